@@ -102,7 +102,6 @@ def moments(request: Request) -> Answer:
     # Where the kurtosis is high, what other options would make it. The key is the sector's name, or "" with none.
     remedies = result._remedies
     if isinstance(measured, mcnk.Sectors):
-        # This puts the sector's name in each warning.
         for_each_sector(
             measured.sectors, lambda sector: _warn_if_no_model_fits(sector, remedies.get(sector.name))
         )
@@ -117,15 +116,12 @@ def moments(request: Request) -> Answer:
         rows = [data]
     header = [column for column in _CSV_COLUMNS if column in rows[0]]
     table = Table(header, [[row.get(column) for column in header] for row in rows])
-    # These are the numbers of quotes, items and so on, and how the sample was read.
     sample_facts = {key: getattr(result, key) for key in COUNTED_KEYS}
     report = result._report()
     if request.options.by_period and result.by_period is not None:
         table = Table.from_frame(result.by_period)
         report = Report(report.title, [*report.parts, table])
         sample_facts["by_period"] = result.by_period.reset_index().to_dict("list")
-    # The output options choose among these: data is for --json, table for a .csv file, draw for --plot, and store for a
-    # .yaml or .json file.
     return Answer(
         report=report,
         data=data | sample_facts,
@@ -150,21 +146,17 @@ def _tidy_if_terminated() -> Iterator[None]:
 
 
 def _draw(result: "QuoteMoments") -> Any:
-    """Plot each sector's price changes, and then the frequency against inflation. Return the axes."""
     from mcnk.plot.data import MOST_PANELS
     from mcnk.plot.style import styled_axes
 
-    sector_count = min(len(result._samples), MOST_PANELS)  # there is one sample for each sector
+    sector_count = min(len(result._samples), MOST_PANELS)
     columns = 2 if sector_count < 4 else 3
     *sector_axes, frequency_ax = styled_axes(axes=None, count=sector_count + 1, columns=columns)
     return [*mcnk.plot.quotes(result, sector_axes), mcnk.plot.frequency(result, ax=frequency_ax)]
 
 
 def _warn_if_no_model_fits(measured: "Moments", remedies: object) -> None:
-    """Warn if no menu-cost model fits the ``measured`` moments.
-
-    The warning ends with any ``remedies``: the kurtosis that other options of this command would give.
-    """
+    """Warn if no menu-cost model fits, and end with the kurtosis that other options would give."""
     # With little drift, Calvo-plus reaches every kurtosis from Golosov-Lucas's, which is under 2, to 6 or more.
     is_usual_kurtosis = measured.kurtosis is not None and 2 <= measured.kurtosis < 6
     # The mean price change is inflation/frequency. Drift is little if that is under 0.45 of the changes' std.

@@ -1,8 +1,4 @@
-"""Parameters files that give a band in place of the menu cost, or a hazard in place of zeta.
-
-The price gap is the log distance of a price from its optimum. zeta is the constant yearly rate of free price changes,
-and a hazard is such a rate that may depend on the gap. ``name`` is the calibration's title.
-"""
+"""Parameters files that give a band in place of the menu cost, or a hazard in place of zeta."""
 
 from typing import Any
 
@@ -16,20 +12,14 @@ from mcnk.pricing.hazard.model import HazardModel, PowerHazard
 
 
 def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
-    """Build the model that a file's ``parameters`` table describes.
-
-    The band is the range of price gaps outside which a firm adjusts at once. It is given, or is the optimal one for
-    the menu cost; with neither, only the hazard moves prices. A constant hazard with a menu cost gives
-    ``Parameters``.
-    """
+    """Build the model of a ``parameters`` table. With neither a band nor a menu cost, only the hazard moves prices."""
     for usual_key, rival_key in (("zeta", "hazard"), ("menu_cost", "band")):
         if usual_key in table and rival_key in table:
             raise InputError(f"both {usual_key} and {rival_key} are given. Keep one.")
     required = ["nu", "trend_inflation"]
     if "hazard" not in table:
         required.append("zeta")
-    checked_table(table, "parameters", allowed=list(table), required=required)  # refuses a missing key
-    # Take out the keys that need converting. The rest of the table passes on as it is.
+    checked_table(table, "parameters", allowed=list(table), required=required)
     hazard = table.pop("zeta", None)
     menu_cost = table.pop("menu_cost", None)
     if "hazard" in table:
@@ -44,7 +34,7 @@ def hazard_model(table: dict[str, Any], name: str) -> Parameters | HazardModel:
     )
     band = [band_table.get(key) for key in Band._fields]  # None for a barrier that is left out
     model = HazardModel(hazard=hazard, band=band, name=name, **table)
-    has_no_menu_cost = str(menu_cost).lower() == "none" or spells_infinity(menu_cost)  # None, or the word
+    has_no_menu_cost = str(menu_cost).lower() == "none" or spells_infinity(menu_cost)
     if has_no_menu_cost:
         return model
     if isinstance(model.hazard, float):  # a constant hazard with a menu cost is Calvo-plus

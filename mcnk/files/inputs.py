@@ -1,8 +1,4 @@
-"""Read and write moments files (statistics of price changes) and parameters files (the pricing model's).
-
-A table is a dictionary of a file's keys and values. A shipped file is one that comes with mcnk. ``format`` is the
-version of a file's layout. A second regime is the frequency of price changes at another trend inflation.
-"""
+"""Read and write moments files (statistics of price changes) and parameters files (the pricing model's)."""
 
 import math
 import os
@@ -92,7 +88,7 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
         content = _read_content(path)
         if "sectors" not in content:
             return _parameters_from_table(content)
-        checked_table(content, "the file", allowed=("name", "sectors", *REPORTED_KEYS))  # refuses other keys
+        checked_table(content, "the file", allowed=("name", "sectors", *REPORTED_KEYS))
         return _sectors_from_entries(
             content["sectors"], content.get("name"), read_sector=_parameters_from_table
         )
@@ -108,14 +104,7 @@ def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLik
     >>> mcnk.read_parameters("france_parameters.yaml") == france.parameters
     True
     """
-
-    def table_of(member: Parameters) -> dict[str, Any]:
-        values = parameter_table(member)
-        if not member.noise:
-            del values["noise"]  # format 1 has no such key
-        return {"parameters": values}
-
-    _write_file(parameters, path, expected_class=Parameters, table_of=table_of)
+    _write_file(parameters, path, Parameters, lambda member: {"parameters": parameter_table(member)})
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
@@ -127,16 +116,10 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(
-        moments,
-        path,
-        expected_class=Moments,
-        table_of=lambda member: _mark_high_inflation(moment_table(member)),
-    )
+    _write_file(moments, path, Moments, lambda member: _mark_high_inflation(moment_table(member)))
 
 
 def _mark_high_inflation(table: Any) -> Any:
-    """Make the trend inflation in a table of mcnk's own a ``Percentage`` if it is high, and return the table."""
     inflation = table.get("trend_inflation") if isinstance(table, dict) else None
     if isinstance(inflation, float) and abs(inflation) >= _UNCLEAR_INFLATION:
         table["trend_inflation"] = Percentage(inflation)
@@ -144,7 +127,6 @@ def _mark_high_inflation(table: Any) -> Any:
 
 
 def _read_content(path: PathLike) -> dict[str, Any]:
-    """Return the keys and values of a file, or of the shipped one of that name. Refuse a format that is too new."""
     shipped = shipped_moments_file(path)
     if shipped is None and not os.path.lexists(path):  # a broken link is left for the reader to report
         names = ", ".join(sorted(file.name for file in shipped_folder().glob("*.yaml")))
@@ -159,10 +141,7 @@ def _read_content(path: PathLike) -> dict[str, Any]:
 
 
 def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
-    """Return a sector's keys and values, with those at the top of the file, ``shared``, as defaults.
-
-    The two ``second_regime`` tables are merged. A shared ``free_share`` applies only where there is a second regime.
-    """
+    """Give a sector the file's ``shared`` keys as defaults. ``free_share`` applies only with a second regime."""
     table = shared | sector
     if isinstance(shared.get("second_regime"), dict) and isinstance(sector.get("second_regime"), dict):
         table["second_regime"] = shared["second_regime"] | sector["second_regime"]
@@ -172,7 +151,6 @@ def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dic
 
 
 def _moments_from_table(content: dict[str, Any]) -> Moments:
-    """Build one sector's ``Moments`` from its keys in a file. An excess kurtosis becomes a raw one."""
     table = checked_table(content, "it", allowed=MOMENT_KEYS, required=["frequency"])
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
@@ -192,11 +170,6 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
 
 
 def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel":
-    """Build one sector's ``Parameters`` from its keys in a file.
-
-    A file may give a ``band`` of inaction in place of the menu cost, or a ``hazard`` of price changes in place of their
-    constant free rate, zeta. ``hazard_model`` then builds the result.
-    """
     if "frequency" in content:
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
@@ -210,7 +183,7 @@ def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel
             raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
         return hazard_model(table, content.get("name") or "")
     required = ["zeta", "nu", "menu_cost", "trend_inflation"]
-    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)  # refuses a missing key
+    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)
     if spells_infinity(table["menu_cost"]):
         table["menu_cost"] = None  # which means Calvo: firms never pay to reprice
     return Parameters(**table, name=content.get("name") or "")
@@ -219,10 +192,6 @@ def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel
 def _sectors_from_entries(
     entries: Any, title: Any, read_sector: Callable[[dict[str, Any]], Any]
 ) -> Sectors[Any]:
-    """Build ``Sectors`` called ``title`` from a file's ``entries``: a list of sectors, or a table of them by name.
-
-    ``read_sector`` builds one sector's moments or parameters from its keys, less the weight.
-    """
     if isinstance(entries, dict) and all(isinstance(table, dict) for table in entries.values()):
         entries = [{"name": name} | table for name, table in entries.items()]
     if not isinstance(entries, list) or not all(isinstance(table, dict) for table in entries):
@@ -243,11 +212,7 @@ def _sectors_from_entries(
 def _write_file(
     source: Any, path: PathLike, expected_class: type, table_of: Callable[[Any], dict[str, Any]]
 ) -> None:
-    """Write ``source``, the moments or parameters of one sector or several, as YAML or JSON.
-
-    Each sector must be of the class ``expected_class``, and ``table_of`` returns its keys and values.
-    """
-    members = inputs_by_sector(source)  # by name; plain moments or parameters count as one sector
+    members = inputs_by_sector(source)
     for member in members.values():
         if not isinstance(member, expected_class):
             raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
@@ -268,7 +233,6 @@ def _write_file(
 
 
 def _storable(value: Any) -> Any:
-    """Copy nested dictionaries and lists, with infinity as "inf" and each ``Percentage`` as text like "2%"."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items()}
     if isinstance(value, list):

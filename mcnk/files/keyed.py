@@ -15,7 +15,6 @@ import yaml
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.files.text import PathLike, read_text
 
-# Limits on the work that a file can cause.
 _MAX_VALUES = 20_000
 _MAX_BRACKETS = 5_000
 # Tabs and typographic spaces become plain ones, and a zero-width space is deleted.
@@ -49,7 +48,6 @@ def read_keyed(path: PathLike) -> dict[str, Any]:
 
 
 def _format_of(path: PathLike, text: str) -> str:
-    """Return "yaml", "json" or "toml": by the file's ending, or else by an opening brace or a line "key = value"."""
     ending = Path(path).suffix.lower().lstrip(".").replace("yml", "yaml")
     if ending in ("yaml", "json", "toml"):
         return ending
@@ -78,7 +76,6 @@ def checked_table(
 
 
 def _table_from_pairs(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
-    """Build a table whose keys are in lower case, with underscores for spaces and hyphens."""
     table: dict[str, Any] = {}
     for raw_key, value in pairs:
         key = re.sub(r"[\s-]+", "_", str(raw_key).strip().lower())
@@ -104,11 +101,9 @@ def _parse_toml(text: str) -> Any:
 
 
 def _parse_yaml(text: str) -> Any:
-    """Parse YAML into dictionaries and lists whose values are text, or None for an unquoted null."""
     values_read = 0  # aliases can make a small file expand without end
 
     def convert(node: yaml.Node | None) -> Any:
-        """Turn one node of the parsed YAML into a dictionary, a list, a text or None, and count it toward the limit."""
         nonlocal values_read
         values_read += 1
         if values_read > _MAX_VALUES:
@@ -124,19 +119,18 @@ def _parse_yaml(text: str) -> Any:
             return None
         return node.value.strip()
 
-    root = yaml.compose(text, yaml.BaseLoader)  # a tree of nodes, with no value given a type
+    root = yaml.compose(text, yaml.BaseLoader)
     return convert(root)
 
 
 def _explain_parser_error(error: Exception, text: str) -> str:
-    """Reword a parser's ``error`` for the user: the problem, its line in the file's ``text``, and advice."""
     line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
         mark = error.problem_mark
         # YAML notices a missing colon only on a later line. Its context, "while scanning a simple key", has the key's.
         if "simple key" in (error.context or "") and error.context_mark:
             mark = error.context_mark
-        problem, line = error.problem, mark.line + 1  # YAML counts lines from 0
+        problem, line = error.problem, mark.line + 1
         advice = "Write 'key: value' with a space after the colon, and quote text that holds a colon."
     elif line_in_message:  # from JSON or TOML
         # JSON ends its message with ": line 3 column 5", and TOML with " (at line 3, column 5)".

@@ -4,9 +4,6 @@ from typing import Any
 
 from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
 
-# SHARED_SETTINGS are the keys that both kinds of file have: trend inflation, the discount rate, the elasticity and
-# complementarity. zeta is the yearly rate of free price changes, nu half the yearly variance of cost shocks, and
-# noise the same for shocks that change only the size of price changes.
 PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
 MOMENT_KEYS = (
     "name",
@@ -65,5 +62,4 @@ def moment_table(moments: Moments) -> dict[str, Any]:
 
 
 def parameter_table(parameters: Parameters) -> dict[str, Any]:
-    """Return the parameters by their keys in a file."""
     return {key: getattr(parameters, key) for key in PARAMETER_KEYS}

@@ -16,7 +16,7 @@ MAX_TEXT_BYTES = 1_000_000
 def shipped_folder(in_checkout: str = "calibration") -> Path:
     """Return a folder of files that come with mcnk: in the wheel, or else under this name in the checkout."""
     installed = Path(__file__).with_name("shipped")
-    checkout = Path(__file__).parents[2]  # this file is mcnk/files/text.py
+    checkout = Path(__file__).parents[2]
     return installed if installed.is_dir() else checkout / in_checkout
 
 
@@ -31,9 +31,7 @@ def host_file(path: PathLike) -> Path:
 
 
 def _find_shipped(path: PathLike, shipped: Iterable[Path]) -> Path | None:
-    """Return the ``shipped`` file that ``path`` names, with or without its ending. A file of the user's comes first,
-    and gives None.
-    """
+    """Return the ``shipped`` file that ``path`` names, with or without its ending, unless the user has such a file."""
     name = os.fspath(path)
     if os.path.lexists(name):
         return None
@@ -41,7 +39,6 @@ def _find_shipped(path: PathLike, shipped: Iterable[Path]) -> Path | None:
 
 
 def read_bytes(path: PathLike, count: int) -> bytes:
-    """Read up to ``count`` bytes from the start of a file."""
     try:
         with open(path, "rb") as file:
             return file.read(count)
@@ -56,7 +53,7 @@ def read_text(path: PathLike, announce: bool = True) -> str:
 
     With ``announce``, warn if the file is not in Unicode. Accents matter only in its titles and comments.
     """
-    data = read_bytes(path, MAX_TEXT_BYTES + 1)  # one more, to tell whether it is too long
+    data = read_bytes(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than {MAX_TEXT_BYTES:,} bytes, the limit for this kind of file.")
     encoding = encoding_of(data)
@@ -65,7 +62,7 @@ def read_text(path: PathLike, announce: bool = True) -> str:
         raise InputError("it is not a text file. Save it as plain text, in UTF-8.")
     if announce and not encoding.startswith("utf"):
         warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
-    text = text.replace("\ufeff", "")  # the byte-order mark
+    text = text.replace("\ufeff", "")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a")  # the end-of-file mark of old DOS programs
 

@@ -1,7 +1,4 @@
-"""What a column of data says about a model's variable: its units, and the trend to remove.
-
-``fpa`` is the frequency of price adjustment. An aggregate says how values of a shorter period than the model's combine.
-"""
+"""What a column of data says about a model's variable: its units, and the trend to remove."""
 
 from typing import NamedTuple
 
@@ -33,10 +30,7 @@ class Observable(NamedTuple):
 
 
 def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
-    """Return how the variable ``name`` is observed, from the text "COLUMN:UNITS" or "COLUMN:UNITS:TREND".
-
-    For example "realgdp:level:linear". The trend is "mean" by default. Refuse units that do not suit the variable.
-    """
+    """Parse "COLUMN:UNITS" or "COLUMN:UNITS:TREND", as "realgdp:level:linear". Refuse units unfit for ``name``."""
     parts = [part.strip() for part in str(text).split(":")]
     trend = parts.pop().lower() if _ends_in_trend(parts) else "mean"
     if len(parts) < 2:
@@ -82,13 +76,10 @@ def _ends_in_trend(parts: list[str]) -> bool:
 
 
 def check_plausible(values: pd.Series, observable: Observable) -> None:
-    """Refuse a value such as 999 that looks like a code for a missing one, and values that belie their units.
-
-    Those are a level or an index that looks like logs already, and an index that looks like a rate of inflation.
-    """
+    """Refuse a code for a missing value, such as 999; a level that looks logged; and an index that is a rate."""
     is_code = values.abs().isin(_MISSING_VALUE_CODES)
     ordinary = values[~is_code]
-    # A 99 may be a true value, so it must also lie far from the others. All thresholds here are rules of thumb.
+    # A 99 may be a true value, so it must also lie far from the others.
     is_outlier = (values - ordinary.median()).abs() > 4 * (ordinary.max() - ordinary.min())
     suspects = values[is_code & is_outlier]
     if len(suspects):

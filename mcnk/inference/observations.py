@@ -1,8 +1,4 @@
-"""The sample for an estimate: macro series cut to one span, in model units and detrended.
-
-An observable is a model's variable with the column that measures it. ``period`` is the model's, such as "quarter", and
-``reading`` collects sentences for the report on how the data were read.
-"""
+"""The sample for an estimate: macro series cut to one span, in model units and detrended."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -26,7 +22,7 @@ US_OBSERVABLES = {
     "interest_rate": "tbilrate:annual-percent",
 }
 _FEWEST_PERIODS = 10
-_SEASONAL_SHARE = 0.3  # of a series' variance; with the p-value beside it, a rule of thumb for the warning
+_SEASONAL_SHARE = 0.3
 
 
 class Observations(NamedTuple):
@@ -69,7 +65,6 @@ def read_observations(
     for message in doubts:
         warn(message)
     observables, reading = series.observables, series.reading
-    # A place is the name of the file, or files, that a column came from.
     places_by_variable = {observable.name: series.places[observable.column] for observable in observables}
     in_shared_span = _cut_to_shared_span(series.values, places_by_variable, reading)
     all_places = ", ".join(dict.fromkeys(series.places.values()))
@@ -82,7 +77,6 @@ def read_observations(
         table = pd.DataFrame(detrended)
         if not series.has_dates:
             reading.append(f"With no dates, the rows were taken as successive {period}s, oldest first")
-            # options.date is None unless --date was given.
             if options.date is None and not isinstance(data, pd.DataFrame):
                 warn(
                     f"it has no dates, so its rows are taken as successive {period}s, oldest first. --date names "
@@ -105,10 +99,7 @@ def read_observations(
 def _cut_to_shared_span(
     columns: dict[str, pd.Series], places: dict[str, str], reading: list[str]
 ) -> dict[str, pd.Series]:
-    """Cut several files to the span that all cover, so that means and trends are those of one sample.
-
-    ``columns`` has each variable's values, and ``places`` the names of its files, both by the variable's name.
-    """
+    """Cut several files to the span that all cover, so that means and trends are those of one sample."""
     spans = {}  # each place's first and last date
     for place in places.values():
         calendars = [values.index for name, values in columns.items() if places[name] == place]
@@ -126,7 +117,6 @@ def _cut_to_shared_span(
 
 
 def _logged_and_differenced(values: pd.Series, observable: Observable) -> pd.Series:
-    """Take the log of a level or the log change of an index, and then difference if the trend is "difference"."""
     # Other units, such as per cent, were converted when the series was read.
     if observable.units == "level":
         values = np.log(values)
@@ -136,15 +126,11 @@ def _logged_and_differenced(values: pd.Series, observable: Observable) -> pd.Ser
 
 
 def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) -> None:
-    """Warn if the month or quarter of the year explains much of a series' variance (of its changes, for a level).
-
-    Offices publish many series unadjusted, and the model would take their seasons for shocks.
-    """
+    """Warn if the season explains much of a series' variance: the model would take the seasons for shocks."""
     from scipy.special import fdtrc
 
     if period not in ("month", "quarter") or not isinstance(values.index, pd.PeriodIndex):
         return
-    # is_change is true if the units are a growth rate, or the trend is "difference".
     is_level = observable.units == "level" and not observable.is_change
     stationary = (values.diff() if is_level else values).dropna()
     by_season = stationary.groupby(stationary.index.month)
@@ -156,7 +142,7 @@ def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) ->
     seasonal_means = by_season.transform("mean")
     share = min(seasonal_means.var() / stationary.var(), 1 - 1e-12)  # below 1, for the division that follows
     f_statistic = share / dof_between / ((1 - share) / dof_within)
-    p_value = fdtrc(dof_between, dof_within, f_statistic)  # the F distribution's upper tail
+    p_value = fdtrc(dof_between, dof_within, f_statistic)
     if share > _SEASONAL_SHARE and p_value < 1e-5:
         subject = f"the change in {observable.name}" if is_level else observable.name
         warn(
@@ -166,10 +152,6 @@ def _warn_if_seasonal(values: pd.Series, observable: Observable, period: str) ->
 
 
 def _describe_coverage(table: pd.DataFrame, observables: list[Observable], period: str) -> list[str]:
-    """Return sentences on missing values, variables observed as changes, and the sample's span.
-
-    Warn if most periods have no data.
-    """
     first, last = table.index[[0, -1]]
     periods_with_data = table.notna().any(axis=1).sum()
     if periods_with_data < len(table) / 2:
@@ -196,7 +178,6 @@ def _describe_coverage(table: pd.DataFrame, observables: list[Observable], perio
 
 
 def _with_every_period(table: pd.DataFrame, period: str) -> pd.DataFrame:
-    """Give a row to every period from the first to the last, and refuse a sample that is too short or too long."""
     first, last = table.index.min(), table.index.max()
     is_dated = isinstance(table.index, pd.PeriodIndex)  # if not, its periods are numbered
     length = 1 + (last.ordinal - first.ordinal if is_dated else last - first)
@@ -212,7 +193,6 @@ def _with_every_period(table: pd.DataFrame, period: str) -> pd.DataFrame:
 
 
 def _detrended(values: pd.Series, observable: Observable) -> pd.Series:
-    """Return a series less its mean or its linear trend, or as it is if the trend is "none". Refuse a constant one."""
     known = values.notna().to_numpy()
     if known.sum() < 3 or values.std() == 0:
         raise InputError(f"the column {observable.column} is blank or constant.")

@@ -1,8 +1,7 @@
 """Read each observed variable's series from one table or several, and bring it to the model's period.
 
-An observable is a model's variable with the column that measures it. A column's ``parts`` are its series in each file
-that has it, and its ``place`` names those files. A record of changes is a series with a row only where its value
-changes. ``reading`` collects sentences for the report, and ``problems`` input errors, to be raised together.
+A column's ``parts`` are its series in each file that has it, and its ``place`` names those files. A record of changes
+has a row only where its value changes. ``reading`` collects sentences for the report.
 """
 
 from collections.abc import Mapping, Sequence
@@ -55,7 +54,7 @@ def read_observed_series(
     observables = _parse_observables(observe, aggregate, problems)
     wanted_columns = list(dict.fromkeys(column_named_in(text) for text in observe.values()))
     files = SeriesFiles(options, problems)
-    series = files.read(data, wanted_columns)  # each column's parts
+    series = files.read(data, wanted_columns)
     if not observe:
         advice = f"The units are one of {', '.join(UNITS)}. {files.describe_contents()}".strip()
         problems.add(
@@ -63,7 +62,7 @@ def read_observed_series(
                 f"map each observed variable to a column, such as --observe inflation=cpi:index. {advice}"
             )
         )
-    places = _places_by_column(series)
+    places = {column: ", ".join(part.place for part in parts) for column, parts in series.items()}
     reading = _describe_reading(series, files.unused)
     ordered = _in_date_order(series, places, options, problems=problems, reading=reading)
     values = {}
@@ -72,29 +71,16 @@ def read_observed_series(
         if column in ordered:  # if not, ``problems`` has the reason
             with problems.catching(), errors_located_at(places[column]):
                 values[observable.name] = _on_model_periods(
-                    ordered[column],
-                    parts=series[column],
-                    observable=observable,
-                    period=options.period,
-                    reading=reading,
+                    ordered[column], series[column], observable, options.period, reading
                 )
     problems.raise_if_any()
     has_dates = all(parts[0].dates is not None for parts in series.values())
     return ObservedSeries(observables, values, places, has_dates, reading)
 
 
-def _places_by_column(series: dict[str, list[Series]]) -> dict[str, str]:
-    """Name the files that each column comes from."""
-    places = {}
-    for column, parts in series.items():
-        places[column] = ", ".join(part.place for part in parts)
-    return places
-
-
 def _parse_observables(
     observe: Mapping[str, str], aggregate: Mapping[str, str], problems: Problems
 ) -> list[Observable]:
-    """Parse each variable's "COLUMN:UNITS". One that is wrong goes to ``problems``, and is left out."""
     for name in aggregate:
         if name not in observe:
             problems.add(unknown_name_error("observable to aggregate", name, observe))
@@ -106,7 +92,6 @@ def _parse_observables(
 
 
 def _describe_reading(series: dict[str, list[Series]], unused: list[str]) -> list[str]:
-    """Return sentences on how each column was read and from which file, and on the ``unused`` files."""
     used = {part.place for parts in series.values() for part in parts}
     has_several_files = len(used) + len(unused) > 1
     reading = []
@@ -128,18 +113,12 @@ def _in_date_order(
     problems: Problems,
     reading: list[str],
 ) -> dict[str, DatedSeries]:
-    """Return each column as one series in date order, joined across its files.
-
-    With --carry-forward, a record of changes is filled in to the sample's end. A file's faulty series goes to
-    ``problems``.
-    """
     all_parts = [part for parts in series.values() for part in parts]
     misalignment = _misalignment_error(all_parts, options)
     if misalignment is not None:
         problems.add(misalignment)
         return {}
     for part in all_parts:
-        # ``options.date`` is None if --date was not given. With --date none, the user has said that there are none.
         if options.carry_forward and options.date is None and part.dates is None:
             problems.add(
                 InputError(f"{part.place}: it has no dates, and --carry-forward needs them. Check --date.")
@@ -170,17 +149,12 @@ def _in_date_order(
 
 
 def _misalignment_error(parts: list[Series], options: Options) -> InputError | None:
-    """Return an error if the files' rows cannot be matched in time, or None if they can.
-
-    All must have calendar dates, or all numbered periods; or none has dates, their lengths are equal, and the user
-    gave --date none.
-    """
+    """Return an error unless all files have dates, or numbered periods, or equal lengths and --date none."""
     dating = {}  # by file; the count of rows is in the text, so files of unequal length differ
     for part in parts:
         if part.dates is None:
             dating[part.place] = f"{len(part.values):,} rows with no dates"
         else:
-            # Periods that are only numbered, as 1, 2, 3, have no calendar days.
             dating[part.place] = "numbered periods" if part.dates.days is None else "dates"
     files_differ = len(set(dating.values())) > 1
     # ``options.date`` is None if --date was not given, and empty for --date none.
@@ -195,10 +169,7 @@ def _misalignment_error(parts: list[Series], options: Options) -> InputError | N
 
 
 def _columns_to_carry_forward(series: dict[str, list[Series]]) -> list[str]:
-    """Return the columns that --carry-forward fills: those with many gaps or, if none has many, those with any.
-
-    So a regular series beside a record of changes keeps its missing values. A gap is time that the rows skip.
-    """
+    """Return the columns with many gaps or, if none has many, with any. A regular series keeps its missing values."""
     gap_shares = {column: max(map(timing.share_of_gaps, parts)) for column, parts in series.items()}
     with_many_gaps = [column for column, share in gap_shares.items() if share > _GAP_SHARE_IN_A_RECORD]
     if with_many_gaps:
@@ -212,11 +183,7 @@ def _columns_to_carry_forward(series: dict[str, list[Series]]) -> list[str]:
 def _on_model_periods(
     dated: DatedSeries, parts: list[Series], observable: Observable, period: str, reading: list[str]
 ) -> pd.Series:
-    """Return one observable's values on the model's periods, with per cent turned into fractions.
-
-    ``dated`` is its column on the column's own calendar, and ``parts`` tell whether the files wrote per cent signs.
-    Logs and trends are taken later.
-    """
+    """Return an observable's values on the model's periods, as fractions. Logs and trends are taken later."""
     values, series_period = dated
     check_plausible(values, observable)
     if len({part.in_per_cent for part in parts}) > 1:
@@ -225,16 +192,9 @@ def _on_model_periods(
         )
     # Growth is over the series' own period, and is cumulated below. Any other rate is per period of the model.
     rate_period = series_period if observable.units in GROWTH else period
-    values = as_fractions(
-        values,
-        observable,
-        has_percent_sign=parts[0].in_per_cent,
-        periods_per_year=spacing.PER_YEAR[rate_period],
-    )
+    values = as_fractions(values, observable, parts[0].in_per_cent, spacing.PER_YEAR[rate_period])
     if series_period != period:
-        values = timing.to_model_periods(
-            DatedSeries(values, series_period), observable, period=period, reading=reading
-        )
+        values = timing.to_model_periods(DatedSeries(values, series_period), observable, period, reading)
     if observable.units in ("level", "index") and (values <= 0).any():  # their logs are taken later
         raise InputError(
             f"the column {observable.column} holds {values.min():g}, and a {observable.units} must be positive."

@@ -1,10 +1,6 @@
 """Put a series on the calendar, and bring it to the model's period.
 
-``period`` is the model's, and ``series_period`` is the time between a series' own observations. ``column`` names the
-series in messages, and ``reading`` collects sentences for the report. Days are counted from 1970.
-
-A date's rank is its place among a table's distinct dates, earliest first. An observable is a model's variable with the
-column that measures it.
+``period`` is the model's, and ``series_period`` the time between a series' own observations. Days count from 1970.
 """
 
 from collections.abc import Sequence
@@ -26,7 +22,7 @@ CARRY_FORWARD_ADVICE = (
 )
 _PANDAS_CODES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _DAYS_IN = {"week": 7, "fortnight": 14, "four-week": 28}
-# A rule of thumb for "most": the share of a period's days or weeks that its mean needs, of periods that should be
+# What counts as "most": the share of a period's days or weeks that its mean needs, of periods that should be
 # full, and of a regular series' steps that are one period long.
 _ENOUGH_SHARE = 0.8
 _HOLIDAYS = 3  # the weekdays that the turn of a year may lack
@@ -52,12 +48,10 @@ def as_regular_series(series: Series, column: str, period: str) -> DatedSeries:
     ranks = values.index.to_numpy()
     series_period = dates.unit  # known if the dates' form states it, as 2001Q3 does
     if dates.days is None:  # the periods are numbered, with no calendar
-        # period_numbers numbers each distinct date's period, by rank, so that adjacent periods differ by 1.
         if period != "year" and _look_like_years(dates.period_numbers(series_period or period)):
             series_period = "year"
     elif series_period is None:
         series_period = _period_between(dates.days[ranks], column)
-    # PER_YEAR counts the periods in a year, so fewer means longer.
     if series_period is None or spacing.PER_YEAR[series_period] < spacing.PER_YEAR[period]:
         raise InputError(
             f"its dates for {column} are a {series_period} apart, and the model's period, --period, is a {period}."
@@ -110,10 +104,7 @@ def as_record_of_changes(series: Series, column: str, period: str) -> DatedSerie
 
 
 def share_of_gaps(series: Series) -> float:
-    """Return the share of the steps between rows that are not one period long; 1 if they keep to no calendar.
-
-    With no dates, it is the share of blank rows.
-    """
+    """Return the share of steps that are not one period long: 1 with no regular calendar, of blanks with no dates."""
     dates = series.dates
     is_blank = np.isnan(series.values)
     if dates is None:
@@ -136,10 +127,7 @@ def share_of_gaps(series: Series) -> float:
 
 
 def carried_forward(changes: DatedSeries, ends: Sequence[pd.Period], period: str) -> DatedSeries:
-    """Fill a series' gaps: each value holds until the next, and the last until the sample's final period ends.
-
-    ``ends`` has the last date of every series in the sample.
-    """
+    """Hold each value until the next, and the last until the end of the period with the latest of all ``ends``."""
     index = changes.values.index
     all_ends = [index[-1], *ends]
     if isinstance(index, pd.PeriodIndex):
@@ -152,10 +140,7 @@ def carried_forward(changes: DatedSeries, ends: Sequence[pd.Period], period: str
 
 
 def join_spans(parts: dict[str, DatedSeries], column: str) -> DatedSeries:
-    """Set end to end the spans of one series that several files hold. Where they overlap, they must agree.
-
-    ``parts`` has the series of ``column`` in each file, by the file's name.
-    """
+    """Set end to end the spans of one series that several files hold. Where they overlap, they must agree."""
     if len(parts) == 1:
         return next(iter(parts.values()))
     periods = {part.period for part in parts.values()}
@@ -192,7 +177,6 @@ def to_model_periods(
         raise InputError(
             f"a series in {observable.units} cannot be summed. Give --aggregate {observable.name}=mean or last."
         )
-    # An ordinal numbers a pandas period, so the right side counts the periods from the first to the last.
     if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
         raise InputError(
             f"{observable.column} has gaps, so its growth by the {series_period} gives none by the {period}."
@@ -208,9 +192,7 @@ def to_model_periods(
     reading.append(
         f"{observable.column} is by the {series_period}, and each full {period} takes its {aggregate}"
     )
-    _report_partial_periods(
-        is_full, observable.column, series_period=series_period, period=period, reading=reading
-    )
+    _report_partial_periods(is_full, observable.column, series_period, period, reading)
 
     if is_growth:
         # The sum of a period's growth rates is the change in its last level.
@@ -219,16 +201,13 @@ def to_model_periods(
         return growth.loc[full_levels.index[0] : full_levels.index[-1]]
     combined = groups.agg(aggregate)[is_full]
     if aggregate == "sum":
-        return _sums_at_average_length(
-            combined, counts[is_full], observable, series_period=series_period, period=period, reading=reading
-        )
+        return _sums_at_average_length(combined, counts[is_full], observable, series_period, period, reading)
     return combined
 
 
 def _report_partial_periods(
     is_full: pd.Series, column: str, series_period: str, period: str, reading: list[str]
 ) -> None:
-    """Note in ``reading`` the partial periods at the sample's ends, and warn if many inside it are partial too."""
     periods = is_full.index
     full = periods[is_full]
     partial_ends = periods[(periods < full[0]) | (periods > full[-1])]
@@ -251,10 +230,7 @@ def _sums_at_average_length(
     period: str,
     reading: list[str],
 ) -> pd.Series:
-    """Scale sums of weeks to a period's average length, as a quarter may have 12 to 14 of them.
-
-    ``counts`` has the observations in each sum. A sum of days is the period's true total, and only gets a warning.
-    """
+    """Scale sums of weeks to a period's average length, as a quarter has 12 to 14. A sum of days is a true total."""
     if counts.min() == counts.max():
         return sums
     uneven_periods = f"{period}s of {counts.min()} to {counts.max()} {series_period}s"
@@ -323,7 +299,7 @@ def _as_periods(days: Array, period: str) -> pd.PeriodIndex:
 
 
 def _date_as_written(dates: Dates, rank: int) -> str:
-    return str(dates.labels[int(rank)].as_py())  # the labels are an Arrow array, by rank
+    return str(dates.labels[int(rank)].as_py())
 
 
 def _values_by_date_rank(series: Series, column: str) -> pd.Series:
@@ -337,12 +313,12 @@ def _values_by_date_rank(series: Series, column: str) -> pd.Series:
         )
     if dates is None:
         return values
-    ranks = dates.ranks[values.index]  # dates.ranks has one for each row of the table
+    ranks = dates.ranks[values.index]
     if (ranks < 0).any():  # a blank date has the rank -1
         raise InputError("a row has data and no date. Check --date.")
     rows = pd.DataFrame({"rank": ranks, "value": values}).drop_duplicates().sort_values("rank")
     repeated = rows["rank"][rows["rank"].duplicated()]
-    if len(repeated):  # series.choice is an example for --keep, such as geo=FR
+    if len(repeated):
         raise InputError(
             f"it has different rows for {column} in {_date_as_written(dates, repeated.iloc[0])}. If it holds "
             f"several countries or measures, choose one with --keep {series.choice}."
@@ -351,10 +327,6 @@ def _values_by_date_rank(series: Series, column: str) -> pd.Series:
 
 
 def _period_between(days: Array, column: str) -> str:
-    """Name the period, such as "month", that separates the dates ``days``.
-
-    Refuse irregular events that only happen to be about a month or more apart.
-    """
     period = spacing.period_of(np.diff(days), days, advice=f"{CARRY_FORWARD_ADVICE} If not, check --date.")
     steps = np.diff(spacing.period_numbers(np.unique(days), period))
     is_month_or_longer = spacing.PER_YEAR[period] <= 12
@@ -373,7 +345,6 @@ def _days_of_month(days: Array) -> Array:
 
 
 def _stand_for_months(days: Array) -> bool:
-    """Say whether all dates are the first day of a month, or all the last."""
     all_first = (_days_of_month(days) == 1).all()
     all_last = (_days_of_month(days + 1) == 1).all()
     return bool(all_first or all_last)

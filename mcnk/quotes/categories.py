@@ -4,9 +4,7 @@ A large change inflates its own category's std, so changes divided by that std h
 kurtosis cannot pass 4.2. Instead, each category gives unbiased estimates of its fourth moment and of its squared
 variance, and the kurtosis is the ratio of their sums. Any weights leave that ratio right, so long as they do not
 depend on the changes that they weigh. So each half of a category is scaled by the other half's std.
-
-A change, or its ``size``, is a log price change. A category is a value of the --standardize column, and is small if it
-has fewer than MANY changes. A piece is the share of the panel's items that is in memory at once.
+A change's ``size`` is in logs. A category, a value of the --standardize column, is small if it has under MANY changes.
 """
 
 from functools import cache
@@ -41,24 +39,14 @@ class Categories(NamedTuple):
 
     @classmethod
     def from_changes(cls, size: Array, weight: Array, category: Array) -> "Categories":
-        """Summarise price changes by category, given each one's size, weight and category."""
-        entry_per_change = cls(
-            code=category,
-            changes=np.ones(len(size)),
-            weight=weight,
-            squared_weight=weight**2,
-            mean=size,
-            squares=np.zeros(len(size)),
-        )
-        return entry_per_change._pooled_by_code()
+        ones, zeros = np.ones(len(size)), np.zeros(len(size))
+        return cls(category, ones, weight, weight**2, mean=size, squares=zeros)._pooled_by_code()
 
     def merged_with(self, other: "Categories") -> "Categories":
-        """Summarise the changes of two pieces together."""
         joined_fields = [np.concatenate(same_field) for same_field in zip(self, other, strict=True)]
         return Categories(*joined_fields)._pooled_by_code()
 
     def _pooled_by_code(self) -> "Categories":
-        """Merge the entries that share a category's code into one, with their joint count, mean and squares."""
         runs = Runs(self.code)
         category_of_run, code = pd.factorize(runs.codes, sort=True)
 
@@ -107,7 +95,6 @@ def small_terms(
     With ``item``, which numbers each category's items apart, every item has its own scale.
     """
     category_starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
-    # Renumber the categories 0, 1, 2, ...
     category = np.repeat(np.arange(len(category_starts)), np.diff(category_starts, append=len(category)))
     place_in_category = np.arange(len(category)) - category_starts[category]
     # A place is below MANY and a halving below _MOST_HALVINGS, so each (group, place, halving) has its own seed.
@@ -138,7 +125,7 @@ def _terms_of_one_halving(
     variance = _weighted_means(squares, weight, half)
 
     # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
-    other_half = half ^ 1  # turns 2c into 2c + 1, and back
+    other_half = half ^ 1
     counts = np.bincount(half, minlength=len(variance))
     trust = counts / (counts + _PRIOR_CHANGES)
     # This is the geometric mean of the variance and 1, with weights trust and 1 - trust.
@@ -161,7 +148,6 @@ def _terms_of_one_halving(
 
 
 def _weighted_means(values: Array, weight: Array, half: Array) -> Array:
-    """Return the weighted mean of ``values`` in each half of a category, or 0 where the half is empty."""
     halves = int(half.max()) + 2  # room for the last category's other half
     weighted_sums = np.bincount(half, weight * values, minlength=halves)
     return weighted_sums / np.bincount(half, weight, minlength=halves).clip(min=TINY)
@@ -184,8 +170,6 @@ def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, A
         squared variance      = E[a^2 b^2] - 2 E[a^2 b c] + E[a b c d]
 
     and the weighted mean of a product over all distinct changes estimates its expectation without bias.
-
-    ``size`` has the price changes, and ``half`` says which half of which category each is in.
     """
     share = weight / np.bincount(half, weight)[half]
     power_sums = _power_sums(share, size, half)

@@ -1,7 +1,4 @@
-"""From a clean panel to pairs of adjacent quotes, with sales and outliers handled as asked.
-
-A quote is one item's log price in one period, and a pair is an item's quotes in two adjacent periods.
-"""
+"""From a clean panel to pairs of adjacent quotes, with sales and outliers handled as asked."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,39 +20,30 @@ class Filters(NamedTuple):
 
 
 def with_regular_prices(panel: Panel) -> Panel:
-    """Replace each price flagged as a sale by the item's regular price in the period before the sale began.
-
-    If the item has no quote in that period, the sale's quotes are left out. A panel with no flags is unchanged.
-    """
+    """Give each flagged sale the item's price in the period before it began. With no such quote, leave it out."""
     if "sale" not in panel.columns:
         return panel
-    is_sale = panel["sale"]  # a panel holds arrays by name, in order of item and time
+    is_sale = panel["sale"]
     has_previous = np.append(False, panel.follows_previous())  # the item was also quoted one period earlier
     # A sale takes its price from the row above, if that is the item's previous period. Other rows keep their own.
     source_row = _last_unmarked_row(marked=is_sale & has_previous)
     lacks_regular_price = is_sale[source_row]  # even the row that gives the price is a sale
     is_replaced = is_sale & ~lacks_regular_price
     panel = panel.with_columns(price=panel["price"][source_row])
-    # with_count tallies the marked rows under a reason, for the report. ``without`` also drops them.
     panel = panel.with_count(is_replaced, "sale prices replaced by the regular one")
     return panel.without(lacks_regular_price, "sale quotes with no regular price before them")
 
 
 def _last_unmarked_row(marked: Array) -> Array:
-    """Return each row's own number or, if it is ``marked``, that of the nearest unmarked row above it.
-
-    [False, True, True, False] gives [0, 0, 0, 3]: marked rows count as 0, so a running maximum passes over them.
-    """
+    """Return each row's number or that of the nearest unmarked row above: [False, True, True] gives [0, 0, 0]."""
     return np.maximum.accumulate(np.where(marked, 0, np.arange(len(marked))))
 
 
 def _without_v_shapes(panel: Panel, longest: int) -> Panel:
-    """Fill in every dip of up to ``longest`` periods after which the price returns to where it was."""
     observed = panel["price"]
     regular = observed.copy()
     has_next = np.append(panel.follows_previous(), False)  # the item is also quoted one period later
     # The rows right before a fall. Each round keeps those whose price is still down ``length`` + 1 periods on.
-    # Log prices within panel.tolerance of each other count as the same.
     before_dip = np.flatnonzero(has_next[:-1] & (np.diff(observed) < -panel.tolerance))
     for length in range(1, longest + 1):
         before_dip = before_dip[has_next[before_dip + length]]
@@ -70,11 +58,7 @@ def _without_v_shapes(panel: Panel, longest: int) -> Panel:
 
 
 def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
-    """Return one row for each pair of adjacent quotes, with its log price ``change`` and its quotes' mean weight.
-
-    ``filters`` fill in V-shaped sales, set tiny changes to 0 and leave out huge ones. With ``dated``, a pair also has
-    the ``time`` of its later quote.
-    """
+    """Return a row for each pair, with its log ``change``, mean weight and, if ``dated``, its later ``time``."""
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     is_pair = panel.follows_previous()  # entry k is about the quotes k and k + 1

@@ -1,11 +1,8 @@
 """Clean price quotes into one log price for each item and period, in order.
 
-A large panel comes in pieces, each with all the quotes of some items. The rules of cleaning are settled once, from a
-sample of items. Each piece is then cleaned alone, and the counts from all pieces are checked together.
-
-The period is the time between quotes, such as "month". A date's rank is its place among the distinct dates, earliest
-first. A step goes from one quote to the same item's next, and ``steps`` as an array has the positions of the quotes
-that start one. To carry prices forward is to repeat each in every period until the item's next row.
+The rules are settled once, from a sample of items. Each piece is then cleaned alone, and the counts from all pieces are
+checked together. A date's rank is its place among the distinct dates. A step goes from one quote to the item's next,
+and ``steps`` as an array has the positions of the quotes that start one.
 """
 
 from collections import Counter
@@ -57,10 +54,7 @@ class Rules(NamedTuple):
 
 
 def usable_quotes(raw: Panel) -> Panel:
-    """Leave out, and count, the rows with no positive price, or with a blank id, category, sector or weight.
-
-    Infinite prices and infinite or negative weights are refused. Here ``item`` is still the key of a row's ids.
-    """
+    """Leave out, and count, the rows with no positive price, or with a blank id, category, sector or weight."""
     if np.isinf(raw["price"]).any():
         raise InputError("a price is infinite. Correct it, or leave it blank.")
     panel = raw.without(np.isnan(raw["price"]), "quotes with no price")
@@ -68,7 +62,7 @@ def usable_quotes(raw: Panel) -> Panel:
     panel = panel.without(panel["item"] == BLANK, NO_ID_OR_DATE)
     for name in ("category", "sector"):
         if name in panel.columns:
-            panel = panel.without(panel[name] < 0, f"quotes with no {name}")  # a blank has the code -1
+            panel = panel.without(panel[name] < 0, f"quotes with no {name}")
     if "weight" in panel.columns:
         panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight")
         invalid_weights = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
@@ -85,18 +79,10 @@ def settle_rules(
     carry_forward: bool | None,
     average_repeats: bool,
 ) -> tuple[Rules, str]:
-    """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from.
-
-    ``last_rank`` is that of the panel's last date. Where the period is given, an item quoted on several days of it
-    keeps the last of them, unless ``average_repeats`` asks for their mean.
-    """
-    # ``same_as_previous`` is one shorter than the panel, like np.diff: entry k compares quote k + 1 with quote k.
+    """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from."""
     steps = np.flatnonzero(sample.same_as_previous("item"))
-    period, how_decided = _decide_period(
-        dates, ranks=sample["time"], steps=steps, given_period=given_period, carry_forward=bool(carry_forward)
-    )
-    # Distinct dates can share a day only if they have times of day. ``dates.days`` is None if there is no calendar, and
-    # ``dates.unit`` is the period that the dates' form states, if any, as 2020Q1 states a quarter.
+    period, how_decided = _decide_period(dates, sample["time"], steps, given_period, bool(carry_forward))
+    # Distinct dates can share a day only if they have times of day.
     has_times_of_day = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
     latest_in = None
     if not average_repeats:
@@ -122,27 +108,21 @@ def clean_quotes(panel: Panel, rules: Rules) -> Panel:
     """Return sorted quotes with one for each item and period, and with ``time`` turned from ranks to period numbers."""
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
-    panel = panel.with_columns(time=take(rules.period_numbers, ranks))  # a quicker period_numbers[ranks]
+    panel = panel.with_columns(time=take(rules.period_numbers, ranks))
     if not len(panel):
         return panel
     if rules.latest_in == rules.period:
-        panel = _keep_latest_date(
-            panel, ranks, same_span=panel.same_as_previous("item", "time"), span=rules.period
-        )
+        panel = _keep_latest_date(panel, ranks, panel.same_as_previous("item", "time"), span=rules.period)
     elif rules.latest_in and rules.days is not None:
-        panel = _keep_latest_date(
-            panel,
-            ranks,
-            same_span=panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0),
-            span="day",
-        )
+        same_day = panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0)
+        panel = _keep_latest_date(panel, ranks, same_day, span="day")
     return _without_repeats(panel, rules.average_repeats)
 
 
 def count_steps(panel: Panel) -> Counter[str]:
     """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
     is_step = panel.same_as_previous("item")
-    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)  # by more than rounding
+    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)
     skips_period = is_step & (np.diff(panel["time"]) > 1)
     return Counter(
         quotes=len(panel),
@@ -153,17 +133,12 @@ def count_steps(panel: Panel) -> Counter[str]:
 
 
 def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) -> None:
-    """Warn of quotes that were left out. Refuse a panel in which most conflict, or that looks like a log of changes.
-
-    ``dropped`` counts the whole panel's quotes left out or filled in, by reason. ``counts`` is from ``count_steps``.
-    Quotes conflict if they give one item different prices in one period.
-    """
+    """Warn of quotes that were left out. Refuse a panel in which most conflict, or that looks like a log of changes."""
     for reason in _REASONS_TO_WARN_OF:
         if dropped[reason]:
             warn(f"left out {dropped[reason]:,} {reason}.")
     conflict_reason = _CONFLICTS.format(rules.period)
     conflicts = dropped[conflict_reason]
-    # The shares at which this function refuses or warns are rules of thumb.
     share_conflicting = conflicts / (counts["quotes"] + conflicts + dropped[_REPEATS])
     if share_conflicting > 0.5:
         raise InputError(
@@ -193,7 +168,6 @@ def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) ->
 
 
 def sorted_by_item(panel: Panel) -> Panel:
-    """Sort by item and date."""
     # Number the cells of a table that has a row for each item and a column for each date.
     cell = panel["item"].astype(np.int64)
     cell *= int(panel["time"].max(initial=0)) + 1
@@ -235,11 +209,7 @@ def _exact_cents(prices: Array) -> Array:
 def _decide_period(
     dates: Dates, ranks: Array, steps: Array, given_period: str | None, carry_forward: bool
 ) -> tuple[str, str]:
-    """Return the period between quotes, such as "month", and a phrase on how that was decided.
-
-    ``ranks`` has each quote's date, and ``steps`` the rows that the same item's next quote follows. ``carry_forward``
-    says that the table has a row only when a price changes, so the time between rows says nothing of the period.
-    """
+    """Return the period between quotes, such as "month", and a phrase on how that was decided."""
     if given_period:
         return given_period, "as given"
     if dates.unit or dates.days is None:  # their form states the period, or they are periods with no calendar
@@ -252,22 +222,14 @@ def _decide_period(
 
 
 def _keep_latest_date(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
-    """Keep only the quotes of an item's latest date in each ``span`` of time, such as "day" or "month".
-
-    ``ranks`` has each quote's date. ``same_span`` says whether a quote shares item and span with the one before.
-    """
+    """Keep an item's latest date in each ``span``. ``same_span`` marks quotes in the span of the quote before."""
     starts_span = np.append(True, ~same_span)
-    # Take the largest rank in each span, and hand it to all the span's quotes.
     latest_rank = np.maximum.reduceat(ranks, np.flatnonzero(starts_span))[np.cumsum(starts_span) - 1]
     return panel.without(ranks < latest_rank, f"quotes before the item's last in the {span}")
 
 
 def _without_repeats(panel: Panel, average: bool) -> Panel:
-    """Leave at most one quote for an item and period.
-
-    Where there are several, ``average`` takes their mean price. Otherwise one stays if their prices agree, and none if
-    they differ.
-    """
+    """Leave one quote for an item and period: the ``average`` if asked, and otherwise none if their prices differ."""
     is_repeat = np.append(False, panel.same_as_previous("item", "time"))
     if not is_repeat.any():
         return panel
@@ -282,9 +244,7 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
             np.add.reduceat(np.exp(panel["price"]), run_starts) / np.bincount(run_of_quote)
         )
         panel = panel.with_columns(**by_run)
-        # Each run is one row by now. ``with_count`` only adds the rows that went to the tally in ``dropped``.
         return panel.with_count(is_repeat, f"quotes averaged with another in the {panel.period}")
-    # Prices conflict if a run's highest exceeds its lowest.
     run_conflicts = by_run["price"] - np.minimum.reduceat(panel["price"], run_starts) > panel.tolerance
     panel = panel.with_columns(**{name: values[run_of_quote] for name, values in by_run.items()})
     panel = panel.without(run_conflicts[run_of_quote], _CONFLICTS.format(panel.period))
@@ -318,7 +278,6 @@ def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
 
 
 def _repeat_over_periods(panel: Panel, lengths: Array) -> Panel:
-    """Repeat each quote for the ``lengths`` periods that its price holds, and count the quotes so added."""
     is_last = np.append(~panel.same_as_previous("item"), True)
     first_row = lengths.cumsum() - lengths
     # A new row's period is its quote's, plus the row's distance from the quote's first row.

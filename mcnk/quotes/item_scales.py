@@ -34,9 +34,8 @@ def unknown_mean_terms(size: Array, weight: Array, item: Array, sample: Array) -
     changes other than a and b, which has no bias whatever their scales. An ``item`` lies within one sample.
     """
     count = np.bincount(sample)[sample]
-    own = powers(
-        size - np.bincount(sample, size)[sample] / count
-    )  # the terms ignore a shift; this saves digits
+    # The terms ignore a shift, and centring saves digits.
+    own = powers(size - np.bincount(sample, size)[sample] / count)
     others = np.bincount(item)[item] - 1
     other = [(np.bincount(item, power)[item] - power) / others.clip(min=1) for power in own]
     # The sums of all products of 0 to 4 distinct changes, by Newton's identities where the changes sum to zero.

@@ -1,7 +1,6 @@
 """Tell items apart by their id columns, in memory that does not grow with their number.
 
-An item is what is priced, such as a product in a shop. Its key is a 64-bit fingerprint of the texts of its ids, which
-also gives it one of GROUPS groups, for storage and the bootstrap. A role names an id column, such as "id 0".
+An item's key is the fingerprint of its ids, which also gives it one of GROUPS groups, for storage and the bootstrap.
 """
 
 from collections.abc import Mapping
@@ -72,7 +71,6 @@ class FewItems:
         self._ids_by_key: dict[int, tuple[str, ...]] | None = {}
 
     def add(self, columns: Mapping[str, Column], keys: Array, usable_keys: Array) -> None:
-        """Add the items of a batch's usable rows, given its id columns and the ``keys`` of all its rows."""
         if self._ids_by_key is None:
             return
         known_keys = np.array(list(self._ids_by_key), np.uint64)

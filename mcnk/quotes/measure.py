@@ -1,8 +1,4 @@
-"""Measure the moments of price changes in a panel of quotes.
-
-A quote is one item's price at one date, and a pair is an item's quotes in two adjacent periods. A second regime is the
-periods after a date, or of high inflation, whose frequency and inflation are measured apart.
-"""
+"""Measure the moments of price changes in a panel of quotes."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -189,24 +185,20 @@ def moments_from_quotes(
         table=TableOptions(sheet, encoding, no_header),
         progress=progress,
     )
-    # The scan turns batches of rows into codes, which the collector stores. ``scratch`` is a temporary folder, for
-    # rows that are too many for memory, or that an executor's workers must read.
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
         files_and_frames = expand_sources(quotes)
         with with_archives_unpacked(files_and_frames) as sources:
             scan = Scan(options, collector, several_files=len(sources) > 1)
-            reading = read_tables(sources, options, scan.add)  # sentences on how the data were read
+            reading = read_tables(sources, options, scan.add)
         first_name, _table = sources[0]
         place = f"{first_name} and {len(sources) - 1:,} more" if len(sources) > 1 else first_name
         with errors_located_at(place):
             scanned = scan.finish()
             del scan  # its vocabulary of categories may be large
-            # A sample of items settles the period and the rules of cleaning, and shows whether the panel, with any
-            # prices carried forward, needs more than one piece.
             rules, period_sentence, is_large = survey_sample(
                 scanned, given_period=period, carry_forward=carry_forward, average_repeats=average_repeats
             )
-            # Where the pairs are stored. scanned.folder is None, which means in memory, unless the rows are on disk.
+            # With no folder, the pairs stay in memory.
             folder = scratch.folder() if is_large else scanned.folder
             workers = Workers(executor, folder, progress)
             if log_prices:
@@ -223,8 +215,6 @@ def _check_executor(executor: object) -> None:
 
 
 class _Method(NamedTuple):
-    """How clean quotes become moments."""
-
     filters: Filters
     correct_kurtosis: bool
     probability: bool
@@ -243,11 +233,6 @@ class _Method(NamedTuple):
 def _measure_scanned(
     quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
 ) -> QuoteMoments:
-    """Pair the scanned quotes and measure their moments, by sector if there are any.
-
-    ``reading`` has the sentences so far on how the data were read, and ``name`` is what the moments are called.
-    """
-    # The labels are the distinct dates as written, earliest first, in an Arrow array. A rank is a place in it.
     first, last = quotes.dates.labels.take([quotes.first_rank, quotes.last_rank]).to_pylist()
     reading = [*reading, f"The quotes run from {first} to {last}"]
     pairs = all_pairs(
@@ -264,7 +249,6 @@ def _measure_scanned(
         reading.append(sentence)
 
     def measure(code: int) -> tuple[Statistics, Moments]:
-        """Return the per-period statistics and the ``Moments`` of the sector with this code (0 if there are none)."""
         statistics = _checked_statistics(pairs.stored[code], method, second_periods, workers)
         sector_moments = as_moments(
             statistics, rules.period, probability=method.probability, inflation=method.inflation, name=name
@@ -273,9 +257,7 @@ def _measure_scanned(
 
     moments: Moments | Sectors[Moments]
     if quotes.sectors:
-        # A sector's code is its place in the list of names. pairs.stored and pairs.weights are keyed by code.
         codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
-        # {sector: measure(code)}, with the sector named in any warning or error.
         measured = for_each_sector(codes, measure)
         statistics_by_sector = {sector: statistics for sector, (statistics, _) in measured.items()}
         members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
@@ -284,7 +266,6 @@ def _measure_scanned(
     else:
         statistics, moments = measure(code=0)
         statistics_by_sector = {"": statistics}
-    # Its keys include "category" if the option ``standardize`` named a column.
     coded_columns = quotes.codes.meanings
     if "category" in coded_columns and not method.correct_kurtosis:
         reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
@@ -310,19 +291,10 @@ def _measure_scanned(
 def _checked_statistics(
     pairs: list[StoredRows], method: _Method, second_periods: Array | None, workers: Workers
 ) -> Statistics:
-    """Return the statistics of one sector's pairs, and warn if the std of price changes is implausibly large.
-
-    ``second_periods`` has the numbers of the periods in the second regime, or is None.
-    """
     statistics = price_change_statistics(
-        pairs,
-        correct_kurtosis=method.correct_kurtosis,
-        draws=method.draws,
-        seed=method.seed,
-        second_regime=second_periods,
-        workers=workers,
+        pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers
     )
-    if statistics.std > 0.5:  # in logs; a rule of thumb
+    if statistics.std > 0.5:
         warn(
             f"price changes have a std of {statistics.std:.2g}. Are some prices for bundles, or in other units? "
             "--max-change leaves large changes out."
@@ -343,20 +315,12 @@ def _checked_filters(v_filter: int, min_change: float, max_change: float | None)
 def _remedies_by_sector(
     quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, statistics: Mapping[str, Statistics]
 ) -> dict[str, remedies.Remedies]:
-    """Return, by sector, the kurtosis that each further option (such as --v-filter) would give.
-
-    Only the first few sectors whose kurtosis may be too high for a model are tried. With no sectors, the key is "".
-    """
     too_high = [sector for sector in statistics if statistics[sector].kurtosis >= remedies.HIGH_KURTOSIS]
     by_sector = {}
     for sector in too_high[:_MOST_ADVISED]:
         code = quotes.sectors.index(sector) if sector else None
         sample, omits_items = sampled_quotes(quotes, rules, pairs, sector=code)
         by_sector[sector] = remedies.find_remedies(
-            sample,
-            omits_items=omits_items,
-            filters=method.filters,
-            correct_kurtosis=method.correct_kurtosis,
-            first_id_column=quotes.first_id_column,
+            sample, omits_items, method.filters, method.correct_kurtosis, quotes.first_id_column
         )
     return by_sector

@@ -18,11 +18,7 @@ _MOST_TOKENS = 6  # of one date, as in "15 de enero de 2021"
 
 
 def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] | None:
-    """Find each table's date in the name of its sheet, file or folder. ``tables`` has (path, sheet) pairs.
-
-    Return the dates as texts, and a phrase on where they stood, such as "the files' names"; or None if the names hold
-    no dates that tell the tables apart. Refuse names of which only some are dated.
-    """
+    """Return each (path, sheet)'s date, and a phrase on where it stood; or None if no names tell them apart."""
     sheets = [sheet for _, sheet in tables]
     files = [Path(path.removesuffix(".gz")).stem for path, _ in tables]
     folders = [Path(path).parent.name for path, _ in tables]
@@ -90,11 +86,7 @@ def _dates_in(name: str) -> list[str]:
 
 
 def _distinguishing_dates(dates_by_name: list[list[str]], names: list[str], place: str) -> list[str]:
-    """Return one date for each name, out of those found in it; or an empty list if all names have the same dates.
-
-    A date that all names share, such as that of the download, is passed over unless a name has no other.
-    """
-    # The dates that every name holds.
+    """Choose a date for each name, or return []. One that all share, such as the download's, is a last resort."""
     shared = set(dates_by_name[0]).intersection(*dates_by_name)
     if all(set(dates) == shared for dates in dates_by_name):
         return []

@@ -1,8 +1,4 @@
-"""From stored price quotes to stored pairs of them, a piece at a time; and samples of the quotes.
-
-A pair is an item's quotes in two adjacent periods. Items are spread over GROUPS groups by a hash of their id, so the
-first few groups are a random sample. A piece is a run of whole groups that fits in memory.
-"""
+"""From stored quotes to stored pairs, a piece at a time. The first few groups are a random sample of the items."""
 
 import math
 from collections import Counter, defaultdict
@@ -49,7 +45,6 @@ class Pairs:
     by_period: pd.DataFrame | None = None
 
     def add(self, other: "Pairs") -> None:
-        """Add the pairs and tallies of ``other``, which has different items, to these."""
         for sector, stored in other.stored.items():
             self.stored[sector] += stored
             self.weights[sector] += other.weights[sector]
@@ -66,29 +61,16 @@ class Pairs:
 def survey_sample(
     quotes: Quotes, given_period: str | None, carry_forward: bool | None, average_repeats: bool
 ) -> tuple[Rules, str, bool]:
-    """Settle the rules of cleaning from a sample of items.
-
-    Return the rules; a sentence on where the period came from; and whether the panel, with any prices carried
-    forward, is larger than one piece.
-    """
-    # ``quotes.batches`` holds the rows as they were read and stored, each batch sorted by group.
+    """Return the rules of cleaning, a sentence on the period's origin, and whether the panel exceeds one piece."""
     stored_rows = int(storage.group_sizes(quotes.batches).sum())
     pieces = storage.split_into_pieces(quotes.batches, groups=_count_groups_to_sample(quotes, stored_rows))
-    # Rows are stored as codes. ``load_panel`` decodes a piece into a panel: arrays by name, sorted by item and date.
     sample = _stack_panels([quotes.codes.load_panel(piece) for piece in pieces])
     sample = replace(sample, single_precision=quotes.single_precision)
     rules, period_sentence = cleaning.settle_rules(
-        sample,
-        quotes.dates,
-        last_rank=quotes.last_rank,  # the last date's place among the distinct dates
-        given_period=given_period,
-        carry_forward=carry_forward,
-        average_repeats=average_repeats,
+        sample, quotes.dates, quotes.last_rank, given_period, carry_forward, average_repeats
     )
     expected_rows = float(stored_rows)
-    # ``carry_to`` is the period after the last, or None if prices are not carried forward.
     if rules.carry_to is not None and len(sample):
-        # So far, "time" is a date's place among the distinct dates. Turn it into the number of its period.
         sample = sample.with_columns(time=rules.period_numbers[sample["time"]])
         # Carrying multiplies the rows by the mean number of periods for which a price holds.
         periods_held = cleaning.periods_held(sample, end=rules.carry_to)
@@ -126,7 +108,6 @@ def sampled_quotes(
     for piece in pieces:
         clean = cleaning.clean_quotes(quotes.codes.load_panel(piece, with_first_id=True), rules)
         for panel in cleaning.with_carried_prices(clean, rules):
-            # A price flagged as a sale becomes the regular price before it.
             regular = with_regular_prices(panel)
             parts.append(regular if sector is None else regular.select(regular["sector"] == sector))
     sample = _stack_panels(parts)
@@ -135,7 +116,6 @@ def sampled_quotes(
 
 
 def _count_groups_to_sample(quotes: Quotes, quote_count: int) -> int:
-    """Return how many of the first groups to take, to sample about SAMPLED_QUOTES out of ``quote_count`` quotes."""
     rows_per_group = storage.group_sizes(quotes.batches)
     filled_groups = np.flatnonzero(rows_per_group)
     usual, most = (
@@ -147,7 +127,6 @@ def _count_groups_to_sample(quotes: Quotes, quote_count: int) -> int:
 
 
 def _stack_panels(panels: list[Panel]) -> Panel:
-    """Stack panels of different items into one, renumbering the items so that no two share a number."""
     parts = []
     items_so_far = 0
     for panel in panels:
@@ -160,7 +139,6 @@ def _stack_panels(panels: list[Panel]) -> Panel:
 def _pair_piece(
     piece: Piece, codes: Codes, rules: Rules, filters: Filters, dated: bool, folder: str | None
 ) -> Pairs:
-    """Clean one piece, replace its flagged sales, and pair its quotes. With ``dated``, each pair keeps its period."""
     clean = cleaning.clean_quotes(codes.load_panel(piece), rules)
     total = Pairs(steps=cleaning.count_steps(clean), dropped=clean.dropped.copy())
     # Carrying prices forward multiplies the rows, so the result comes in parts, each of whole items.
@@ -180,7 +158,6 @@ def _pair_piece(
 
 
 def _store_by_sector(pairs: Panel, folder: str | None) -> Pairs:
-    """Store pairs by sector, in ``folder`` or else in memory, and return them with their counts and weights."""
     items = np.count_nonzero(starts_run(pairs["item"]))  # the pairs are sorted by item
     changes = np.count_nonzero(pairs["change"] != 0)  # in log price; tiny ones were set to exactly 0
     result = Pairs(counts=Counter(items=int(items), pairs=len(pairs), changes=int(changes)))

@@ -42,7 +42,6 @@ class Panel:
         return self.select(~unwanted).with_count(count, reason) if count else self
 
     def select(self, rows: Array) -> "Panel":
-        """Select or reorder the quotes, by a mask or by their positions."""
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def with_count(self, affected: Array | int, reason: str) -> "Panel":
@@ -51,7 +50,6 @@ class Panel:
         return replace(self, dropped=self.dropped + Counter({reason: count}))
 
     def with_columns(self, **columns: Array) -> "Panel":
-        """Replace some of the arrays."""
         return replace(self, columns=self.columns | columns)
 
     def same_as_previous(self, *names: str) -> Array:
@@ -61,5 +59,4 @@ class Panel:
 
     def follows_previous(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""
-        # The quotes must be in order of item and time, with times that count periods.
         return self.same_as_previous("item") & (np.diff(self["time"]) == 1)

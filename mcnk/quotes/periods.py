@@ -1,8 +1,4 @@
-"""The frequency of price changes and inflation period by period, and the split of the periods into two regimes.
-
-A pair is an item's quotes in two adjacent periods, and is dated by the later. Periods are numbered consecutively, and
-``period`` is their length, such as "month". The second regime is the later periods, or those of high inflation.
-"""
+"""The frequency and inflation period by period, and the split into two regimes. A pair has its later quote's date."""
 
 import numpy as np
 import pandas as pd
@@ -21,11 +17,10 @@ def period_sums(pairs: Panel) -> pd.DataFrame:
     """Return a row for each period's number: its count of ``pairs``, their ``weight``, the weight of those whose price
     ``changed``, and their weighted sum of log ``change``. Such tables add up over parts of a panel.
     """
-    # Of each pair, "time" is the number of its period, and "change" the log difference of its two prices.
     first_period = int(pairs["time"].min())
     weight = pairs.columns.get("weight", np.ones(len(pairs)))
     changed = pairs["change"] != 0
-    periods_from_first = pairs["time"] - first_period  # np.bincount counts from 0
+    periods_from_first = pairs["time"] - first_period
     sums = pd.DataFrame(
         {
             "pairs": np.bincount(periods_from_first),
@@ -61,11 +56,8 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
 
 
 def _period_labels(numbers: pd.Index, dates: Dates, period: str) -> list[str]:
-    """Label each numbered period by its last date, as the file writes it.
-
-    Carried prices fill periods with no date. Such a period is labelled by the date before it, as "2021-03 +2".
-    """
-    period_of_date = dates.period_numbers(period)  # for each distinct date, earliest first, as are the labels
+    """Label each period by its last date as written or, if carried prices fill it, as "2021-03 +2"."""
+    period_of_date = dates.period_numbers(period)
     latest_date = np.searchsorted(period_of_date, numbers, side="right") - 1
     labels = dates.labels.take(latest_date).to_pylist()
     periods_since = (numbers - period_of_date[latest_date]).tolist()
@@ -75,10 +67,7 @@ def _period_labels(numbers: pd.Index, dates: Dates, period: str) -> list[str]:
 def second_regime(
     table: pd.DataFrame, dates: Dates, period: str, date: str | None, inflation: float | None
 ) -> tuple[Array, str]:
-    """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so.
-
-    ``table`` is from ``period_table``. With no ``date``, the past year's inflation is compared with ``inflation``.
-    """
+    """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so."""
     if date is not None:
         in_second_regime = table.index >= _split_period_number(str(date), dates, period)
         rule = f"from {date} on"
@@ -102,15 +91,12 @@ def second_regime(
 
 
 def _split_period_number(date: str, dates: Dates, period: str) -> int:
-    """Return the number of the period in which the second regime starts, given the text of --split-date.
-
-    ``dates`` are those of the quotes. A calendar date between two of them counts as the later.
-    """
+    """Return the second regime's first period. A --split-date between two of the quotes' dates counts as the later."""
     labels = dates.labels.to_pylist()
     if date in labels:
         return int(dates.period_numbers(period)[labels.index(date)])
     with errors_located_at("--split-date"):
-        # ``days`` is None where periods are only numbered, with no calendar. With one, 2020 is a year.
+        # With a calendar, 2020 is a year.
         is_year = dates.days is not None and len(date) == 4
         # Read the text as a table of one row, so that it may take any form that a file's dates may.
         one_cell = Column("--split-date", pa.chunked_array([[date]]))

@@ -1,8 +1,4 @@
-"""From one or more tables of quotes, long or wide, to batches of columns.
-
-A long table has a row for each quote, and a wide one a column for each date or item. A column's role is what it is
-read for, such as "price" or "id". A batch is some rows, as columns by role.
-"""
+"""From one or more tables of quotes, long or wide, to batches of columns by role, such as "price" or "id"."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -35,7 +31,7 @@ _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("
 _OPTIONS = {"weight": "--weights", "category": "--standardize"}
 _NUMERIC = ("price", "weight")
 _CODED = ("id", "category", "sector")
-# A rule of thumb: with more rows per item than this on average, a table is taken to cover several dates.
+# With more rows per item than this on average, a table is taken to cover several dates.
 _MOST_ROWS_PER_ITEM = 1.5
 
 
@@ -71,10 +67,7 @@ def with_role(columns: Mapping[str, Value], role: str) -> dict[str, Value]:
 def read_tables(
     sources: Sequence[tuple[str, Source]], options: ReadOptions, add_batch: Callable[[Batch, str], None]
 ) -> list[str]:
-    """Hand every batch of rows to ``add_batch``, as columns by role, with its table's name.
-
-    ``sources`` has each file or DataFrame with its name for messages. Return sentences on how the files were read.
-    """
+    """Hand every batch to ``add_batch``, with its table's name. Return sentences on how the files were read."""
     sentences = [f"{len(sources):,} files were joined"] if len(sources) > 1 else []
     empty_places = [name for name, source in sources if len(sources) > 1 and _is_empty_file(source)]
     sources = [(name, source) for name, source in sources if name not in empty_places] or sources
@@ -117,24 +110,15 @@ def _is_empty_file(source: Source) -> bool:
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     """Parse the next batch in another thread while this one is worked on. The context carries its warnings."""
     context = copy_context()
-
-    def next_batch() -> Batch | None:
-        """Parse the next batch, or return None after the last."""
-        return context.run(next, batches, None)
-
-    batch = next_batch()
+    batch = context.run(next, batches, None)
     with ThreadPoolExecutor(max_workers=1) as thread:
         while batch is not None:
-            coming = thread.submit(next_batch)
+            coming = thread.submit(lambda: context.run(next, batches, None))
             yield batch
             batch = coming.result()
 
 
 def _parsed(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
-    """Yield one table's batches with prices and weights as numbers, and with one spelling of each numeric code.
-
-    Each table may have its own decimal mark, unless ``decimal`` gives it.
-    """
     readers = {role: NumberReader(decimal) for role in _NUMERIC}
     for columns in batches:
         if len(columns["price"].values):
@@ -146,8 +130,6 @@ def _parsed(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
 def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
     """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
     wanted: dict[str, WantedColumn] = {}
-    # A ``WantedColumn`` has the names that the column may go by, and the flag that messages suggest. With ``by_label``,
-    # a Stata file's value labels are read in place of its codes.
     for role, given_names in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
         if given_names is not None and role in ("id", "date"):
@@ -172,13 +154,11 @@ def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
 def _open_tables(
     sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> Iterator[_Table]:
-    """Read the files one by one. If the first has no column of dates, look for the dates in their names."""
     for number, (name, source) in enumerate(sources):
         try:
             with errors_located_at(name):
                 table = _open_table(name, source, wanted, options)
         except NoHeaderError as error:
-            # ``missing`` lists every name that the columns not found may go by.
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
             if not lacks_only_dates:
                 raise
@@ -193,10 +173,7 @@ def _open_tables(
 def _tables_dated_by_name(
     sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
 ) -> list[_Table]:
-    """Return the tables of files or sheets that have no date column, each dated by its name, as in 2021-03.csv.
-
-    The list is empty if the names hold no dates.
-    """
+    """Date each file or sheet by its name, as in 2021-03.csv. Return no table if the names hold no dates."""
     wanted_but_dates = {role: column for role, column in wanted.items() if role.split()[0] != "date"}
     tables: list[tuple[str, str, Iterator[Batch]]] = []
     for name, source in sources:
@@ -219,10 +196,7 @@ def _tables_dated_by_name(
 def _with_date_column(
     batches: Iterable[Batch], date: str, origin: str, options: ReadOptions
 ) -> Iterator[Batch]:
-    """Yield one table's batches with a date column that holds ``date``. ``origin`` says which name gave it.
-
-    Refuse a table in which items repeat so often that it must cover several dates.
-    """
+    """Add the ``date`` that the name ``origin`` gave. Refuse a table whose items repeat, as it covers several."""
     for columns in batches:
         if not len(columns["price"].values):
             continue

@@ -1,7 +1,4 @@
-"""What each option for filtering price quotes would do to the kurtosis of price changes.
-
-No option lowers it in every panel. A ``sample`` has clean quotes, and ``filters`` are the user's present settings.
-"""
+"""What each option for filtering quotes would do to the kurtosis. No option lowers it in every panel."""
 
 import contextlib
 from typing import NamedTuple
@@ -32,22 +29,16 @@ class Remedies(NamedTuple):
 def find_remedies(
     sample: Panel, omits_items: bool, filters: Filters, correct_kurtosis: bool, first_id_column: str
 ) -> Remedies:
-    """Return the kurtosis that ``sample`` would have with each option that is not yet in use.
-
-    ``omits_items`` says that the sample is only a part of the panel. The first id column is tried as the categories.
-    """
-    # One row for each two adjacent quotes of an item, with their log change.
+    """Return the kurtosis that ``sample`` would have with each option that is not yet in use."""
     pairs = pair_quotes(sample, filters)
     sizes = abs(pairs["change"][pairs["change"] != 0])
     kurtosis = {}
 
     def record_kurtosis(option: str, filtered_pairs: Panel, corrected: bool = correct_kurtosis) -> None:
-        """Note the kurtosis of the pairs that an option leaves, unless they have none."""
         with contextlib.suppress(NoAnswerError):
             kurtosis[option] = _kurtosis(filtered_pairs, corrected)
 
-    # The filters longest_sale, largest and smallest are --v-filter (0 for none), --max-change and --min-change. The
-    # values tried are rules of thumb: dips of two periods, the top 1% of changes, and changes under 1%.
+    # The values tried are dips of two periods, the top 1% of changes, and changes under 1%.
     if not filters.longest_sale:
         record_kurtosis("--v-filter 2", pair_quotes(sample, filters._replace(longest_sale=2)))
     if len(sizes):
@@ -57,7 +48,6 @@ def find_remedies(
         record_kurtosis("--min-change 0.01", pair_quotes(sample, filters._replace(smallest=0.01)))
     ids_are_in_header = first_id_column == "the header"  # of a wide table, so --standardize cannot name them
     if "category" not in pairs.columns and not ids_are_in_header:
-        # "first id" has each quote's code in that column. Changes are standardised within any "category".
         categorised = sample.with_columns(category=sample["first id"])
         record_kurtosis(f"--standardize {first_id_column}", pair_quotes(categorised, filters))
     if not correct_kurtosis:
@@ -66,9 +56,7 @@ def find_remedies(
 
 
 def _kurtosis(pairs: Panel, corrected: bool) -> float:
-    """Return the kurtosis of the price changes, as --correct-kurtosis would if ``corrected``. Warn of nothing."""
     with collect_warnings():
-        # All the pairs go in as one piece, and with no bootstrap draws the seed is unused.
         statistics = price_change_statistics(
             [StoredRows(condensed(pairs.columns))], corrected, draws=0, seed=0
         )

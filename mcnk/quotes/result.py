@@ -80,7 +80,6 @@ class QuoteMoments(Printable):
         return {name: dict(remedies.kurtosis) for name, remedies in self._remedies.items()}
 
     def _report(self) -> Report:
-        """Lay out how the data were read, the counts, the moments with standard errors, and what was left out."""
         counts = (
             f"{self.quotes:,} rows give {self.pairs:,} pairs of adjacent {self.period}s for "
             f"{self.items:,} items, with {self.changes:,} price changes."
@@ -92,7 +91,6 @@ class QuoteMoments(Printable):
         dropped: Table | str = "Nothing was left out."
         if self.dropped:
             dropped = Table(("left out or replaced", "count"), list(self.dropped.items()))
-        # A Remedies prints as a sentence on the kurtosis that each further option would give.
         advice = [
             f"{sector or 'The kurtosis is high'}: {remedies}" for sector, remedies in self._remedies.items()
         ]
@@ -102,7 +100,6 @@ class QuoteMoments(Printable):
 
 
 def _moments_table(moments: Moments) -> Table:
-    """Lay out a row for each measured moment: its value, its standard error and what it means."""
     meanings = {
         "frequency": f"price changes per product a {moments.frequency_per}",
         "std": "of log price changes",
@@ -140,7 +137,7 @@ def as_moments(
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             frequencies[:] = -np.log1p(-frequencies)
-    inflation_rates *= PER_YEAR[period]  # the periods in a year
+    inflation_rates *= PER_YEAR[period]
     frequency_per = _frequency_unit(frequencies[0], period)
     frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
     estimates, draws = table[0], table[1:]
@@ -155,7 +152,7 @@ def as_moments(
     # Trend inflation that the user gives has no sampling error. There is then no second regime, so it comes last.
     estimated_count = len(estimates) if inflation is None else _MEASURED.index("trend_inflation")
     errors, correlations = _sampling_errors(draws, count=estimated_count)
-    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:  # a rule of thumb
+    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:
         raise NoAnswerError(
             f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
             "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
@@ -190,7 +187,6 @@ def _frequency_unit(frequencies: Array, period: str) -> str:
     It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
     yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
     """
-    # PERIODS_PER_YEAR has the units of a moments file: week, month, quarter and year. PER_YEAR has days and others too.
     unit = period if period in PERIODS_PER_YEAR and frequencies.max() <= 1 else "year"
     if unit == "year" and frequencies.min() * PER_YEAR[period] < 0.25:
         return "month"
@@ -198,10 +194,7 @@ def _frequency_unit(frequencies: Array, period: str) -> str:
 
 
 def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
-    """Return the standard errors and the correlations of the first ``count`` moments, from bootstrap draws.
-
-    ``all_draws`` has a row for each draw and a column for each of _MEASURED. Moments that never vary are left out.
-    """
+    """Return the standard errors and correlations of the first ``count`` moments, without those that never vary."""
     draws = all_draws[np.isfinite(all_draws).all(axis=1)]
     if len(draws) < len(all_draws):
         warn(f"{len(all_draws) - len(draws)} bootstrap draws had too few price changes, and were left out.")

@@ -21,11 +21,9 @@ class Runs:
         self._row_count = len(codes)
 
     def lengths(self) -> Array:
-        """Return the number of rows in each run."""
         return np.diff(self.starts, append=self._row_count)
 
     def sums(self, values: Array) -> Array:
-        """Return the sum of ``values``, one for each row, over each run."""
         return np.add.reduceat(values, self.starts)
 
     def sums_by_code(self, values: Array, code_count: int) -> Array:

@@ -1,11 +1,7 @@
 """Go through the rows of price quotes once: turn texts into codes, drop unusable rows, and store the others by item.
 
-Only the distinct dates and categories stay in memory. Their order, and how to read the dates, are settled after the
-last row.
-
-A code is a whole number that stands for a text (a label), and a rank is that text's place once all are sorted. A
-column's role is what it is read for, such as "price". An item's key is a hash of its ids, and gives it a group. A piece
-is a run of whole groups that fits in memory.
+Only the distinct dates and categories stay in memory. A code stands for a text, and a rank is that text's place once
+all are sorted, which is settled after the last row.
 """
 
 import re
@@ -55,7 +51,6 @@ class Codes(NamedTuple):
         """Load a piece, in order of group, item and date. Its prices are in logs, and its times are ranks of dates."""
         rows = piece.rows(omitting=() if with_first_id else ("first id",))
         for name, table in self.meanings.items():
-            # Replace the codes by their meanings.
             rows[name] = take(table.rows()["meaning"], positions=rows[name])
         if with_first_id and "first id" not in rows:  # it is the only one
             rows["first id"] = rows["item"]
@@ -86,7 +81,6 @@ class Scan:
     """Takes batches of rows through ``add``, until ``finish`` returns them as ``Quotes``."""
 
     def __init__(self, options: ReadOptions, collector: Collector, several_files: bool) -> None:
-        """Start with no rows. The ``collector`` will store the usable ones."""
         self._options = options
         self._collector = collector
         self._few_items = FewItems()
@@ -131,10 +125,7 @@ class Scan:
         self._collector.add(panel.columns)
 
     def finish(self) -> Quotes:
-        """Finish the scan, and return the stored quotes with the tables that decode them.
-
-        Faults that only all the rows together can show, such as prices that look like logs, are refused here.
-        """
+        """Return the stored quotes, and refuse the faults that only all the rows together can show."""
         batches = self._collector.finish()
         folder = self._collector.folder()
         if self._id_sample:
@@ -156,7 +147,7 @@ class Scan:
             )
         used_date_codes = np.flatnonzero(self._code_counts["time"])
         date_ranks = dates.ranks[used_date_codes]
-        date_ranks = date_ranks[date_ranks >= 0]  # a blank date has -1
+        date_ranks = date_ranks[date_ranks >= 0]
         if not len(date_ranks):
             raise InputError("it has no quote with an id, a date and a positive price.")
         codes = Codes(
@@ -179,7 +170,6 @@ class Scan:
         )
 
     def _encode(self, columns: Mapping[str, Column]) -> Rows:
-        """Return a batch as arrays: prices in levels, weights, and codes for dates, sales, categories and sectors."""
         date_columns = list(with_role(columns, "date").values())
         rows = {
             "price": self._prices_in_levels(columns["price"]),
@@ -196,24 +186,17 @@ class Scan:
         return rows
 
     def _encode_labels(self, role: str, column: Column) -> Array:
-        """Remember a column's distinct values, and return a code for each row.
-
-        A value may be a label with a number behind it, as in a Stata file, so both are remembered. Any other column
-        stands in for its own numbers.
-        """
-        # ``codes`` is the column of those numbers, or None.
+        """Remember a column's distinct values, with any numbers behind its value labels, and code each row."""
         numbers_behind = column.codes or column
         return self._distinct[role].encode([column, numbers_behind])
 
     def _distinct_values(self, role: str) -> Column:
-        """Return the distinct values seen so far in a role's column, with the numbers behind them if they have any."""
         labels, numbers_behind = self._distinct[role].columns()
         if labels.values.equals(numbers_behind.values):
             return labels
         return replace(labels, codes=numbers_behind)
 
     def _count_codes(self, name: str, codes: Array, where: Array | None = None) -> None:
-        """Add to ``_code_counts[name]`` how often each code occurs, in all rows or in those that ``where`` marks."""
         if where is not None and not where.all():  # selecting every row would be a needless copy
             codes = codes[where]
         earlier_counts = self._code_counts.get(name, np.zeros(0, int))
@@ -223,12 +206,10 @@ class Scan:
         self._code_counts[name] = counts
 
     def _keep_and_drop(self) -> list[tuple[str, str, list[str]]]:
-        """List the option, the column's role and the values of each --keep and --drop."""
         keep = [("keep", f"keep {name}", values) for name, values in self._options.keep.items()]
         return keep + [("drop", f"drop {name}", values) for name, values in self._options.drop.items()]
 
     def _unwanted_rows(self, columns: Mapping[str, Column]) -> Array:
-        """Mark the rows of a batch that --keep or --drop leaves out."""
         unwanted = np.zeros(len(columns["price"].values), bool)
         for option, role, values in self._keep_and_drop():
             self._encode_labels(role, columns[role])  # only to remember the values, for _check_keep_and_drop
@@ -238,7 +219,6 @@ class Scan:
         return unwanted
 
     def _check_keep_and_drop(self) -> None:
-        """Refuse or announce values of --keep and --drop that no row has."""
         for option, role, values in self._keep_and_drop():
             values_seen = self._distinct_values(role)
             values_seen.is_among_checked(values, f"--{option}")  # called only for its warning or error
@@ -246,7 +226,6 @@ class Scan:
             raise InputError("--keep and --drop leave no row.")
 
     def _prices_in_levels(self, column: Column) -> Array:
-        """Return a batch's prices in levels. Unless they are declared to be logs, keep a sample to check for that."""
         prices = column.numbers()
         self._single_precision &= column.values.type == pa.float32()
         if not self._options.log_prices:
@@ -259,10 +238,7 @@ class Scan:
         return np.exp(prices)
 
     def _refuse_unannounced_logs(self) -> None:
-        """Refuse prices that look like logs, unless the user has said whether they are.
-
-        They look so if the column's name says it, or if their exponentials are whole cents and they are not.
-        """
+        """Refuse prices that look like logs: by name, or as their exponentials are whole cents and they are not."""
         if self._options.log_prices is not None:
             return
         name = self._column_names["price"]
@@ -282,20 +258,17 @@ class Scan:
             )
 
     def _parse_dates(self) -> Dates:
-        """Parse the distinct dates seen. Only those of wanted rows that have a price must be readable."""
         roles = with_role(self._column_names, "date")
         distinct_by_role = dict(zip(roles, self._distinct["date"].columns(), strict=True))
         columns = list(distinct_by_role.values())
         has_price = np.zeros(len(columns[0].values), bool)
         has_price[np.flatnonzero(self._code_counts["priced dates"])] = True
-        # YEAR is the role of a column of years beside the date's, if the file has one.
         date_columns = _date_columns(columns, year=distinct_by_role.get(YEAR))
         return read_dates(
             date_columns, used=has_price, order=self._options.date_order, period=self._options.period
         )
 
     def _sale_flags(self) -> Array:
-        """Say for each code of the sale column whether it marks a sale, and doubt a flag that marks most quotes."""
         column = self._distinct_values("sale")
         sale_values = self._options.sale_values
         marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
@@ -313,7 +286,6 @@ class Scan:
         return marks_sale
 
     def _sector_names(self) -> list[str]:
-        """Return the sectors' names, sorted, or an empty list if there is no such column. Refuse too many."""
         if "sector" not in self._vocabularies:
             return []
         count = np.count_nonzero(self._code_counts["sector"])
@@ -326,7 +298,6 @@ class Scan:
 
 
 def _mostly_whole_cents(values: Array) -> bool:
-    """Say whether over 90% of the values are within a twentieth of a cent of a whole number of cents."""
     cents = 100 * values
     # By chance, only a tenth of the values would pass.
     is_whole = abs(cents - np.round(cents)) < 0.05
@@ -334,18 +305,13 @@ def _mostly_whole_cents(values: Array) -> bool:
 
 
 def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
-    """Return the columns that make up the date: those ``named``, led by a column called ``year`` if it is needed.
-
-    It is needed if the named column has numbers of months or weeks that start again each year.
-    """
+    """Put the column ``year`` before the ``named`` one, if that has months or weeks that start again each year."""
     if year is None:
         return named
-    # The part of the year, such as the month's number.
     part = named[0]
     part_codes, part_labels = part.codes_and_labels()
     year_codes, year_labels = year.codes_and_labels()
     part_texts, year_texts = part_labels.to_pylist(), year_labels.to_pylist()
-    # Such as "3", "2021" or "2021.0".
     are_numbers = all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*part_texts, *year_texts))
     if len(part_texts) > 53 or not are_numbers:  # a year has at most 53 weeks
         return [part]

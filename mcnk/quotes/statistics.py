@@ -1,11 +1,7 @@
 """The moments of price changes in a set of pairs, and their bootstrap over items.
 
-A pair is an item's quotes in two adjacent periods, and a change is its log price change, if not 0. A category is a
-value of the --standardize column, and is small if it has under ``categories.MANY`` changes.
-
 Every moment is a function of a few sums over items. So the sums of a panel's pieces add up to the panel's, and a
-bootstrap draw reweighs those sums, and never goes back to the quotes. A first pass finds the mean changes, and a second
-the sums.
+bootstrap draw reweighs those sums, and never goes back to the quotes.
 """
 
 from collections.abc import Sequence
@@ -49,13 +45,12 @@ class Statistics(NamedTuple):
 
     @property
     def std(self) -> float:
-        """The std of log price changes."""
         _share, std, *_ = self.values
         return float(std)
 
     @property
     def kurtosis(self) -> float:
-        """The kurtosis of log price changes: 3 for a normal distribution, so not the excess kurtosis."""
+        """Raw: 3 for a normal distribution."""
         _share, _std, kurtosis, *_ = self.values
         return float(kurtosis)
 
@@ -110,7 +105,7 @@ def price_change_statistics(
     values = _moments_from_sums(by_group.sum(axis=0), is_corrected)
     _share, std, *_ = values
     sizes, weights = _histogram_in_logs(sums.histogram, description, std)
-    has_items = sums.items > 0  # by group
+    has_items = sums.items > 0
     resampled = _bootstrap(
         by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
     )
@@ -118,7 +113,6 @@ def price_change_statistics(
 
 
 def _check_enough_changes(description: Description, has_second_regime: bool) -> None:
-    """Refuse pairs that lack price changes of two different sizes, or whose second regime has no change."""
     if has_second_regime and not description.second_regime_changes:
         raise NoAnswerError("no price changes in the second regime. Move the split.")
     changes = int(description.categories.changes.sum())
@@ -129,11 +123,7 @@ def _check_enough_changes(description: Description, has_second_regime: bool) -> 
 
 
 def _histogram_in_logs(histogram: Array, description: Description, std: float) -> tuple[Array, Array]:
-    """Return the mean log price change and the weight in each bin that is not empty.
-
-    ``histogram`` has two rows: each bin's weight, and its weighted sum of standardised changes. Standardising took out
-    the mean and, only if there are categories, divided by the std. This undoes it.
-    """
+    """Return each filled bin's mean log change, which undoes the standardising, and its weight."""
     all_weights, _ = histogram
     weights, standardised_sums = histogram[:, all_weights > 0]
     mean = np.average(description.categories.mean, weights=description.categories.weight)
@@ -142,14 +132,9 @@ def _histogram_in_logs(histogram: Array, description: Description, std: float) -
 
 
 def _centres_and_scales(description: Description, correct_kurtosis: bool, folder: str | None) -> Centres:
-    """Return the mean and std by which each category's changes are standardised, and mark the small categories.
-
-    Categories with too few changes, or all alike, are marked as unusable, with a warning.
-    """
     by_category = description.categories
     std = np.sqrt(by_category.variance)
     if not description.has_categories:
-        # All the changes are one category.
         return Centres(table=None, mean=float(by_category.mean[0]), std=float(std[0]))
     fewest = item_scales.FEWEST_FOR_UNKNOWN_MEAN if correct_kurtosis else _FEWEST_IN_CATEGORY
     usable = (by_category.changes >= fewest) & (std > _ROUNDING)
@@ -171,12 +156,11 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
         "usable": usable,
         "small": is_small,
         "changes": by_category.changes,
-        "correction": by_category.variance_correction,  # Bessel's, or 1 for a large category
+        "correction": by_category.variance_correction,
     }
     stored = storage.store(rows, folder)
     if not is_small.any():
         return Centres(table=stored)
-    # ``squares`` is the weighted sum of squared distances from the category's mean.
     pooled_std = np.sqrt(by_category.squares[is_small].sum() / by_category.weight[is_small].sum())
     return Centres(
         table=stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum())
@@ -184,7 +168,6 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
 
 
 def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, correct_kurtosis: bool) -> None:
-    """Refuse a standardised or corrected kurtosis that sales bias, or that rests on too few changes."""
     option = "--correct-kurtosis" if correct_kurtosis else "--standardize"
     advice = "Use broader categories or more quotes" if description.has_categories else "Use more quotes"
     totals = terms.by_group.sum(axis=0)
@@ -215,11 +198,7 @@ def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, corre
 
 
 def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
-    """Turn sums laid out as in ``Totals.table`` into the share of prices that change, std, kurtosis and mean change.
-
-    A second regime adds its share and mean change, and several rows of sums give as many rows of moments.
-    ``is_corrected`` says that the sums hold the three terms of a corrected kurtosis, and not four raw powers.
-    """
+    """Turn rows of ``Totals.table`` into the share that changes, std, kurtosis and mean change, as ``Statistics``."""
     totals = Totals.from_table(sums, is_corrected)
     with np.errstate(all="ignore"):  # a draw with too few changes gives NaN, and is left out later
         if is_corrected:
@@ -231,8 +210,6 @@ def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
         else:
             m1, m2, m3, m4 = totals.kurtosis / totals.usable  # raw moments, since each draw has its own mean
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
-        # All are weighted sums. usable counts the changes that enter the std, deviations and squares are their
-        # distances from their category's mean, and sizes adds up all log changes.
         std = np.sqrt(totals.squares / totals.usable - (totals.deviations / totals.usable) ** 2)
         values = [totals.changes / totals.pairs, std, kurtosis, totals.sizes / totals.pairs]
         if len(totals.second_regime):

@@ -1,7 +1,6 @@
 """Rows kept in memory or in temporary files, and split so that a piece holds all the rows of its items.
 
-An item is what one id identifies, such as a product in a shop. Items are spread over GROUPS groups by a hash of
-their id. A piece is a run of whole groups, of about PIECE_ROWS rows, and is what a worker holds in memory.
+Items are spread over GROUPS groups by a hash of their id. A piece is a run of whole groups, of about PIECE_ROWS rows.
 """
 
 import os
@@ -38,7 +37,6 @@ class _File(NamedTuple):
     types: dict[str, np.dtype]
 
     def rows(self, start: int, stop: int, omitting: Container[str]) -> Rows:
-        """Read the rows from ``start`` up to ``stop``."""
         rows = {}
         array_offset = 0
         try:
@@ -90,11 +88,7 @@ def store(rows: Rows, folder: str | None) -> StoredRows:
 
 
 def stacked(parts: Sequence[Rows]) -> Rows:
-    """Set rows one below the other, in new arrays."""
-    rows = {}
-    for name in parts[0]:
-        rows[name] = np.concatenate([part[name] for part in parts])
-    return rows
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def reordered(rows: Rows, order: Array) -> Rows:
@@ -127,7 +121,6 @@ class Piece(NamedTuple):
     stops: Array
 
     def rows(self, omitting: Container[str] = ()) -> Rows:
-        """Load the piece."""
         spans = zip(self.tables, self.starts.tolist(), self.stops.tolist(), strict=True)
         return stacked([table.rows(start, stop, omitting) for table, start, stop in spans if stop > start])
 
@@ -140,10 +133,7 @@ def group_sizes(batches: Iterable[GroupedRows]) -> Array:
 
 
 def piece_starts(rows_before: Array, scale: int = 1) -> Array:
-    """Say which of some successive runs of rows start a new piece, given the number of rows before each run.
-
-    A piece has about ``scale`` times PIECE_ROWS rows.
-    """
+    """Return the runs that start a piece of about ``scale`` times PIECE_ROWS rows, given the rows before each run."""
     piece_of_run = rows_before // (scale * PIECE_ROWS)
     _, first_runs = np.unique(piece_of_run, return_index=True)
     return first_runs

@@ -1,10 +1,7 @@
-"""What one piece of a panel of price quotes adds to the sums from which the moments of price changes come.
+"""What one piece of a panel adds to the sums from which the moments of price changes come.
 
-A pair is an item's quotes in two adjacent periods. A change is a pair whose price differs, and its size is the log
-difference. Items are spread over GROUPS groups, which the bootstrap resamples, and a piece is a run of whole groups.
-``second_regime`` lists the periods that are measured apart, or is None; all other periods are the first regime. A
-category is a value of the --standardize column, and is small if it has fewer than ``categories.MANY`` changes.
-A piece's pairs come as ``changes.condensed`` leaves them.
+Its pairs come as ``changes.condensed`` leaves them, and a change's size is in logs. ``second_regime`` lists the periods
+that are measured apart, or is None; all others are the first regime.
 """
 
 from collections.abc import Iterable
@@ -38,7 +35,6 @@ class Description(NamedTuple):
     largest: float
 
     def merged_with(self, other: "Description") -> "Description":
-        """Describe two pieces together."""
         return Description(
             categories=self.categories.merged_with(other.categories),
             has_categories=self.has_categories,
@@ -75,7 +71,6 @@ class TermSums(NamedTuple):
         return cls(by_group=_sums_by_group(group, terms).T, products=np.inner(terms, terms))
 
     def merged_with(self, other: "TermSums") -> "TermSums":
-        """Add two pieces' sums."""
         return TermSums(self.by_group + other.by_group, self.products + other.products)
 
 
@@ -104,10 +99,7 @@ class Totals(NamedTuple):
 
     @classmethod
     def from_table(cls, table: Array, is_corrected: bool) -> "Totals":
-        """Undo ``Totals.table``, for a whole table or for one row of it.
-
-        ``is_corrected`` says that the kurtosis has the three terms of a corrected one, and not four raw powers.
-        """
+        """Undo ``table``. A corrected kurtosis has three terms, and any other four raw powers."""
         pairs, changes, sizes, usable, deviations, squares = table.T[:6]
         kurtosis_columns = 3 if is_corrected else 4
         kurtosis, second_regime = np.split(table.T[6:], [kurtosis_columns])
@@ -126,7 +118,6 @@ class Sums(NamedTuple):
     small_category_changes: list[GroupedRows]  # stored by category, for a third pass
 
     def merged_with(self, other: "Sums") -> "Sums":
-        """Add two pieces' sums."""
         return Sums(
             by_group=self.by_group + other.by_group,
             items=self.items + other.items,
@@ -139,11 +130,9 @@ class Sums(NamedTuple):
 
 
 def describe_piece(piece: StoredRows, second_regime: Array | None) -> Description:
-    """Make the first pass over a piece: count its pairs, and find each category's mean change and spread."""
     pairs = piece.rows()
     _, changes = _first_regime_changes(pairs, second_regime)
     size = changes["change"]
-    # With no categories, all the changes are in category 0.
     by_category = Categories.from_changes(
         size, changes["weight"], category=changes.get("category", np.zeros(len(size), np.int32))
     )
@@ -244,7 +233,6 @@ def sum_piece(
 
 
 def _sums_by_group(group: Array, terms: Iterable[Array]) -> Array:
-    """Return a row for each of the ``terms``, with its sum over each of the GROUPS groups of items."""
     runs = Runs(group)
     return np.array([runs.sums_by_code(term, GROUPS) for term in terms])
 
@@ -263,24 +251,18 @@ def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
 def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
     """Sum the kurtosis's ``Terms`` over a piece that has all the changes of some small categories."""
     rows = piece.rows()
-    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))  # by category, then group
+    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
     scaled = rows["change"] / centres.std  # these changes were stored less their category's mean
     item = None
     if "item" in rows:  # stored only for --correct-kurtosis
         item = np.cumsum(starts_run(rows["category"]) | starts_run(rows["group"]) | starts_run(rows["item"]))
     terms = categories.small_terms(
-        scaled,
-        weight=rows["weight"],
-        category=rows["category"],
-        group=rows["group"],
-        small_changes=centres.small_changes,
-        item=item,
+        scaled, rows["weight"], rows["category"], rows["group"], centres.small_changes, item
     )
     return TermSums.from_terms(terms, rows["group"])
 
 
 def _first_regime_changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
-    """Return the positions and the rows of the pairs in the first regime whose price changes."""
     is_counted = pairs["change"] != 0
     if second_regime is not None:
         is_counted &= ~np.isin(pairs["time"], second_regime)

@@ -1,8 +1,4 @@
-"""Wide tables of quotes, with a column for each date or for each item.
-
-A grid is a sheet's raw cells. A column's role is what it is read for, such as "id" or "price", and ``wanted`` has the
-names to look for, by role. ``decimal`` is the user's decimal mark, if given.
-"""
+"""Wide tables of quotes, with a column for each date or for each item."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -35,7 +31,6 @@ class LongTable(NamedTuple):
 def wide_to_long(
     grids: Mapping[str, Grid], wanted: Mapping[str, WantedColumn], decimal: str | None
 ) -> LongTable | None:
-    """Find the wide table among the ``grids`` by sheet, and return it with one row a quote; or else None."""
     by_sheet = {}
     for sheet, grid in grids.items():
         table = _read_dates_across(grid, wanted, decimal) or _read_items_across(grid, wanted, decimal)
@@ -47,11 +42,10 @@ def wide_to_long(
 def _read_dates_across(
     grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None
 ) -> LongTable | None:
-    """Read a table with a row for each item and a column for each date. Return None if it is not one."""
     header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return None
-    header_row, price_columns = header_of_dates  # positions: of the row, and of the columns that a date heads
+    header_row, price_columns = header_of_dates
     header = grid.row_texts(header_row)
     other_columns = [k for k in range(len(header)) if k not in price_columns]
     positions = _item_positions(header, other_columns, wanted)
@@ -77,16 +71,12 @@ def _read_dates_across(
 def _item_positions(
     header: list[str], other_columns: list[int], wanted: Mapping[str, WantedColumn]
 ) -> dict[str, int]:
-    """Return the positions, by role, of the columns that describe an item, such as its id and weight.
-
-    ``other_columns`` are those not headed by a date. If there is only one, it is the id, whatever its name.
-    """
+    """Return the columns that describe an item, by role. The only one that no date heads is the id, by any name."""
     by_name = _without_dates_and_price(wanted)
     by_position = {}
     if "id" in by_name and len(other_columns) == 1:
         del by_name["id"]
         by_position["id"] = other_columns[0]
-    # It searches some rows, here just one, for all the required names, and gives the columns' positions by role.
     matched_header = find_header([header], by_name)
     if matched_header is None:
         raise no_header_error([header], by_name)
@@ -96,7 +86,6 @@ def _item_positions(
 def _read_items_across(
     grid: Grid, wanted: Mapping[str, WantedColumn], decimal: str | None
 ) -> LongTable | None:
-    """Read a table with a row for each date and a column for each item. Return None if it is not one."""
     if _without_dates_and_price(wanted).keys() - {"id"}:
         # This layout has no room for weights, sales or id columns that the user named, whose roles are "id 0" and on.
         return None
@@ -119,9 +108,7 @@ def _read_items_across(
         return None
     if not date_header and not all(shows_date(as_text(row[0])) for row in rows):
         return None
-    distinct_dates = set()
-    for row in rows:
-        distinct_dates.add(tuple(as_text(row[k]) for k in date_positions.values()))
+    distinct_dates = {tuple(as_text(row[k]) for k in date_positions.values()) for row in rows}
     if len(distinct_dates) < len(rows):
         return None
 
@@ -138,26 +125,18 @@ def _read_items_across(
 
 
 def _without_dates_and_price(wanted: Mapping[str, WantedColumn]) -> dict[str, WantedColumn]:
-    # A role may have a second word, as in "date 0" or "date year".
     return {role: column for role, column in wanted.items() if role.split()[0] not in ("date", "price")}
 
 
 def _first_full_row(grid: Grid) -> int | None:
-    """Return the position of the header: the first row with three cells or more, and at most one short of the widest.
-
-    Titles above it are narrower, and its corner cell may be blank. Return None if there is no such row.
-    """
+    """Find the header, which is wider than the titles above it, though its corner cell may be blank."""
     widths = [count_filled(grid.row_texts(row)) for row in range(min(len(grid.rows), MAX_TITLE_ROWS))]
-    for row, width in enumerate(widths):
-        if width >= max(3, max(widths) - 1):
-            return row
-    return None
+    return next((row for row, width in enumerate(widths) if width >= max(3, max(widths) - 1)), None)
 
 
 def _repeated_columns(
     grid: Grid, header: list[str], rows: list[list[Any]], positions: Mapping[str, int], times: int
 ) -> dict[str, Column]:
-    """Return columns by role, with each cell repeated for every price in its row."""
     columns = {}
     for role, position in positions.items():
         columns[role] = grid.column(header[position], [row[position] for row in rows for _ in range(times)])
@@ -165,7 +144,6 @@ def _repeated_columns(
 
 
 def _positions_without_totals(names: list[str]) -> list[int]:
-    """Return the positions of the names other than "total", "mean" and the like, and warn if there are such."""
     totals = [name for name in names if name.lower() in _TOTALS]
     if totals:
         warn(f"left out {for_message(totals[0])}, which seems to be no item.")
@@ -173,8 +151,7 @@ def _positions_without_totals(names: list[str]) -> list[int]:
 
 
 def _price_column(grid: Grid, rows: list[list[Any]], positions: list[int], decimal: str | None) -> Column:
-    """Return the cells at ``positions`` in every row, row after row, as one column of numbers."""
     name = "of prices"  # messages say "the column of prices"
     cells = [row[position] for row in rows for position in positions]
     prices = grid.numbers(name, cells, decimal)
-    return Column(name, pa.chunked_array([prices]))  # a column's values are in Arrow's form
+    return Column(name, pa.chunked_array([prices]))

@@ -1,7 +1,4 @@
-"""Do the same work on every piece of a panel: here, in a few threads, or through the user's executor.
-
-A piece is the rows of some of the panel's items, few enough to hold in memory.
-"""
+"""Do the same work on every piece of a panel: here, in a few threads, or through the user's executor."""
 
 import os
 from collections import deque
@@ -26,10 +23,7 @@ class Workers(NamedTuple):
     progress: bool = False
 
     def map(self, work: Callable[[Any], Result], pieces: Sequence[Any], label: str) -> Iterator[Result]:
-        """Yield ``work(piece)`` for each piece, in order, under a progress bar with this ``label``.
-
-        The work must issue no warning.
-        """
+        """Yield ``work(piece)`` for each piece, in order, under a progress bar. The work must issue no warning."""
         if self.executor is None and len(pieces) == 1:
             yield work(pieces[0])
             return

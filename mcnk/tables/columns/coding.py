@@ -1,7 +1,4 @@
-"""Go from the rows of an Arrow column to its distinct values, and from a table by distinct value back to the rows.
-
-Arrow holds a column in chunks. A run is successive rows of one text, as a sorted table has them.
-"""
+"""Go from the rows of an Arrow column to its distinct values, and back. A run is successive rows of one text."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,8 +12,8 @@ from mcnk.base.arrays import Array
 from mcnk.tables.columns.positions import take
 
 _SAMPLED_ROWS = 1000
-_FEW_RUNS = _SAMPLED_ROWS // 4  # in those rows: a rule of thumb
-_MANY_VALUES = 10_000  # a rule of thumb
+_FEW_RUNS = _SAMPLED_ROWS // 4
+_MANY_VALUES = 10_000
 _SHORT_TEXT = 16  # bytes, as of a date or a barcode
 
 
@@ -43,7 +40,6 @@ def _encoded(values: Any) -> tuple[Any, Array]:
 
 
 def is_text(values: Any) -> bool:
-    """Say whether Arrow values are text, of either of its two types."""
     return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
 
 
@@ -76,7 +72,6 @@ def _runs(chunk: Any) -> tuple[Any, Array]:
 
 
 def _differs_from_next(chunk: Any) -> Array:
-    """Say for each row of text but the last whether it differs from the next."""
     letters, starts = bytes_of(chunk)
     lengths = np.diff(starts)
     width = int(lengths[0])

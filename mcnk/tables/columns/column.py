@@ -1,8 +1,7 @@
 """One column of a table, read as labels, numbers or flags. Text is worked on once for each distinct value.
 
-A column's labels are its distinct texts, and a row's code is the position of its text among them: the rows "b", "a",
-"b" have the labels "a", "b" and the codes 1, 0, 1. Flags are yes or no. ``decimal`` is the decimal mark: "point",
-"comma", or None to guess it. Arguments typed ``Any`` are Arrow arrays.
+The rows "b", "a", "b" have the labels "a", "b" and the codes 1, 0, 1. A blank's code is -1, so it picks the last entry
+of a table by label. ``decimal`` is "point", "comma", or None to guess. Arguments typed ``Any`` are Arrow arrays.
 """
 
 import re
@@ -49,7 +48,6 @@ class Labelled(NamedTuple):
         return self.spread(by_label[self.code_of_value])
 
     def codes(self) -> Array:
-        """Return each row's position among the labels, or -1 where it is blank."""
         return self.spread(self.code_of_value)
 
 
@@ -64,15 +62,11 @@ class Column:
     codes: "Column | None" = None
 
     def codes_and_labels(self, ordered: bool = True) -> tuple[Array, Any]:
-        """Return a code for each row, -1 where it is blank, and the trimmed texts that the codes stand for.
-
-        If ``ordered``, the texts are sorted, so that nothing depends on the order of the rows.
-        """
+        """Return each row's code, and the labels. If ``ordered``, nothing depends on the order of the rows."""
         labelled = self.labelled(ordered)
         return labelled.codes(), labelled.labels
 
     def labelled(self, ordered: bool = True) -> Labelled:
-        """Find the labels, sorted if ``ordered``. Only the few distinct values are cleaned, and not every row."""
         if not len(self.values):
             raise InputError("it has no rows.")
         values = _decoded(self.values)
@@ -104,19 +98,14 @@ class Column:
         return np.concatenate(by_chunk)
 
     def texts_at(self, rows: Array) -> Any:
-        """Return the texts of some rows, cleaned as labels are."""
         return clean_texts(_decoded(self.values).take(rows).combine_chunks())
 
     def _cleaned(self, distinct: Any, ordered: bool) -> tuple[Any, Array]:
-        """Return the labels among some distinct values, and each value's position among them, or -1 for a blank.
-
-        Once cleaned, some values may be equal or blank. They are then encoded a second time.
-        """
+        """Return the labels among some distinct values, and each value's position among them, or -1 for a blank."""
         labels = clean_texts(distinct)
         labels = pc.if_else(self._is_no_label(labels), None, labels)
         label_of_value = np.arange(len(labels))
         if not (is_text(distinct) and labels.equals(distinct.cast(pa.string()))):
-            # An encoded array has the distinct values in ``dictionary``, and each entry's place there in ``indices``.
             encoded = pc.dictionary_encode(labels)
             labels, label_of_value = encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
         if not ordered:
@@ -168,7 +157,7 @@ class Column:
             texts = pc.replace_substring(texts, ".", "")
             texts = pc.replace_substring(texts, ",", ".")
         number_of_label = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        return np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
+        return np.append(number_of_label, np.nan)[codes]
 
     def flags(self) -> Array:
         """Return True for rows such as "1", "yes" or "sale", and False for "0", "no" or a blank. Refuse other words."""
@@ -184,18 +173,14 @@ class Column:
                 "Say which values mark a sale, with --sale-value."
             )
         is_yes = [word in _YES for word in words]
-        return np.array([*is_yes, False])[codes]  # a blank's code, -1, picks the False
+        return np.array([*is_yes, False])[codes]
 
     def is_among_checked(self, values: Sequence[str], option: str) -> Array:
-        """Say for each row whether it holds one of some values, as a label or as its code, in any letter case.
-
-        A value that no row has gives a warning or, if all are absent, an error that names the ``option``.
-        """
+        """As ``is_among``, but warn of a value that no row has, and refuse the ``option`` if all are absent."""
         wanted = {_comparable(value): value for value in values}
         seen = {""}  # asking for blanks is never a mistake
-        for column in self._labelled_and_coded_columns():
-            _, labels = column.codes_and_labels()
-            seen |= set(map(_comparable, labels.to_pylist()))
+        for column in filter(None, (self, self.codes)):
+            seen.update(map(_comparable, column.labelled().labels.to_pylist()))
         absent = [value for word, value in wanted.items() if word not in seen]
         if absent and len(absent) == len(wanted):
             _, labels = self.codes_and_labels()
@@ -205,27 +190,21 @@ class Column:
         return self.is_among(values)
 
     def is_among(self, values: Sequence[str]) -> Array:
-        """Say for each row whether it holds one of the ``values``, even if no row holds some of them."""
+        """Say for each row whether it holds one of the ``values``, as a label or as its code, in any letter case."""
         wanted = set(map(_comparable, values))
         row_matches = np.zeros(len(self.values), bool)
-        for column in self._labelled_and_coded_columns():
+        for column in filter(None, (self, self.codes)):
             codes, labels = column.codes_and_labels()
-            labels_and_blank = [*labels.to_pylist(), ""]  # a blank's code, -1, picks the last
+            labels_and_blank = [*labels.to_pylist(), ""]
             label_matches = np.array([_comparable(label) in wanted for label in labels_and_blank])
             row_matches |= label_matches[codes]
         return row_matches
 
-    def _labelled_and_coded_columns(self) -> list["Column"]:
-        """Return this column and, if it holds value labels, the column of the numbers behind them."""
-        return [self, self.codes] if self.codes else [self]
-
     def slice_rows(self, start: int, length: int) -> "Column":
-        """Return some of the rows."""
         codes = self.codes.slice_rows(start, length) if self.codes else None
         return replace(self, values=self.values.slice(start, length), codes=codes)
 
     def _without_unit(self, texts: Any) -> Any:
-        """Return the texts without their currency or per cent sign. Refuse a column that mixes such units."""
         # As in "$ 1.20", "1,20 EUR" or "2%". With (?s) the point matches line breaks too, so every text fits.
         pattern = rf"(?s)^(?P<before>{_CURRENCY})? ?(?P<number>.*?) ?(?P<after>{_CURRENCY}|%)?$"
         texts = pc.if_else(is_blank(texts), "", texts)  # or "NAN" would pass for a currency's code
@@ -239,7 +218,6 @@ class Column:
         return numbers
 
     def _guess_decimal(self, texts: Any) -> str:
-        """Return the decimal mark of some numbers, "point" or "comma". Refuse them if 1.200 could be 1.2 or 1200."""
         possible_marks = possible_decimal_marks(texts)
         if len(possible_marks) == 1:
             return possible_marks.pop()
@@ -258,7 +236,6 @@ class Column:
         raise _ambiguous_mark_error(self.name, example)
 
     def _require_numbers(self, texts: Any, as_written: Any, decimal: str) -> None:
-        """Refuse ``texts`` that are no numbers with this decimal mark, and quote the first from ``as_written``."""
         is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
         wrong = as_written.filter(pc.invert(is_number))  # a blank is null in the mask, and is dropped
         if len(wrong):
@@ -280,7 +257,6 @@ class NumberReader:
         self._is_held_to_point = False
 
     def read(self, column: Column) -> Column:
-        """Return one batch of the column's rows as a column of floats, in single precision if the input was."""
         arrow_type = column.values.type
         if pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type):
             numbers = column.numbers(self._decimal)
@@ -289,26 +265,20 @@ class NumberReader:
         else:
             codes, labels = column.codes_and_labels()
             number_of_label = self._read_with_examples(column, labels)
-            numbers = np.append(number_of_label, np.nan)[codes]  # a blank's code, -1, picks the NaN
+            numbers = np.append(number_of_label, np.nan)[codes]
         # Later steps can then tell how coarsely the numbers were rounded.
         if arrow_type == pa.float32():
             numbers = numbers.astype(np.float32)
         return Column(column.name, pa.chunked_array([numbers]))
 
     def _record_decimal_point(self, column: Column) -> None:
-        """Hold the other batches to a decimal point, with which Arrow has read this batch of a text file.
-
-        Its texts are gone, so a number that can only have a decimal point joins the examples in their place.
-        """
+        """Hold the other batches to the decimal point with which Arrow has read this one, whose texts are gone."""
         if not self._is_held_to_point:
             self._read_with_examples(column, pa.array(["0.5"]))
             self._is_held_to_point = True
 
     def _read_with_examples(self, column: Column, labels: Any) -> Array:
-        """Return the numbers that ``labels`` spell, read together with the examples kept from earlier batches.
-
-        If an example changes its value, the batches disagree on the decimal mark, and the column is refused.
-        """
+        """Read ``labels`` together with earlier batches' examples, and refuse the column if one changes its value."""
         if not len(labels):
             return np.zeros(0)
         texts = pa.concat_arrays([labels, pa.array(list(self._examples), pa.string())])
@@ -335,7 +305,6 @@ def _first_of_each_shape(texts: Any) -> list[int]:
 
 
 def _count_numbers(texts: Any, decimal: str) -> int:
-    """Count the texts that are numbers with this decimal mark."""
     is_number = pc.match_substring_regex(texts, _NUMBER_PATTERNS[decimal])
     return pc.sum(is_number, min_count=0).as_py()
 
@@ -353,7 +322,6 @@ def _comparable(text: str) -> str:
 
 
 def _decoded(values: Any) -> Any:
-    """Return Arrow values in a plain type, which holds each row's own value."""
     # A column of blanks has the type null, and Polars holds text as views.
     if pa.types.is_null(values.type) or pa.types.is_string_view(values.type):
         return values.cast(pa.string())
@@ -365,16 +333,10 @@ def _decoded(values: Any) -> Any:
 
 
 def is_blank(text: Any) -> Any:
-    """Say which texts stand for a missing value."""
     return pc.is_in(pc.utf8_lower(text), pa.array(BLANKS))
 
 
 def possible_decimal_marks(text: Any) -> set[str]:
     """Return the decimal marks, of "point" and "comma", with which every text that is not empty is a number."""
     filled = text.filter(pc.not_equal(text, ""))
-    marks = set()
-    for mark, pattern in _NUMBER_PATTERNS.items():
-        is_number = pc.match_substring_regex(filled, pattern)
-        if pc.all(is_number, min_count=0).as_py():  # true also if there are no texts
-            marks.add(mark)
-    return marks
+    return {mark for mark in DECIMALS if _count_numbers(filled, mark) == len(filled)}

@@ -1,7 +1,4 @@
-"""Find columns by name, whatever their letter case and spacing.
-
-``rows`` are a table's first rows. ``wanted`` describes each column sought, by its role, such as "price" or "date".
-"""
+"""Find columns by name, whatever their letter case and spacing. ``wanted`` has them by role, such as "price"."""
 
 import re
 import unicodedata
@@ -20,10 +17,7 @@ class NoHeaderError(InputError):
 
 
 class WantedColumn(NamedTuple):
-    """The names that a column may have, and the option that names it.
-
-    Wanted columns are listed by their role, which is what they are for: "price", "date" and so on.
-    """
+    """The names that a column may have, and the option that names it."""
 
     names: Sequence[str]
     option: str
@@ -47,7 +41,6 @@ def normalised_name(name: object) -> str:
 
 
 def numbered_header(width: int) -> list[str]:
-    """Return the names that --no-header gives the columns."""
     return [str(number) for number in range(1, width + 1)]
 
 
@@ -79,10 +72,7 @@ def _matching_positions(normalised_cells: list[str], column: WantedColumn) -> li
 
 
 def _only_match(row: Sequence[object], positions: list[int], column: WantedColumn) -> int:
-    """Return the one position, among the header cells that match ``column``, that is meant. Refuse a tie.
-
-    Where a single name was asked for, a cell with its exact spelling wins.
-    """
+    """Return the one position that is meant, and refuse a tie. The exact spelling of a single name asked for wins."""
     if len(column.names) == 1:
         spelt_exactly = [position for position in positions if str(row[position]) == column.names[0]]
         if spelt_exactly:
@@ -111,7 +101,6 @@ def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, Wante
     filled_rows = [filled_cells(row) for row in rows]
     if not any(filled_rows):
         return InputError("it is empty.")
-    # Of the rows that miss the fewest columns, take the longest.
     header = min(filled_rows, key=lambda row: (len(missing_from(row)), -len(row)))
     missing = missing_from(header)
     # Nothing is missing if the header is there, but too far down for ``find_header``.

@@ -34,11 +34,9 @@ def as_identifiers(column: Column) -> Column:
         return column
     distinct = pc.unique(values)
     respelt = _respelt(distinct, column.name)
-    return (
-        column
-        if respelt.equals(distinct)
-        else replace(column, values=respelt.take(pc.index_in(values, distinct)))
-    )
+    if respelt.equals(distinct):
+        return column
+    return replace(column, values=respelt.take(pc.index_in(values, distinct)))
 
 
 def _has_number_marks(chunk: Any) -> bool:

@@ -10,13 +10,11 @@ Values: TypeAlias = Mapping[str, Any]
 
 
 def texts_by_column(option: str, given: Values | None) -> dict[str, list[str]]:
-    """Return each column's values as a list of texts."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} is {for_message(given)}; it must be a dictionary of values by column.")
     return {str(name): as_texts(values) for name, values in (given or {}).items()}
 
 
 def as_texts(values: Any) -> list[str]:
-    """Return one value, or several, as a list of texts."""
     several = isinstance(values, Sequence | set) and not isinstance(values, str)
     return [str(value) for value in (values if several else [values])]

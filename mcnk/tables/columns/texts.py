@@ -1,7 +1,4 @@
-"""Clean the texts of a table: no outer spaces or quotation marks, and Unicode's normal form (NFKC).
-
-Arguments typed ``Any`` are Arrow arrays.
-"""
+"""Clean the texts of a table: no outer spaces or quotation marks, and Unicode's normal form (NFKC)."""
 
 import unicodedata
 from typing import Any
@@ -15,7 +12,6 @@ _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 
 
 def clean_text(text: str) -> str:
-    """Return one text, cleaned as a column's are."""
     trimmed = text.strip(_SPACES).strip('"')
     return trimmed if trimmed.isascii() else unicodedata.normalize("NFKC", trimmed)
 
@@ -48,14 +44,12 @@ def needs_no_cleaning(values: Any) -> bool:
 
 
 def _is_plain_ascii(chunk: Any) -> bool:
-    """Say whether some texts are ASCII, with no space, quotation mark or # anywhere."""
     letters, _ = bytes_of(chunk)
     # In ASCII, spaces and the quotation mark come before #.
     return not len(letters) or bool(letters.min() > ord("#") and letters.max() < 128)
 
 
 def _is_clean(chunk: Any) -> bool:
-    """Say whether cleaning would leave some texts as they are, and none starts with #."""
     has_tag = pc.any(pc.starts_with(chunk, "#")).as_py()
     return not has_tag and _trimmed(chunk).equals(chunk) and _are_in_normal_form(chunk)
 

@@ -40,8 +40,6 @@ class Vocabulary:
         return np.append(codes, -1).astype(narrowest_type)
 
     def _known_codes(self, labels: Any) -> Array:
-        """Return the code of each of some distinct texts, or -1 for a new one."""
-        # For each text of the vocabulary, its position among the labels, or -1.
         label_of_code = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
         known_codes = np.flatnonzero(label_of_code >= 0)
         codes = np.full(len(labels), -1)
@@ -71,7 +69,7 @@ class DistinctRows:
             self._names = [column.name for column in columns]
         if len(columns) > 1:
             codes, texts = _combinations(columns)
-            return take(self._vocabulary.encode(texts), codes)  # a quicker a[codes]
+            return take(self._vocabulary.encode(texts), codes)
         labelled = columns[0].labelled()
         texts = _with_blank(labelled.labels) if labelled.has_blanks else labelled.labels
         # One entry is to follow the labels': the blank's own code, if any row needs it.
@@ -104,5 +102,4 @@ def _combinations(columns: Sequence[Column]) -> tuple[Array, Any]:
 
 
 def _with_blank(labels: Any) -> Any:
-    """Return the labels with an empty one last, for the code -1."""
     return pa.concat_arrays([labels.cast(pa.string()), pa.array([""])])

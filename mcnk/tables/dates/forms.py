@@ -1,8 +1,7 @@
 """The ways in which one date is written, and the words by which a header names a period.
 
-A date's fields are its numbers by name: "2024Q1" has {"year": 2024, "quarter": 1}. In 03/04/2024, 3 is ``first`` and 4
-is ``second`` until the order of day and month is settled. ``dates`` maps each text in a column to its fields, and
-``column`` is that column's name, for messages.
+A date's fields are its numbers by name: "2024Q1" has {"year": 2024, "quarter": 1}. ``dates`` maps each text in a
+column to its fields, and ``column`` is that column's name, for messages.
 """
 
 import re
@@ -63,7 +62,6 @@ _UNIT_WORDS = {  # finest first, since "year_week" counts weeks
 
 
 def month_names_in(texts: Iterable[str]) -> set[str]:
-    """Return the names of months that some dates hold."""
     names = {_split_date(text).get("name") for text in texts}
     return {name for name in names if name and possible_months(name)}
 
@@ -80,10 +78,7 @@ def _split_date(text: str) -> dict[str, str]:
 
 
 def date_fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
-    """Return the fields of one date, such as {"year": 2024, "month": 3}, or None for a bare number or other text.
-
-    ``months`` numbers the names in the date's column. Without it, only the form is sure, and not the month.
-    """
+    """Return one date's fields, or None. Without ``months``, its column's names by number, the month is unsure."""
     pieces = _split_date(text)
     if not pieces:
         return None
@@ -117,19 +112,11 @@ def unit_named(header: str) -> str | None:
     without_accents = unicodedata.normalize("NFKD", header).encode("ascii", "ignore").decode()
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_accents)  # YearMonth is two words
     words = re.sub(r"[^a-z]+", " ", spaced.lower())
-    for unit, pattern in _UNIT_WORDS.items():
-        if re.search(pattern, words):
-            return unit
-    return None
+    return next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words)), None)
 
 
 def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> str | None:
-    """Decide for a column of dates like 03/04/2024 between "day-first" and "month-first", unless ``order`` says.
-
-    Return that order, or None if it does not matter.
-
-    The dates' ``first`` and ``second`` become their ``day`` and ``month``.
-    """
+    """Rename ``first`` and ``second`` to ``day`` and ``month``, and return the order; None if it does not matter."""
     unsettled = {text: date for text, date in dates.items() if "first" in date}
     if not unsettled:
         return None
@@ -137,20 +124,13 @@ def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> st
         _refuse_leading_year(unsettled, column)
         order = _guess_order(unsettled, column)
     for date in unsettled.values():
-        first = date.pop("first")
-        second = date.pop("second")
-        if order == "month-first":
-            date.update(month=first, day=second)
-        else:
-            date.update(day=first, month=second)
+        first, second = date.pop("first"), date.pop("second")
+        date["month"], date["day"] = (first, second) if order == "month-first" else (second, first)
     return order
 
 
 def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
-    """Refuse dates of three two-digit numbers if the first number could be the year.
-
-    With hyphens, as in 19-01-02, it always could. With slashes or points, only if the column looks year-first.
-    """
+    """Refuse dates such as 19-01-02, whose year could come first; with slashes or points, only if it seems to."""
     marks = "-/." if _year_may_lead(dates) else "-"
     for text in dates:
         if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text):
@@ -161,10 +141,7 @@ def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
 
 
 def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
-    """Return "day-first" or "month-first", or None if both give the same dates. Refuse dates that do not show which.
-
-    A number above 12 is a day. Failing that, so is a number that is always 1, in dates of several years.
-    """
+    """Return the order, or None if both agree. A day is above 12 or, in dates of several years, always 1."""
     doubtful = [text for text, date in dates.items() if date["first"] != date["second"]]
     if not doubtful:
         return None
@@ -190,12 +167,7 @@ def _distinct_values(dates: dict[str, Fields], field: str) -> set[int]:
 
 
 def _year_may_lead(dates: dict[str, Fields]) -> bool:
-    """Say whether dates like 19/01/31 look year-first.
-
-    They do if the first numbers are consecutive and above 12, the middle ones take three values or more, and the
-    last look like days: from 1 to 31, with one fixed value or at least 20 different ones. These are rules of
-    thumb: a series is dated on one day of each month, or on most days.
-    """
+    """Say whether dates like 19/01/31 look year-first. A series is dated on one day of each month, or on most days."""
     firsts = _distinct_values(dates, "first")
     middles = _distinct_values(dates, "second")
     lasts = _distinct_values(dates, "year")  # read as years so far, so 31 has become 2031
@@ -208,7 +180,6 @@ def _year_may_lead(dates: dict[str, Fields]) -> bool:
 
 
 def unreadable_date_error(text: str, column: str) -> InputError:
-    """Build the error for a text that is no date."""
     return InputError(
         f"the column {column} holds {for_message(text)}, which is no date that mcnk reads. It reads forms such as "
         "2024-03-31, 31/03/2024, 2024-03, 202403, Mar 2024, 2024Q1 and 2024-W13 and, with --period, "

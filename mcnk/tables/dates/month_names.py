@@ -66,7 +66,6 @@ def _plain_spelling(name: str) -> str:
 
 
 def _plain_words(name: str) -> list[str]:
-    """Split a name into words, without capitals, accents, punctuation or linking words."""
     # Turkish's dotless i and Polish's barred l are letters of their own, with no accent that NFKD could split off.
     lower_case = name.casefold().replace("\u0131", "i").replace("\u0142", "l")
     letters_and_accents = unicodedata.normalize("NFKD", lower_case)
@@ -97,12 +96,10 @@ def _english_months() -> dict[str, int]:
 
 @cache
 def _months_by_language() -> list[dict[str, int]]:
-    """Return, for each language, a map from its month names and their abbreviations to the numbers 1 to 12."""
     from babel import Locale
 
     languages = []
     for locale_code in _LOCALES:
-        # By grammatical context, width and month number.
         spellings = Locale.parse(locale_code).months
         names = list(_OTHER_SPELLINGS.get(locale_code, {}).items())
         for context in ("format", "stand-alone"):  # many languages decline a month after a day

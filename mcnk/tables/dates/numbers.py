@@ -1,13 +1,8 @@
 """Dates whose numbers leave their unit open, such as 1600, 202103, 2021:3 and 2021.25.
 
-The unit is the one that the header names, that the turn of the year shows, or that the user gives.
-
-A part is the number beside the year, as the 3 in 2021:3, which may count quarters, months or weeks. The turn of the
-year shows which: if part 4 is followed by part 1 of the next year, they are quarters. Throughout, ``column`` is the
-header, ``period`` is the user's --period, and dates are keyed by their text.
-
-A unit is a length of period, such as "quarter". A date's fields are its numbers by name, as in {"year": 2021,
-"quarter": 3}.
+A part is the number beside the year, which may count quarters, months or weeks. Its unit is the one that the header
+``column`` names, that the user gives as ``period``, or that the turn of the year shows: if part 4 is followed by part 1
+of the next year, they are quarters.
 """
 
 import re
@@ -22,30 +17,23 @@ _WEEK_OR_QUARTER = re.compile(r"(?<![a-z])kw(?![a-z])", re.I)  # Kalenderwoche i
 
 
 def from_numbers(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
-    """Return the fields of each bare number in a column: 202103 gives {"year": 2021, "part": 3}.
-
-    Numbers that only count periods give their count and a key that names the unit: {"count": 17, "week": 0}.
-    """
+    """Return the fields of bare numbers: 202103 is {"year": 2021, "part": 3}, and 17 is {"count": 17, "week": 0}."""
     values = {text: float(text.replace(",", ".")) for text in texts}
     if not all(value.is_integer() for value in values.values()):
         return _from_decimals(values, column)
     numbers = {text: int(value) for text, value in values.items()}
-    unit = unit_named(column) or period  # unit_named gives "week" for a header such as "Week", or None
+    unit = unit_named(column) or period
     return (
         _from_full_years(numbers, unit) or _from_short_years(numbers) or _from_counts(numbers, column, period)
     )
 
 
 def _start_with_years(numbers: dict[str, int], digits_after: int) -> bool:
-    """Say whether every number is a year followed by so many digits, as 202103 is with two."""
     return all(number // 10**digits_after in _YEARS for number in numbers.values())
 
 
 def _from_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fields] | None:
-    """Return the fields of numbers that all start with a four-digit year, or else None.
-
-    20210331 is a day, 202103 a year and a part, and 20211 a quarter. 2021 is a year only if ``unit`` is "year".
-    """
+    """Read 20210331 as a day, 202103 as a year and a part, and 20211 as a quarter. Return None for other numbers."""
     if _start_with_years(numbers, digits_after=4):
         return {
             text: {"year": number // 10_000, "month": number // 100 % 100, "day": number % 100}
@@ -65,17 +53,14 @@ def _from_full_years(numbers: dict[str, int], unit: str | None) -> dict[str, Fie
 
 
 def _from_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
-    """Return the fields of numbers that start with a two-digit year, or else None.
-
-    Only the turn of a year tells them from plain counts: 2112 and then 2201, or in quarters 214 and then 221.
-    """
+    """Read two-digit years, or return None. Only a year's turn tells them from counts: 2112, 2201 or 214, 221."""
     for digits_after_year, field, most_parts in ((2, "part", 53), (1, "quarter", 4)):
         scale = 10**digits_after_year
         years_and_parts = {divmod(number, scale) for number in numbers.values()}
         # A year has at least four parts, so an earlier one cannot be its last.
         year_turns = any(part > 3 and (year + 1, 1) in years_and_parts for year, part in years_and_parts)
         in_range = all(0 <= year < 100 and 1 <= part <= most_parts for year, part in years_and_parts)
-        # Four dates or fewer are too little evidence, by a rule of thumb.
+        # Four dates or fewer are too little evidence.
         if year_turns and in_range and len(years_and_parts) > 4:
             return {
                 text: {"year": full_year(number // scale), field: number % scale}
@@ -85,11 +70,7 @@ def _from_short_years(numbers: dict[str, int]) -> dict[str, Fields] | None:
 
 
 def _from_counts(numbers: dict[str, int], column: str, period: str | None) -> dict[str, Fields]:
-    """Return fields for numbers that only count periods: 17 gives {"count": 17, "week": 0} if the unit is weeks.
-
-    The unit is the header's, or else ``period``. If the numbers suggest another, as 2021 does under "month", ``period``
-    must decide.
-    """
+    """Read numbers that only count periods. If they belie the header, as 2021 under "month", ``period`` decides."""
     named = unit_named(column)
     unit = named or period
     largest = max(numbers, key=lambda text: abs(numbers[text]))
@@ -122,7 +103,6 @@ def _from_counts(numbers: dict[str, int], column: str, period: str | None) -> di
 
 
 def _other_unit_suggested(numbers: set[int], column: str) -> str | None:
-    """Return the unit that bare numbers suggest, where it is not the one that their header names."""
     if _WEEK_OR_QUARTER.search(column) and numbers <= {1, 2, 3, 4}:
         return "quarter"
     if unit_named(column) in ("month", "quarter") and all(1900 <= n <= 2100 for n in numbers):
@@ -140,11 +120,7 @@ def settle_parts(dates: dict[str, Fields], column: str, period: str | None) -> N
 
 
 def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) -> str:
-    """Return what the number beside the year counts, such as "quarter".
-
-    Go by the header; then by the turn of the year; then by the user's period. Failing these, take the only unit that
-    fits, or months, and refuse where another unit is as likely.
-    """
+    """Go by the header; then by the turn of the year; then by ``period``; then by the only unit that fits."""
     years_and_parts = {(date["year"], date["part"]) for date in dates.values()}
     example = max(dates, key=lambda text: dates[text]["part"])
     highest = dates[example]["part"]
@@ -152,10 +128,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
     possible = [unit for unit, most in _MOST_PARTS.items() if highest <= most]
     if not possible:
         raise unreadable_date_error(example, column)
-    by_header = _unit_by_header(
-        column, highest=highest, several_years=several_years, possible=possible, period=period
-    )
-    if by_header:
+    if by_header := _unit_by_header(column, highest, several_years, possible, period):
         return by_header
     year_turns = any((year + 1, 1) in years_and_parts for year, part in years_and_parts if part == highest)
     if year_turns and highest in _UNIT_BY_LAST_PART:
@@ -185,10 +158,7 @@ def _unit_of_parts(dates: dict[str, Fields], column: str, period: str | None) ->
 def _unit_by_header(
     column: str, highest: int, several_years: bool, possible: list[str], period: str | None
 ) -> str | None:
-    """Return the unit that the header names, or None. Where the numbers tell against it, ``period`` must decide.
-
-    ``highest`` is the largest number beside a year, and ``possible`` lists the units of which a year has so many.
-    """
+    """Return the unit that the header names, or None. Where the numbers tell against it, ``period`` must decide."""
     if _WEEK_OR_QUARTER.search(column) and highest <= 4 and period != "week":
         if several_years or period == "quarter":
             return "quarter"
@@ -200,7 +170,7 @@ def _unit_by_header(
     stops_early = several_years and highest <= _MOST_PARTS[named] // 2
     has_yearly_row = highest == _MOST_PARTS[named] + 1  # as where month 13 is the year's mean
     if stops_early or has_yearly_row:
-        unit_ending_at_highest = _UNIT_BY_LAST_PART.get(highest)  # such as "quarter" for 4
+        unit_ending_at_highest = _UNIT_BY_LAST_PART.get(highest)
         choices = [unit for unit in possible if unit in (named, unit_ending_at_highest)]
         if period in choices:
             return period

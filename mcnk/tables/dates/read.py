@@ -1,9 +1,4 @@
-"""Put the rows of a table in order of time, and say how their dates were read.
-
-A column's labels are its distinct texts, and a row's code is the position of its text among them, or -1 if blank.
-``dates`` maps each text to its fields, such as {"year": 2024, "quarter": 1}. A unit is a length of period, such as
-"quarter". ``column``, where it is a text, is the column's name for messages.
-"""
+"""Put the rows of a table in order of time, and say how their dates were read."""
 
 import datetime
 from collections.abc import Sequence
@@ -64,10 +59,7 @@ def read_dates(
 ) -> Dates:
     """Return the distinct dates in one column, or in a year column and one or two finer ones, and each row's place.
 
-    Only the rows that the mask ``used`` marks must hold dates. ``order`` is "day-first", "month-first", or None to
-    guess.
-
-    ``period`` says what bare numbers count, where the table does not show it.
+    Only the rows that the mask ``used`` marks must hold dates. ``period`` says what bare numbers count.
     """
     if order not in (None, *ORDERS):
         raise unknown_name_error("date order", order, ORDERS)
@@ -81,8 +73,6 @@ def read_dates(
 
     # Each distinct calendar date is read once.
     dates = _fields_by_text(calendar_dates.dictionary.to_pylist(), name, period)
-    # Both change ``dates`` in place. The first decides what the 3 of 2024-03 counts. The second decides which number
-    # of 03/04/2024 is the day, and returns None if no date has that form.
     settle_parts(dates, name, period)
     order = forms.settle_order(dates, name, order)
     unit = _shared_unit(dates, name)
@@ -120,7 +110,6 @@ def read_dates(
 
 
 def _codes_in_use(codes: Array, labels: Any, used: Array) -> Array:
-    """Return the codes that occur in the used rows, and whose labels are not blank."""
     occurs = np.zeros(len(labels) + 1, bool)  # the last entry takes a blank's -1
     used_codes = codes if used.all() else codes[used]  # copy only if some rows are left out
     occurs[used_codes] = True
@@ -130,17 +119,12 @@ def _codes_in_use(codes: Array, labels: Any, used: Array) -> Array:
 
 
 def _are_numbered(dates: dict[str, Fields]) -> bool:
-    """Say whether the dates only count periods, with no calendar."""
     first_date = next(iter(dates.values()))  # if one does, all do
-    # Such a date has the fields {"count": 17, "week": 0}, in which the second key only names the unit.
     return "count" in first_date
 
 
 def written_unit(text: str) -> str | None:
-    """Return the unit that one text shows by itself, such as "quarter" for 2024Q1, or None if it is no date.
-
-    A bare number gives "number", and a year with a number of unstated unit, as in 2024-03, gives "part".
-    """
+    """Return a text's unit: "quarter" for 2024Q1, "part" for 2024-03, "number" for a bare one, None for no date."""
     if forms.is_number(text):
         return "number"
     may_have_clock = ":" in text and len(text) > 10  # a short text such as 2024:1 is a year and its part
@@ -178,7 +162,6 @@ def _joined_labels(columns: Sequence[Column]) -> tuple[Array, Any]:
     packed = np.ravel_multi_index([codes.clip(min=0) for codes in codes_by_column], sizes)
     distinct_packed, joint_codes = np.unique(packed, return_inverse=True)
 
-    # Unpack the distinct numbers, and spell each out.
     distinct_codes_by_column = np.unravel_index(distinct_packed, sizes)
     texts_by_column = []
     for labels, codes in zip(labels_by_column, distinct_codes_by_column, strict=True):
@@ -189,7 +172,6 @@ def _joined_labels(columns: Sequence[Column]) -> tuple[Array, Any]:
 
 
 def _labels_with_year_first(columns: Sequence[Column]) -> list[tuple[Array, Any]]:
-    """Return the codes and labels of each column, in the order of year, month and day."""
     codes_and_labels = [column.codes_and_labels() for column in columns]
     holds_year = [
         pc.any(pc.match_substring_regex(labels, r"^\d{4}")).as_py() for _, labels in codes_and_labels
@@ -228,7 +210,6 @@ def _split_date_and_clock(labels: Any) -> tuple[Any, Array]:
 
 
 def _fields_by_text(texts: list[str], column: str, period: str | None) -> dict[str, Fields]:
-    """Return the year, month and so on of each text in the column named ``column``. Refuse a text that is no date."""
     if all(map(forms.is_number, texts)):
         return from_numbers(texts, column, period)
     month_names = forms.month_names_in(texts)
@@ -249,7 +230,6 @@ def _finest_unit(date: Fields) -> str:
 
 
 def _shared_unit(dates: dict[str, Fields], column: str) -> str:
-    """Return the unit that all the dates share, and refuse a mix. Days mixed with months count as days."""
     units = {_finest_unit(date) for date in dates.values()}
     if len(units) > 1 and units != {"day", "month"}:
         raise InputError(
@@ -259,11 +239,7 @@ def _shared_unit(dates: dict[str, Fields], column: str) -> str:
 
 
 def _days_and_numbers(dates: dict[str, Fields], unit: str, column: str) -> tuple[Array, Array | None]:
-    """Return each date's first day, counted from 1970, and the running number of its period or None.
-
-    Weeks, fortnights and four-week periods get numbers, as their days do not show which are adjacent. Dates that only
-    count periods give those counts for both.
-    """
+    """Return each date's first day since 1970, and running numbers for weeks, whose days do not show adjacency."""
     if _are_numbered(dates):
         counts = np.array([date["count"] for date in dates.values()], np.int32)
         return counts, counts
@@ -296,8 +272,6 @@ def _numbered_across_years(dates: dict[str, Fields], unit: str) -> Array:
 
 
 def _first_day(date: Fields, unit: str) -> int:
-    """Return a date's first day, counted from 1970. Raise ValueError if there is no such date."""
-    # These limits are a rule of thumb: a year outside them is taken for a misreading.
     if not 1500 <= date["year"] <= 9000:
         raise ValueError
     if unit in _WEEKS_IN:

@@ -26,7 +26,7 @@ _FIXED_LENGTHS = {"four-week": 28, "fortnight": 14}
 def period_of(gaps: Array, days: Array, advice: str) -> str:
     """Return the period at which a series is observed, such as "month", or raise an error that ends in ``advice``."""
     gaps = gaps[gaps > 0]
-    # Missing quotes lengthen many gaps, so a quarter of them is enough. All shares in this file are rules of thumb.
+    # Missing quotes lengthen many gaps, so a quarter of them is enough.
     period = _period_suggested(gaps, days, least_share=0.25)
     if period:
         return period
@@ -73,7 +73,6 @@ def _month_numbers(days: Array) -> Array:
 
 
 def _keep_their_place_in_month(days: Array) -> bool:
-    """Say whether all the dates fall on the same day of the month, or all on its last."""
     months = _month_numbers(days)
     month_starts = months.astype("datetime64[M]").astype("datetime64[D]").astype(int)
     all_on_same_day = np.ptp(days - month_starts) == 0
@@ -82,10 +81,7 @@ def _keep_their_place_in_month(days: Array) -> bool:
 
 
 def _period_suggested(gaps: Array, days: Array, least_share: float) -> str | None:
-    """Return the period, such as "month", that the ``gaps`` in days between dates suggest, or None.
-
-    Some period's length must fit at least ``least_share`` of the gaps. ``days`` are the dates, counted from 1970.
-    """
+    """Return the period whose length fits at least ``least_share`` of the gaps, or None."""
     if not len(gaps):
         return None
     # February's 28 days are a month, so long as the dates keep their place in it.

@@ -1,9 +1,6 @@
-"""Dates that offices write as a year and, apart from it, a part of the year.
+"""Dates that offices write as a year and, apart from it, a part of the year, such as "Jan" or "Q1".
 
-The year may be written only where it changes. Among the parts there may be the year's own figure.
-
-A part is a month, quarter, week or half, such as "Jan" or "Q1". The year's own figure is its mean or total, labelled
-"Annual" or "M13", say.
+The year may be written only where it changes. Among the parts there may be the year's own figure, as "Annual" or "M13".
 """
 
 import re
@@ -42,10 +39,7 @@ def year_in(text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def part_of_year(text: str) -> str | None:
-    """Return a part's name as it may follow a year: "Q1" for "1. Quartal", and "" for the whole year.
-
-    Return None if the text names no part. A bare number names none.
-    """
+    """Return "Q1" for "1. Quartal", "" for the whole year, and None for a bare number or any other text."""
     text = _PROVISIONAL.sub("", text)
     if _WHOLE_YEAR.fullmatch(text):
         return ""
@@ -54,8 +48,7 @@ def part_of_year(text: str) -> str | None:
         if match:
             numeral = match[1].lstrip("0")  # such as "3" or "iii"
             return "Q" + QUARTER_OF_ROMAN.get(numeral, numeral)
-    # A name such as "Jan" or "W13" makes a date when put after any year. ``date_fields`` returns a date's numbers,
-    # such as {"year": 2000, "month": 1}, or None for any other text.
+    # A name such as "Jan" or "W13" makes a date when put after any year.
     is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
     return text if is_named or _HALF_YEAR.fullmatch(text) else None
 
@@ -73,10 +66,7 @@ def are_parts(texts: list[str]) -> bool:
 
 
 def filled_years(years: list[str], parts: list[str]) -> list[str]:
-    """Return the years with their blanks filled in: "2001", "" beside "Jan", "Feb" gives "2001", "2001".
-
-    ``years`` and ``parts`` are two columns, a text per row. A blank is filled only beside a part or a whole number.
-    """
+    """Fill in blank years beside a part or a whole number: "2001", "" beside "Jan", "Feb" gives "2001", "2001"."""
     filled = []
     current_year = ""
     parts_by_year: list[list[str]] = []  # the parts that share one written year
@@ -113,12 +103,8 @@ def with_implied_years(texts: list[str]) -> list[str]:
     The whole year's row, such as "2001 M13", becomes "2001". Any other column only loses INEGI's footnote marks.
     """
     texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
-    years = []
-    parts = []
-    for text in texts:
-        year, part = _split_year_and_part(text)
-        years.append(year)
-        parts.append(part)
+    split = [_split_year_and_part(text) for text in texts]
+    years, parts = [year for year, _ in split], [part for _, part in split]
     has_parts = are_parts([part for part in parts if part])
     if not has_parts or not any(map(year_in, years)):
         return texts
@@ -150,7 +136,7 @@ def _check_one_year(parts: list[str]) -> None:
     dates = [f"2000 {part_of_year(part)}" for part in parts]  # any year makes them readable as dates
     month_names = month_names_in(dates)
     try:
-        months = month_numbers(month_names, column="of dates")  # 1 to 12 by name; ``column`` is for messages
+        months = month_numbers(month_names, column="of dates")
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
     # A bare number has no known unit, so it gets one of its own, "count".

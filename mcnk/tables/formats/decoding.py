@@ -20,7 +20,7 @@ def utf8_blocks(path: PathLike, encoding: str | None, limit: int) -> Iterator[by
     Unless it is given, the encoding is that of the first block that is not plain ASCII.
     """
     decoder = None if encoding is None else _decoder(encoding)
-    with _open_bytes(path) as file:
+    with gzip.open(path) if os.fspath(path).lower().endswith(".gz") else open(path, "rb") as file:
         while block := _read_block(file):
             if file.tell() > limit:
                 raise InputError(f"it unpacks to more than {limit // 2**20:,} MB, the limit.")
@@ -72,9 +72,3 @@ def _read_block(file: Any) -> bytes:
     rest_of_line = file.readline(_MOST_BYTES_READ_ON)
     file.seek(start)
     return file.read(BATCH_BYTES - 1 + len(rest_of_line))
-
-
-def _open_bytes(path: PathLike) -> Any:
-    """Open a file to read its bytes, which are unpacked if its name ends in .gz."""
-    is_compressed = os.fspath(path).lower().endswith(".gz")
-    return gzip.open(path) if is_compressed else open(path, "rb")

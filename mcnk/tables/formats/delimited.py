@@ -1,6 +1,7 @@
 """Read delimited text with Arrow, after finding its delimiter and its header.
 
-``wanted`` describes each column sought, by its role, such as "price". A row's width is its number of fields.
+The rows are cut into blocks here, since Arrow's streaming reader loses those after an open quotation mark in
+silence. The delimiter is guessed here, since ``csv.Sniffer`` fails on short tables under a title.
 """
 
 import contextlib
@@ -8,6 +9,7 @@ import csv
 import io
 import itertools
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -43,9 +45,7 @@ _MOST_CHARACTERS_TO_SPLIT = 100_000  # of one line, since Python's csv module re
 class Layout(NamedTuple):
     """How a text file is laid out.
 
-    ``encoding`` is the user's, if any. The data start at byte ``offset`` of the text as UTF-8, and a row has ``width``
-    fields. ``positions`` gives each wanted column's place by its role, such as "price", and ``sample`` holds the first
-    rows of data.
+    The data start at byte ``offset`` of the text as UTF-8, and a row has ``width`` fields. ``positions`` are by role.
     """
 
     encoding: str | None
@@ -58,10 +58,7 @@ class Layout(NamedTuple):
 
 
 def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Any]:
-    """Yield a text file's wanted columns as Arrow tables, a batch of rows at a time. Columns are named by position.
-
-    Values stay text, so that ids keep their zeros, except for numbers beyond doubt.
-    """
+    """Yield batches of the wanted columns, named by position. All but plain numbers stay text, so ids keep zeros."""
     short_row_count = 0
     first_short_row = ""
     number_types = {
@@ -122,10 +119,7 @@ def _refuse_open_quotation(content: bytes, delimiter: str, width: int) -> None:
 
 
 def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:
-    """Join blocks of a file's bytes, and yield (content, end, whether it has a quotation mark).
-
-    ``content[:end]`` holds only whole rows. The unfinished row after ``end`` starts the next content.
-    """
+    """Yield (content, end, whether it has a quotation mark), where ``content[:end]`` holds only whole rows."""
     left_over = b""
     for block in blocks:
         content = left_over + block
@@ -163,27 +157,22 @@ def _last_row_end(content: bytes, has_quotes: bool) -> int:
 def _parse_rows(
     content: Any, has_quotes: bool, layout: Layout, number_types: Mapping[str, Any]
 ) -> tuple[Any, list[list[str]]]:
-    """Parse a buffer of whole rows into an Arrow table of the wanted columns, named by position.
-
-    ``number_types`` has the columns that Arrow may read as numbers. Rows with too few fields, such as footnotes, are
-    padded and put at the table's end. Those with several fields are also returned, for a warning.
-    """
+    """Parse whole rows into a table, with short rows padded at its end. Also return the short rows, for a warning."""
+    names = list(map(str, range(layout.width)))
     text_types = {str(position): pa.string() for position in layout.positions.values()}
     irregular_lines: list[str] = []
 
     def set_aside(row: Any) -> str:
-        """Keep a row of the wrong width, and tell Arrow to skip it or, after too many, to fail."""
         irregular_lines.append(row.text)
         return "skip" if len(irregular_lines) <= _MOST_IRREGULAR_ROWS else "error"
 
     def parse(types: dict[str, Any], on_irregular_row: Any) -> Any:
-        """Read the buffer with these column ``types``. Without ``on_irregular_row``, a wrong width is an error."""
         return arrow_csv.read_csv(
             pa.BufferReader(content),
             arrow_csv.ReadOptions(
-                column_names=list(map(str, range(layout.width))),
+                column_names=names,
                 use_threads=on_irregular_row is None,  # one thread keeps the rows set aside in order
-                block_size=1 << 22,  # 4 MB, the share of the buffer that a thread takes at a time
+                block_size=1 << 22,
             ),
             arrow_csv.ParseOptions(
                 delimiter=layout.delimiter,
@@ -206,30 +195,24 @@ def _parse_rows(
             table = parse(text_types, on_irregular_row=set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {for_message(str(error))}.") from None
-    irregular_rows = [_fields_of_line(line, layout.delimiter) for line in irregular_lines]
+    irregular_rows = [
+        next(csv.reader([line[:_MOST_CHARACTERS_TO_SPLIT]], delimiter=layout.delimiter), [])
+        for line in irregular_lines
+    ]
     for row in irregular_rows:
         _check_width(row, len(layout.header), layout.delimiter)
     if irregular_rows:
-        padded = [_padded(row, layout.width) for row in irregular_rows]
-        columns = {}
-        for name, text_type in text_types.items():
-            columns[name] = pa.array([row[int(name)] for row in padded], text_type)
-        table = pa.concat_tables([table, pa.table(columns)])
+        by_position = [dict(zip(names, _padded(row, layout.width), strict=True)) for row in irregular_rows]
+        table = pa.concat_tables([table, pa.Table.from_pylist(by_position, table.schema)])
     short_rows = [
         row for row in irregular_rows if 1 < len(row) < len(layout.header) and _filled_width(row) > 0
     ]
     return table, short_rows
 
 
-def _fields_of_line(line: str, delimiter: str) -> list[str]:
-    rows = csv.reader([line[:_MOST_CHARACTERS_TO_SPLIT]], delimiter=delimiter)
-    return next(rows, [])
-
-
 def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
     """Say whether a column starts with numbers whose point can only be a decimal one, which Arrow reads fastest."""
     cells = [row[position] for row in sample if len(row) > position]
-    # The set has each mark, "point" or "comma", under which the cells can be read. 1.234 alone allows both.
     return possible_decimal_marks(pa.array(cells, pa.string())) == {"point"}
 
 
@@ -284,7 +267,6 @@ def delimited_rows(
 
 
 def _filled_width(row: list[str]) -> int:
-    """Count the cells up to the last one that is not blank."""
     width = len(row)
     while width and not row[width - 1].strip():
         width -= 1
@@ -292,18 +274,15 @@ def _filled_width(row: list[str]) -> int:
 
 
 def _padded(row: list[str], width: int) -> list[str]:
-    """Cut a row to ``width`` fields, or fill it up with blank ones."""
     return row[:width] + [""] * (width - len(row))
 
 
 def _holds_words(row: list[str]) -> bool:
-    """Say whether each cell after the first has a letter, or is empty."""
     letter_or_empty = r"[^\d\W]|^$"  # a letter of any alphabet is a word character, \w, that is no digit
     return all(re.search(letter_or_empty, cell) for cell in row[1:])
 
 
 def _first_lines(content: bytes) -> list[str]:
-    """Return enough lines of some UTF-8 for any titles, and as many again of data."""
     text = content[:_SAMPLE_BYTES].decode(errors="ignore")  # the sample may end within a letter
     # Binary files hold null characters, and so does UTF-16 that lacks its mark.
     if "\0" in text[:2000]:
@@ -347,18 +326,14 @@ def find_layout(
     header = find_header(rows, wanted)
     if header is None:
         # The delimiter may be wrong too, so let the error quote the best row under any of them.
-        possible_headers = []
-        for candidate in _DELIMITERS:
-            candidate_rows, _ = _split_lines(lines, candidate)
-            possible_headers += candidate_rows[:MAX_TITLE_ROWS]
-        raise no_header_error(possible_headers, wanted)
+        top_rows = [row for other in _DELIMITERS for row in _split_lines(lines, other)[0][:MAX_TITLE_ROWS]]
+        raise no_header_error(top_rows, wanted)
     names = rows[header.row]
     data = rows[header.row + 1 :]
-    row_count_by_width = Counter(len(row) for row in data if any(row))
     header_width = _filled_width(names)
     for row in data:
         _check_width(row, header_width, delimiter)
-    usual_width = max(row_count_by_width, key=lambda width: row_count_by_width[width], default=0)
+    usual_width = statistics.mode([len(row) for row in data if any(row)] or [0])
     return Layout(
         encoding=encoding,
         delimiter=delimiter,
@@ -372,7 +347,6 @@ def find_layout(
 
 
 def _check_width(row: list[str], header_width: int, delimiter: str) -> None:
-    """Refuse a row that has text beyond the header's last column."""
     if any(cell.strip() for cell in row[header_width:]):
         raise InputError(
             f"the row {for_message(delimiter.join(row))} has more fields than the header's {header_width}. "

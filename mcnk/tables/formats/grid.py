@@ -49,26 +49,20 @@ class Grid:
     @cached_property
     def header_words(self) -> set[str]:
         """Every text in the top rows that could name a column, normalised for comparison."""
-        # A header may stand under titles and remarks, but within the first MAX_TITLE_ROWS rows.
         cells = [str(cell) for row in self.rows[: 1 if self.is_numbered else MAX_TITLE_ROWS] for cell in row]
         # Eurostat joins several names in one cell, as in "freq,unit,geo\TIME_PERIOD".
         joined_names = [name for cell in cells if "\\" in cell for name in re.split(r"[,\\]", cell)]
-        return set(map(normalised_name, cells + joined_names))  # "Obs_Value" gives "obsvalue"
+        return set(map(normalised_name, cells + joined_names))
 
     def row_texts(self, row: int) -> list[str]:
-        """Return a row as trimmed text."""
         return [as_text(cell) for cell in self.rows[row]]
 
     def column(self, name: str, cells: Sequence[Any]) -> Column:
-        """Return some cells as a column of text."""
         texts = [as_text(cell) for cell in cells]
         return Column(name, pa.chunked_array([texts], pa.string()), self.delimiter)
 
     def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
-        """Return cells of the column ``name`` as floats, NaN if missing, dropping flags such as the "p" of "1.5 p".
-
-        ``decimal`` is the decimal mark: "point", "comma", or None to guess it.
-        """
+        """Return cells as floats, NaN if missing, dropping flags such as the "p" of "1.5 p"."""
         values = np.array([math.nan if isinstance(cell, str) else cell for cell in cells], float)
         text_positions = [k for k, cell in enumerate(cells) if isinstance(cell, str) and cell]
         if text_positions:
@@ -89,19 +83,16 @@ class Grid:
             )
 
     def find_header_of_dates(self) -> HeaderOfDates | None:
-        """Return the row that is a header of dates, with the columns of its dates; or None.
+        """Return the header of dates, or None. Only the first row made mostly of dates or numbers is considered.
 
-        Only the first row made mostly of dates or numbers is considered. Bare numbers count as dates only if they
-        move in even steps, and the first column has no dates under them.
+        Bare numbers count as dates only if they move in even steps, and the first column has no dates under them.
         """
         if self.is_numbered:
             return None
         for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):  # a header needs a row under it
             texts = self.row_texts(row)
-            # Such as "quarter" for 2024Q1; "number" for a bare number, and None for a word.
             units = [written_unit(text) for text in texts]
             columns = [column for column, unit in enumerate(units) if unit]
-            # Three, here and below, is a rule of thumb for how many dates are enough to go by.
             if len(columns) < 3 or len(columns) < count_filled(texts) / 2:
                 continue
             bare_numbers = [texts[column] for column in columns if units[column] == "number"]
@@ -118,12 +109,10 @@ class Grid:
 
 
 def _move_in_even_steps(numbers: list[float]) -> bool:
-    """Say whether most steps are the same, and at most 1, as those of years or of numbered periods are."""
     steps = np.diff(numbers)
     if not len(steps):
         return False
     usual_step = np.median(steps)
-    # 0.6 is a rule of thumb, which allows for some missing periods.
     return bool(0 < abs(usual_step) <= 1 and np.mean(steps == usual_step) > 0.6)
 
 
@@ -135,7 +124,6 @@ def as_text(cell: Any) -> str:
 
 
 def count_filled(texts: Sequence[str]) -> int:
-    """Count the texts that are not empty."""
     return sum(1 for text in texts if text)
 
 
@@ -145,7 +133,6 @@ def is_missing(text: str) -> bool:
 
 
 def looks_numeric(text: str) -> bool:
-    """Say whether a text could be a number, with any separators, sign, unit or flag."""
     return bool(_NUMERIC.fullmatch(text))
 
 
@@ -156,7 +143,4 @@ def as_cell(value: Any) -> Any:
     if value is None:
         return ""
     # isinstance would take True and False for ints, and they would then be read as the numbers 1 and 0.
-    is_plain_number_or_text = type(value) in (float, int, str)
-    if is_plain_number_or_text:
-        return value
-    return str(value)
+    return value if type(value) in (float, int, str) else str(value)

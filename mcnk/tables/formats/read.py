@@ -1,11 +1,7 @@
 """Read a table from a file of any supported kind, or from a DataFrame: some columns by name, or all its cells.
 
 To add a format, write its reader in this folder, recognise it in ``_file_kind``, call it from ``read_batches`` and
-``read_grids``, and list its ending in ``sources._ENDINGS``.
-
-A column's role is what it is wanted for, such as "price" or "date". A batch is some rows, as columns by role.
-
-``wanted`` gives the names that each column may have, by role. A grid is all the cells of one sheet.
+``read_grids``, and list its ending in ``sources._ENDINGS``. A batch is some rows, as columns by role.
 """
 
 import os
@@ -48,10 +44,7 @@ _TEXT_FAILURES = (OSError, EOFError, zlib.error)  # the last two come from a dam
 
 
 class TableOptions(NamedTuple):
-    """What the user says of how a table is saved: a workbook's sheet, a text's encoding, and whether it has no header.
-
-    With ``no_header``, the columns of a text, a workbook or a DataFrame are numbered from 1. Other files name theirs.
-    """
+    """How a table is saved. With ``no_header``, a text's, workbook's or DataFrame's columns are numbered from 1."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -59,7 +52,6 @@ class TableOptions(NamedTuple):
 
 
 def source_name(source: Source) -> str:
-    """Name a source for messages."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"the data must be a file's path or a DataFrame, not {type(source).__name__}.")
     return "the DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
@@ -91,9 +83,8 @@ def read_batches(
             name_of_role = {role: names[position] for role, position in positions.items()}
             return _batches_of_parquet(source, name_of_role)
         if kind == "workbook":
-            columns = _columns_of_workbook(_rows_by_sheet(source, options), wanted)
+            columns = only_sheet(_columns_by_sheet(_rows_by_sheet(source, options), wanted))
         elif kind == ".mat":
-            # A .mat file holds loose variables. Those as long as the ones named here are read as one table.
             first_choice_names = [column.names[0] for column in wanted.values()]
             vectors = statistical.read_vectors(source, first_choice_names)
             columns = _columns_of_frame(vectors, wanted)
@@ -110,25 +101,16 @@ def read_sheets(
         return {"": _batches_on_demand(source, wanted, options)}
     with _as_input_errors(Exception):
         sheets = _rows_by_sheet(source, options)
-        sheets_with_columns = [name for name, rows in sheets.items() if find_header(rows, wanted)]
-        if not sheets_with_columns:
-            raise _no_header_in_sheets_error(sheets, wanted)
+        columns_by_sheet = _columns_by_sheet(sheets, wanted)
         # A sheet with two digits in its name, such as "2021" or "Mar 21", probably holds data and not notes.
-        omitted = [name for name in sheets if name not in sheets_with_columns and re.search(r"\d\d", name)]
+        omitted = [name for name in sheets if name not in columns_by_sheet and re.search(r"\d\d", name)]
         if omitted:
             warn(f"passed over the sheets {', '.join(map(for_message, omitted))}, which lack the columns.")
-        batches_by_sheet = {}
-        for name in sheets_with_columns:
-            columns = _columns_of_workbook({name: sheets[name]}, wanted)
-            batches_by_sheet[name] = _in_batches(columns)
-        return batches_by_sheet
+        return {name: _in_batches(columns) for name, columns in columns_by_sheet.items()}
 
 
 def read_grids(source: Source, options: TableOptions, names: Sequence[str] = ()) -> dict[str, Grid]:
-    """Return a grid for each sheet, by name; any source but a workbook is one sheet, "".
-
-    Of a .mat file, only vectors as long as those in ``names`` are read.
-    """
+    """Return a grid for each sheet, or one called "". A .mat file gives the vectors as long as those in ``names``."""
     if isinstance(source, pd.DataFrame):
         return {"": replace(_frame_as_grid(_as_named(source, options)), is_numbered=options.no_header)}
     kind = _file_kind(source, options.sheet)
@@ -156,7 +138,7 @@ def read_grids(source: Source, options: TableOptions, names: Sequence[str] = ())
 
 
 def only_sheet(by_sheet: Mapping[str, Any]) -> Any:
-    """Return the one value of ``by_sheet``, which holds what a search found, by sheet. Refuse several sheets."""
+    """Return what a search found in the one sheet, and refuse several."""
     if len(by_sheet) > 1:
         raise InputError(
             f"the sheets {', '.join(map(for_message, by_sheet))} all have these columns. Name one with --sheet."
@@ -178,7 +160,6 @@ def _rows_by_sheet(path: PathLike, options: TableOptions) -> dict[str, list[list
 
 
 def _file_kind(path: PathLike, sheet: str | None) -> str:
-    """Return "text", "workbook" or the format's usual ending. Refuse a file that is too large for its kind."""
     first_bytes = read_bytes(path, 4)
     ending = Path(path).suffix.lower()
     with _as_input_errors(Exception):
@@ -200,10 +181,7 @@ def _file_kind(path: PathLike, sheet: str | None) -> str:
 
 @contextmanager
 def _as_input_errors(*failures: type[Exception]) -> Iterator[None]:
-    """Turn the exceptions in ``failures``, and a lack of memory, into an InputError about the file being read.
-
-    The libraries that read binary files raise errors of every kind, so their callers pass ``Exception``.
-    """
+    """Turn ``failures``, and a lack of memory, into an InputError. Readers of binary files raise every kind."""
     try:
         yield
     except McnkError:
@@ -217,7 +195,6 @@ def _as_input_errors(*failures: type[Exception]) -> Iterator[None]:
 
 
 def _wanted_positions(names: list[Any], wanted: Mapping[str, WantedColumn]) -> dict[str, int]:
-    """Return the position of each wanted column among a table's column ``names``, by role. Refuse a missing one."""
     header = find_header([names], wanted)
     if header is None:
         raise no_header_error([names], wanted)
@@ -225,7 +202,6 @@ def _wanted_positions(names: list[Any], wanted: Mapping[str, WantedColumn]) -> d
 
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn the named levels of the index into columns, except where a column has that name already."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(levels) if levels else frame
 
@@ -252,7 +228,6 @@ def _sheet_as_grid(path: PathLike, sheet: str, rows: list[list[Any]], is_numbere
 
 
 def _frame_as_grid(frame: pd.DataFrame) -> Grid:
-    """Return a DataFrame as a grid whose first row is the header. An index that may hold dates becomes a column."""
     _check_cell_count(frame.size)
     index_is_unnamed = frame.index.nlevels == 1 and frame.index.name is None
     # Integers, signed or not, only number the rows.
@@ -268,14 +243,12 @@ def _frame_as_grid(frame: pd.DataFrame) -> Grid:
 def _columns_of_statistical_file(
     path: PathLike, kind: str, wanted: Mapping[str, WantedColumn]
 ) -> dict[str, Column]:
-    """Read the wanted columns of a Stata, SAS or SPSS file, by role, with value labels for codes where asked."""
     names = statistical.column_names(path, kind)
     positions = _wanted_positions(names, wanted)
     names_to_read = sorted({names[position] for position in positions.values()})
     frame, value_labels = statistical.read_variables(path, kind, names_to_read)
     columns = _columns_of_frame(frame, wanted)
     for role, column in columns.items():
-        # value_labels is {column: {code: label}}. The labelled column keeps the one of numbers as its ``codes``.
         if wanted[role].by_label and column.name in value_labels:
             labelled = _codes_as_labels(frame[column.name], value_labels[column.name])
             columns[role] = replace(column, values=as_arrow(labelled), codes=column)
@@ -283,7 +256,6 @@ def _columns_of_statistical_file(
 
 
 def _codes_as_labels(codes: pd.Series, label_of_code: Mapping[Any, str]) -> pd.Series:
-    """Replace each code by its value label. A code that has none is written out, 3.0 as "3"."""
     texts = {code: label_of_code.get(code, str(code).removesuffix(".0")) for code in codes.dropna().unique()}
     return codes.map(texts)
 
@@ -305,17 +277,12 @@ def _batches_of_text(path: PathLike, layout: Layout, wanted: Mapping[str, Wanted
     with _as_input_errors(*_TEXT_FAILURES):
         for table in read_delimited(path, layout, wanted):  # an Arrow table, with columns named by position
             yield {
-                role: Column(
-                    name=layout.header[position].strip(),
-                    values=table[str(position)],
-                    delimiter=layout.delimiter,
-                )
+                role: Column(layout.header[position].strip(), table[str(position)], layout.delimiter)
                 for role, position in layout.positions.items()
             }
 
 
 def _batches_of_parquet(path: PathLike, name_of_role: Mapping[str, str]) -> Iterator[Batch]:
-    """Yield batches of a Parquet file's rows, with the named column for each role."""
     from pyarrow import parquet
 
     def column_of(arrow_batch: Any, name: str) -> Column:
@@ -347,34 +314,23 @@ def _require_utf8(name: str, values: Any) -> None:
             ) from None
 
 
-def _columns_of_workbook(
+def _columns_by_sheet(
     sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
-) -> dict[str, Column]:
-    """Return the wanted columns by role, from the one sheet whose header names them."""
-    with_columns = {}
+) -> dict[str, Batch]:
+    by_sheet = {}
     for name, rows in sheets.items():
-        possible_header = find_header(rows, wanted)
-        if possible_header:
-            with_columns[name] = rows, possible_header
-    if not with_columns:
-        raise _no_header_in_sheets_error(sheets, wanted)
-    rows, header = only_sheet(with_columns)
-
-    def column_at(position: int) -> Column:
-        cells = [None if row[position] == "" else row[position] for row in rows[header.row + 1 :]]
-        types = {type(cell) for cell in cells if cell is not None}
-        # An Arrow column has one type, so a mix, as of dates with and without a time, becomes text, with 3.0 as "3".
-        if len(types) > 1:
-            cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
-        name = str(rows[header.row][position])
-        return Column(name, as_arrow(pd.Series(cells, dtype=object)))
-
-    return {role: column_at(position) for role, position in header.positions.items()}
+        if header := find_header(rows, wanted):
+            by_sheet[name] = {
+                role: _sheet_column(rows[header.row :], k) for role, k in header.positions.items()
+            }
+    if not by_sheet:
+        raise no_header_error([row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]], wanted)
+    return by_sheet
 
 
-def _no_header_in_sheets_error(
-    sheets: Mapping[str, list[list[Any]]], wanted: Mapping[str, WantedColumn]
-) -> InputError:
-    # A header is looked for only in a sheet's first MAX_TITLE_ROWS rows, so the error draws on those.
-    top_rows = [row for rows in sheets.values() for row in rows[:MAX_TITLE_ROWS]]
-    return no_header_error(top_rows, wanted)
+def _sheet_column(header_and_rows: list[list[Any]], position: int) -> Column:
+    name, *cells = [None if row[position] == "" else row[position] for row in header_and_rows]
+    # An Arrow column has one type, so a mix, as of dates with and without a time, becomes text, with 3.0 as "3".
+    if len({type(cell) for cell in cells if cell is not None}) > 1:
+        cells = [cell if cell is None else str(cell).removesuffix(".0") for cell in cells]
+    return Column("" if name is None else str(name), as_arrow(pd.Series(cells, dtype=object)))

@@ -15,7 +15,6 @@ _ADVICE = "Make room there, or set the environment variable TMPDIR to a folder o
 
 @contextmanager
 def reporting_write_errors(folder: str) -> Iterator[None]:
-    """Report a failure to write temporary files, and say how to move them."""
     try:
         yield
     except OSError as error:
@@ -25,7 +24,6 @@ def reporting_write_errors(folder: str) -> Iterator[None]:
 
 
 def require_room(folder: str, size: int) -> None:
-    """Refuse at once to write more bytes than the disk has free."""
     free = shutil.disk_usage(folder).free
     if size > free:  # the message names the parent, which is the folder that TMPDIR sets
         raise InputError(
@@ -41,7 +39,6 @@ class Scratch:
         self._path: str | None = None
 
     def folder(self) -> str:
-        """Return the folder's path, and make the folder if this is its first use."""
         if self._path is None:
             with reporting_write_errors("the temporary folder"):
                 self._path = tempfile.mkdtemp(prefix="mcnk-")

@@ -17,15 +17,11 @@ from mcnk.tables.formats.statistical import READERS
 from mcnk.tables.formats.workbook import is_workbook
 
 MAX_FILES = 5000
-# READERS adds the endings of Stata, SAS and SPSS files.
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls", *READERS)
 
 
 def expand_sources(sources: Source | Sequence[Source]) -> list[Source]:
-    """Return a list of paths and DataFrames, with each folder or pattern, such as *.csv, replaced by its files.
-
-    Patterns are expanded here because Windows' shells do not expand them.
-    """
+    """Replace each folder or pattern, such as *.csv, by its files. Windows' shells do not expand patterns."""
     expanded: list[Source] = []
     given = sources if isinstance(sources, list | tuple) else [sources]
     for source in given:
@@ -56,7 +52,7 @@ def with_archives_unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str
             name = source_name(source)
             if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
                 with errors_located_at(name):
-                    scratch = stack.enter_context(Scratch())  # removed when the caller's block ends
+                    scratch = stack.enter_context(Scratch())
                     named += _unpack_tables(name, scratch.folder())
             else:
                 named.append((name, source))
@@ -69,7 +65,6 @@ def _is_named_as_table(name: str) -> bool:
 
 
 def _unpack_tables(path: str, folder: str) -> list[tuple[str, Source]]:
-    """Unpack a zip archive's tables into ``folder``, and return the name for messages and the path of each."""
     try:
         if is_workbook(path):  # an .xlsx file is a zip archive too, and is read as it is
             return [(path, path)]
@@ -81,7 +76,6 @@ def _unpack_tables(path: str, folder: str) -> list[tuple[str, Source]]:
                 raise InputError(
                     f"it must hold 1 to {MAX_FILES:,} tables, and holds {for_message(archive.namelist())}."
                 )
-            # Refuse an archive whose unpacked tables would not fit on the disk.
             require_room(folder, sum(member.file_size for member in members))
             # Copies are numbered, since a member's own name may repeat or lead out of the folder.
             copies = [Path(folder, f"{k}{Path(member.filename).suffix}") for k, member in enumerate(members)]

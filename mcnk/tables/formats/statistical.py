@@ -1,7 +1,4 @@
-"""Files of Stata, SAS, SPSS and MATLAB.
-
-``kind`` is a file's ending, such as ".dta". Value labels are the words that such a file attaches to numeric codes.
-"""
+"""Files of Stata, SAS, SPSS and MATLAB. ``kind`` is a file's ending, such as ".dta"."""
 
 import os
 import re
@@ -32,7 +29,6 @@ _SPSS_TIMES = r"DATETIME|YMDHMS"
 
 
 def column_names(path: PathLike, kind: str) -> list[str]:
-    """Return the names of a file's variables."""
     _, metadata = _read_with_pyreadstat(path, kind, metadataonly=True)
     return list(metadata.column_names)
 
@@ -58,7 +54,7 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
 
     if read_bytes(path, 10).startswith((b"# Created", b"MATLAB 7.3")):
         raise InputError("it is in Octave's text format, or in MATLAB's 7.3. Save it again with save -v7.")
-    variables = loadmat(os.fspath(path), squeeze_me=True)  # a row or a column then has one dimension
+    variables = loadmat(os.fspath(path), squeeze_me=True)
     vectors = {
         name: value.astype(float)
         for name, value in variables.items()
@@ -85,7 +81,6 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
 
 
 def _read_with_pyreadstat(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
-    """Return a file's DataFrame and its metadata."""
     import pyreadstat
 
     read_file = getattr(pyreadstat, READERS[kind])
@@ -93,7 +88,6 @@ def _read_with_pyreadstat(path: PathLike, kind: str, **options: Any) -> tuple[An
 
 
 def _date_formats(path: PathLike, kind: str) -> dict[str, Any]:
-    """Return the options that tell pyreadstat which of a SAS or SPSS file's formats are dates, and which are times."""
     _, metadata = _read_with_pyreadstat(path, kind, metadataonly=True)
     formats = {text for text in metadata.original_variable_types.values() if text}
     dates, times = (_SPSS_DATES, _SPSS_TIMES) if kind == ".sav" else (_SAS_DATES, _SAS_TIMES)
@@ -104,10 +98,7 @@ def _date_formats(path: PathLike, kind: str) -> dict[str, Any]:
 
 
 def _stata_dates(values: pd.Series, display_format: str) -> pd.Series:
-    """Turn Stata's counts of periods since 1960 into dates. Its format, such as %tm or %-td, names the period.
-
-    Days and clock times become timestamps, and longer periods text, such as "1960q1". Other values stay as they are.
-    """
+    """Turn Stata's counts of periods since 1960 into timestamps, or texts such as "1960q1", by a format like %tm."""
     match = re.match(r"%-?(?:t(.)|d)", display_format)
     if match is None:
         return values

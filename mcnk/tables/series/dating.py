@@ -1,12 +1,7 @@
 """Find which labels beside a series are its dates, by their content, and which rows are observations.
 
-Throughout, ``has_number`` marks the rows in which the series holds a number. Only those rows need a date.
-
-``labels`` are the other columns, each a title and a text for every cell. A part is a month, quarter or week written
-apart from its year. A form is what ``written_unit`` makes of a text, such as "quarter" or "number". A vintage is a
-date of publication, not of observation. ``period`` is the model's.
-
-``grid`` is the whole table, and ``date_order`` is the user's --date-order: "day-first", "month-first" or None.
+``has_number`` marks the rows in which the series holds a number; only those need a date. A form is what
+``written_unit`` makes of a text. A vintage is a date of publication, not of observation. ``period`` is the model's.
 """
 
 import contextlib
@@ -34,10 +29,7 @@ _UNIT_OF_FORM = {"number": "year", "part": "month"}
 
 
 def named_dates(labels: list[LabelColumn], has_number: Array, names: Sequence[str]) -> list[LabelColumn]:
-    """Return the columns whose titles the user gave with --date, in ``names``. Refuse an unknown title.
-
-    Two columns that hold a year and a named part of it, such as "2021" and "Q1", are joined into one.
-    """
+    """Return the columns that --date names. A year and a named part of it, "2021" and "Q1", are joined into one."""
     by_title: dict[str, LabelColumn] = {}
     for title, texts in labels:
         by_title.setdefault(normalised_name(title), (title, texts))
@@ -60,7 +52,6 @@ def guessed_dates(
     """
 
     def has_whole_dates(column: LabelColumn) -> bool:
-        """A date of publication does not count. VINTAGE matches titles such as "realtime_start" and "release"."""
         title, texts = column
         return not VINTAGE.search(title) and _shows_whole_dates(_labels_beside_numbers(texts, has_number))
 
@@ -82,7 +73,6 @@ def guessed_dates(
         if _holds_dates(grid, title, observed, period):
             candidates.append((title, texts))
 
-    # The key is the unit that the column's title names, such as "month", or None.
     repeating_by_unit = {unit_named(title): (title, texts) for title, texts in repeating}
     if "year" in repeating_by_unit:
         # A year that repeats is only a piece of a date, and so is a month beside it. Whole dates may repeat too, as in
@@ -101,7 +91,6 @@ def guessed_dates(
 
 
 def _labels_beside_numbers(texts: list[str], has_number: Array) -> list[str]:
-    """Return the labels of the rows that hold a number."""
     return [texts[row] for row in np.flatnonzero(has_number)]
 
 
@@ -141,7 +130,6 @@ def _dates_from_year_and_part(labels: list[LabelColumn], has_number: Array) -> l
 
 
 def _shows_whole_dates(texts: list[str]) -> bool:
-    """Say whether most texts are dates by themselves, and the texts are not all the same."""
     counts = Counter(texts)
     dated = sum(count for text, count in counts.items() if shows_date(text))
     return len(counts) > 1 and dated > len(texts) / 2
@@ -154,7 +142,6 @@ def _is_named_as_dates(title: str) -> bool:
 
 
 def _holds_dates(grid: Grid, title: str, texts: list[str], period: str) -> bool:
-    """Say whether a column holds dates, judging by how its texts are written, its title, or its even steps in time."""
     count_by_form = Counter(map(written_unit, texts))
     unreadable_count = count_by_form[None]  # the form of a text that is no date
     if unreadable_count > len(texts) / 2:
@@ -172,21 +159,15 @@ def _run_through_calendar(grid: Grid, numbers: list[str], period: str) -> bool:
     with contextlib.suppress(InputError), collect_warnings():  # only a trial, so the user hears nothing of it
         column = grid.column(name="", cells=numbers)
         dates = read_dates([column], used=np.ones(len(numbers), bool), period=unit)
-        # ``days`` has each distinct date as a count of days, in order. It is None for periods that are only numbered.
         if dates.days is not None and len(dates.days) > max(len(numbers) / 2, 1):
-            # The period that the dates' form states, or else the one that their spacing shows.
             own_period = dates.unit or spacing.period_of(np.diff(dates.days), dates.days, advice="")
             steps = np.diff(dates.period_numbers(own_period))
-            return bool(np.mean(steps == 1) > 0.9)  # a rule of thumb, which allows a few gaps
+            return bool(np.mean(steps == 1) > 0.9)
     return False
 
 
 def _refuse_possible_dates(title: str, texts: list[str]) -> None:
-    """Raise an error if a column that was not read as dates may yet hold them.
-
-    With no dates, rows are taken in the table's order. That is unsafe if a column has a title such as "date", mostly
-    holds distinct words, or counts the rows in another order.
-    """
+    """Refuse a column that may hold dates though it was not read so, as the rows would be taken in their order."""
     words = {text for text in texts if not looks_numeric(text) or shows_date(text)}
     if _is_named_as_dates(title) or len(words) > len(texts) / 2 or _counts_out_of_order(texts):
         raise InputError(
@@ -197,21 +178,17 @@ def _refuse_possible_dates(title: str, texts: list[str]) -> None:
 
 
 def _counts_out_of_order(texts: list[str]) -> bool:
-    """Say whether whole numbers count the rows, or periods, in another order than the table's."""
     numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
     distinct = sorted(set(numbers))
     if len(distinct) <= len(texts) / 2:
         return False
-    # As a rule of thumb, a count skips fewer than one number for every five that it has.
+    # A count skips fewer than one number for every five that it has.
     has_few_gaps = distinct[-1] - distinct[0] < 1.2 * len(distinct)
     return has_few_gaps and numbers != sorted(numbers)
 
 
 class _Candidate(NamedTuple):
-    """A column that reads as dates, and the period in which it puts each row.
-
-    ``has_calendar`` is true of dates such as 2024Q1, and false of periods that are only numbered 1, 2, 3.
-    """
+    """A column that reads as dates, and the period in which it puts each row."""
 
     title: str
     texts: list[str]
@@ -222,11 +199,7 @@ class _Candidate(NamedTuple):
 def _best_date_column(
     grid: Grid, columns: list[LabelColumn], has_number: Array, date_order: str | None, period: str
 ) -> LabelColumn:
-    """Return the column of dates that has the most distinct values.
-
-    A tie goes to calendar dates over numbered periods, and then to a title such as "date". Columns that are still
-    tied must put each row in the same period, or the user is asked to choose.
-    """
+    """Return the column with most distinct dates. A tie goes to calendar dates, and then to a title such as "date"."""
     distinct_counts = [len(set(_labels_beside_numbers(texts, has_number))) for _, texts in columns]
     most_distinct = max(distinct_counts)
     rivals = [
@@ -242,14 +215,12 @@ def _best_date_column(
             used = has_number & has_date
             column = grid.column(title, texts)
             dates = read_dates([column], used, order=date_order, period=period)
-            # Number the period of each distinct date. ``ranks`` gives each row's position among those dates.
             period_of_date = dates.period_numbers(period)
             row_periods = period_of_date[dates.ranks[used]]
             readable.append(_Candidate(title, texts, tuple(row_periods), has_calendar=dates.days is not None))
     if not readable:
         return rivals[0]  # reading it in earnest will give the user the error
 
-    # Each preference narrows the tie, unless no column meets it.
     with_calendar = [candidate for candidate in readable if candidate.has_calendar]
     tied = with_calendar or readable
     titled_as_dates = [candidate for candidate in tied if normalised_name(candidate.title) in _DATE_TITLES]
@@ -262,11 +233,7 @@ def _best_date_column(
 
 
 def dated_rows(date_columns: list[LabelColumn], has_number: Array, period: str) -> tuple[Array, list[str]]:
-    """Return the positions of the rows to use as observations, and notes for the user on rows that were left out.
-
-    Rows with no date, and half years, are left out. Where one column mixes years, quarters and months, only the
-    frequency that best suits the model's ``period`` is kept.
-    """
+    """Return the rows to use, and notes on those left out: undated ones, half years, and other frequencies."""
     year_columns = [(title, texts) for title, texts in date_columns if unit_named(title) == "year"]
     title, texts = year_columns[0] if year_columns else date_columns[0]
     forms = np.array([written_unit(text) or "" for text in texts])
@@ -312,13 +279,10 @@ def dated_rows(date_columns: list[LabelColumn], has_number: Array, period: str) 
 
 
 def _check_undated_rows(title: str, texts: list[str], dated: Array, undated: list[int]) -> None:
-    """Refuse a row of numbers with no date, unless it lies above or below the data and its label is unlike a date.
-
-    ``texts`` is the column of dates. ``dated`` and ``undated`` are the positions of rows with and without a date.
-    """
+    """Refuse a row of numbers with no date, unless it lies above or below the data and its label is unlike a date."""
     for row in undated:
         is_among_data = dated[0] < row < dated[-1]
-        if is_among_data and texts[row].lower() in BLANKS:  # "", "n/a" and the like
+        if is_among_data and texts[row].lower() in BLANKS:
             dated_above = dated[dated < row]
             date_before = texts[dated_above[-1]]
             raise InputError(f"a row has data and no date, after {for_message(date_before)}. Check --date.")
@@ -328,10 +292,7 @@ def _check_undated_rows(title: str, texts: list[str], dated: Array, undated: lis
 
 
 def _nearest_form(forms: set[str], period: str) -> str:
-    """Choose which form of date to read where a column mixes several, such as years, quarters and months.
-
-    It is the coarsest that is at least as fine as the model's period or, if none is, the coarsest of all.
-    """
+    """Of mixed forms, choose the coarsest that is as fine as the model's period or, if none is, the coarsest of all."""
     per_year = {form: spacing.PER_YEAR[_UNIT_OF_FORM.get(form, form)] for form in sorted(forms)}
     fine_enough = [form for form in per_year if per_year[form] >= spacing.PER_YEAR[period]]
     eligible = fine_enough or list(per_year)

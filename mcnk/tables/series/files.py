@@ -1,7 +1,6 @@
 """Look for named time series in several data files, and in each of their sheets.
 
-A ``Grid`` holds all the cells of one sheet, and ``SeriesCells`` says which of them belong to one series. ``absent``
-maps each series name not yet found to the reason, or to "" if none is known.
+``absent`` maps each series name not yet found to the reason, or to "" if none is known.
 """
 
 from collections.abc import Sequence
@@ -44,19 +43,16 @@ class SeriesFiles:
         self.unused: list[str] = []
 
     def read(self, data: Source | Sequence[Source], names: Sequence[str]) -> dict[str, list[Series]]:
-        """Return, for each of the ``names`` that could be read from the files in ``data``, one series per file.
-
-        "FILE:NAME" looks in one file only.
-        """
+        """Return a series per file for each of the ``names`` that could be read. "FILE:NAME" looks in one file."""
         series_by_name: dict[str, list[Series]] = {}
-        absent = dict.fromkeys(names, "")  # the names not yet found, each with the reason if one is known
+        absent = dict.fromkeys(names, "")
         paths_and_frames = expand_sources(data)
         with with_archives_unpacked(paths_and_frames) as sources:
             file_names = _distinct_file_names(sources)
             for file_name, (_, source) in zip(file_names, sources, strict=True):
                 column_of_name = _columns_to_seek(file_name, file_names, names)
                 series_in_file = self._read_file(
-                    file_name, source, column_of_name, absent, is_one_of_many=len(file_names) > 1
+                    file_name, source, column_of_name, absent, len(file_names) > 1
                 )
                 for name, series in series_in_file.items():
                     series_by_name.setdefault(name, []).append(series)
@@ -66,7 +62,6 @@ class SeriesFiles:
         return series_by_name
 
     def describe_contents(self) -> str:
-        """Return sentences that list the series names in each file read, for an error about a name not found."""
         sentences = []
         for file_name, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
             names_by_sheet = [describe_series_names(grid) for grid in grids.values()]
@@ -88,17 +83,11 @@ class SeriesFiles:
         absent: dict[str, str],
         is_one_of_many: bool,
     ) -> dict[str, Series]:
-        """Return the series that one file has, by the user's name for each, and strike them from ``absent``.
-
-        ``column_of_name`` maps the user's name, perhaps "FILE:COLUMN", to the column to look for.
-        """
         located_series = None
-        # An input error gets the file's name in front, is kept in ``problems``, and ends only this block.
         with self.problems.catching(), errors_located_at(file_name):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
             # Among several files, --sheet applies only to the workbooks.
             sheet = None if is_one_of_many and not has_sheets else self.options.sheet
-            # Of a .mat file, only the vectors as long as those in ``names`` are read.
             table_options = TableOptions(sheet, self.options.encoding, self.options.no_header)
             grids = read_grids(source, table_options, names=list(column_of_name.values()))
             if not any(grid.rows for grid in grids.values()):
@@ -113,20 +102,12 @@ class SeriesFiles:
         series_by_name = {}
         for name, (grid, cells) in located_series.items():
             absent.pop(name, None)
-            series = read_series(
-                file_name,
-                grid,
-                name=column_of_name[name],
-                cells=cells,
-                options=options,
-                problems=self.problems,
-            )
+            series = read_series(file_name, grid, column_of_name[name], cells, options, self.problems)
             if series is not None:
                 series_by_name[name] = series
         return series_by_name
 
     def _report_absent(self, absent: dict[str, str]) -> None:
-        """Record an error for the series that no file has and, with several files, for such columns of options."""
         file_names = list(self.sheets)
         is_one_file = len(file_names) == 1
         prefix = f"{file_names[0]}: " if is_one_file else ""
@@ -145,7 +126,6 @@ class SeriesFiles:
             self._report_absent_option_columns()
 
     def _report_absent_option_columns(self) -> None:
-        """Record an error for each column that --keep or --date names, and that no file has."""
         all_grids = [grid for grids in self.sheets.values() for grid in grids.values()]
         columns_by_option = {"--keep": list(self.options.keep), "--date": self.options.date or []}
         for option, columns in columns_by_option.items():
@@ -163,10 +143,7 @@ def _distinct_file_names(sources: list[tuple[str, Source]]) -> list[str]:
 
 
 def _columns_to_seek(file_name: str, file_names: list[str], names: Sequence[str]) -> dict[str, str]:
-    """Map each of the user's names to the column to look for in the file ``file_name``.
-
-    "prices:cpi" gives "cpi" for prices.csv, and is left out for the other files.
-    """
+    """Map the user's names to this file's columns: "prices:cpi" gives "cpi" for prices.csv, and nothing elsewhere."""
     columns = {}
     for name in names:
         prefix, _, column = name.rpartition(":")
@@ -181,17 +158,11 @@ def _columns_to_seek(file_name: str, file_names: list[str], names: Sequence[str]
 
 
 def _has_column(grids: list[Grid], name: str) -> bool:
-    """Say whether some sheet has a column of this name.
-
-    In a sheet with dates across the top, --keep can also name "heading", the row above the dates, and "section", the
-    title above a group of rows.
-    """
-    for grid in grids:
-        if normalised_name(name) in grid.header_words:  # every text in the top rows
-            return True
-        if name in (HEADING, SECTION) and grid.find_header_of_dates():
-            return True
-    return False
+    return any(
+        normalised_name(name) in grid.header_words
+        or (name in (HEADING, SECTION) and grid.find_header_of_dates())
+        for grid in grids
+    )
 
 
 def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
@@ -212,10 +183,6 @@ def _has_numbers(grid: Grid, cells: SeriesCells) -> bool:
 def _locate_series(
     grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
 ) -> dict[str, tuple[Grid, SeriesCells]]:
-    """Return the sheet and the cells of each series that a file has, by the user's name for it.
-
-    One sheet that has all the series is preferred; failing that, each is sought alone.
-    """
     if not column_of_name:
         return {}
     located_series = _locate_in_one_sheet(grids, column_of_name, keep, absent)
@@ -228,11 +195,7 @@ def _locate_series(
 def _locate_in_one_sheet(
     grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
 ) -> dict[str, tuple[Grid, SeriesCells]]:
-    """Return the grid and cells of each series, by the user's name, from the one sheet that has them all; or {}.
-
-    Sheets that hold numbers win over sheets of notes. Where a name labels rows that have no column of values, that
-    reason is written into ``absent``.
-    """
+    """Return the series from the one sheet that has them all, or {}. Sheets of numbers win over sheets of notes."""
     distinct_columns = list(dict.fromkeys(column_of_name.values()))
     sheets_with_names = {}
     sheets_with_numbers = {}
@@ -253,4 +216,4 @@ def _locate_in_one_sheet(
                 sheets_with_numbers[sheet] = located_series
     if not sheets_with_names:
         return {}
-    return only_sheet(sheets_with_numbers or sheets_with_names)  # several are an error that asks for --sheet
+    return only_sheet(sheets_with_numbers or sheets_with_names)

@@ -1,16 +1,13 @@
 """Find named series in a table: in columns, in rows under a header of dates, one observation a row, or a year a row.
 
-A layout is one of these four arrangements. Each has a reader, which returns the series by name, or None if the table
-is arranged otherwise. A series' labels are the texts that go with its numbers, such as dates and countries.
-
-``grid`` is all the table's cells, and ``names`` are the series asked for. ``keep`` is the user's --keep: the values
-that a row must have in some columns, such as {"geo": ["FR"]}.
+Each layout has a reader, which returns the series by name, or None if the table is arranged otherwise. A series' labels
+are the texts that go with its numbers, such as dates and countries.
 """
 
 import re
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, for_message, unknown_name_error
@@ -36,8 +33,7 @@ class NoValuesError(InputError):
 
 
 class SeriesCells(NamedTuple):
-    """One series: the (row, column) of each of its cells, the labels beside them, among which are its dates, and a
-    sentence on the layout."""
+    """The (row, column) of each of a series' cells, the labels beside them, and a sentence on the layout."""
 
     places: list[tuple[int, int]]
     labels: list[LabelColumn]
@@ -45,14 +41,12 @@ class SeriesCells(NamedTuple):
 
 
 def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Return the cells of each named series, from the first layout that fits; or None if no layout has them all."""
     if not grid.rows:
         return None
     if grid.is_numbered:
         return _find_in_columns(grid, names, keep) if set(names) <= set(grid.rows[0]) else None
     for find_in_layout in (_find_in_rows_of_years, _find_in_columns, _find_in_rows, _find_in_long_table):
-        series = find_in_layout(grid, names, keep)
-        if series:
+        if series := find_in_layout(grid, names, keep):
             return series
     return None
 
@@ -76,7 +70,6 @@ def describe_series_names(grid: Grid) -> str:
 
 
 def _describe_column_titles(grid: Grid) -> str:
-    """List the texts of the fullest rows above the data, which are taken for the header."""
     top_rows = [grid.row_texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
     is_data = [_looks_like_data(row) for row in top_rows]
     if not any(is_data):
@@ -97,15 +90,12 @@ def _rows_below(grid: Grid, header_row: int) -> _Rows:
 
 
 def _looks_like_data(row: list[str]) -> bool:
-    """Say whether a row starts with a date or a number, or holds several numbers."""
-    # A text's unit is "number" for a bare number, such as "quarter" or "day" for a date, and None for anything else.
     units = [written_unit(text) for text in row]
     starts_with_date_or_number = len(units) > 0 and units[0] is not None
     return starts_with_date_or_number or units.count("number") > 1
 
 
 def _quoted_list(names: list[str]) -> str:
-    """Write the first distinct names that are not blank, as in "'cpi', 'gdp', ..."."""
     distinct = list(dict.fromkeys(filter(None, names)))
     listed = ", ".join(repr(name[:1000]) for name in distinct[:_MOST_LISTED])
     return listed + ", ..." if len(distinct) > _MOST_LISTED else listed
@@ -117,7 +107,6 @@ def _row_naming_months_or_quarters(grid: Grid) -> int | None:
         first_text_below = as_text(grid.rows[number + 1][0])
         if years.year_in(first_text_below):
             titles = grid.row_texts(number)[1:]
-            # ``part_of_year`` gives a name such as "Q1" or "Jan". For the whole year it gives "", and otherwise None.
             parts = [part for part in map(years.part_of_year, titles) if part]
             are_distinct = len(parts) == len(set(parts))
             fill_one_year = len(parts) in (4, 12, 14)  # quarters, months, or months and the two halves
@@ -126,10 +115,7 @@ def _row_naming_months_or_quarters(grid: Grid) -> int | None:
 
 
 def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Find the cells of one series in a table with a row for each year and a column for each month or quarter.
-
-    The US Bureau of Labor Statistics uses this layout. The series is called "value", or by any title above the table.
-    """
+    """A row for each year, as the US Bureau of Labor Statistics has it. The series is "value", or any title above."""
     header_row = _row_naming_months_or_quarters(grid)
     if header_row is None or len(names) > 1:
         return None
@@ -151,14 +137,13 @@ def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict
 def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
     """Find each series' cells in a table with a column per series. The other columns are its labels."""
     wanted = {name: WantedColumn(names=[name], option="--observe") for name in names}
-    header = find_header(grid.rows, wanted)  # its ``row``, and the series' column ``positions`` by name
+    header = find_header(grid.rows, wanted)
     if header is None or _names_label_rows(grid, header):
         return None
     titles = grid.row_texts(header.row)
     rows = _rows_to_keep(_rows_below(grid, header.row), titles, keep)
     # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
     block_starts = _date_columns_beside_numbers(titles, rows)[1:]
-    # A column's block is the number of starts at or before it.
     block_of_column = [bisect(block_starts, k) for k in range(len(titles))]
     layout = "Each series has the dates on its left" if block_starts else ""
     label_columns = {
@@ -175,10 +160,7 @@ def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, 
 
 
 def _names_label_rows(grid: Grid, header: Header) -> bool:
-    """Say whether the series' names label rows, so that the row taken for the ``header`` is really data.
-
-    It is if a row of dates stands above it, or if the first named column has mostly words below it.
-    """
+    """Say whether the row taken for the ``header`` is really data, in which the series' names label rows."""
     header_of_dates = grid.find_header_of_dates()
     if header_of_dates and header_of_dates.row < header.row:
         return True
@@ -189,12 +171,10 @@ def _names_label_rows(grid: Grid, header: Header) -> bool:
 
 
 def _date_columns_beside_numbers(header: list[str], rows: _Rows) -> list[int]:
-    """Return the positions of the columns of dates that have numbers on their right, judged from some twenty rows."""
     stride = 1 + len(rows) // 20
     sample = list(rows.values())[::stride]
 
     def kind_of_content(column: int) -> str:
-        """Return "numbers", "dates" or "other". Dates of publication are "other"."""
         units = {written_unit(cells[column]) for cells in sample if cells[column]}
         if "number" in units:
             return "numbers"
@@ -205,11 +185,7 @@ def _date_columns_beside_numbers(header: list[str], rows: _Rows) -> list[int]:
 
 
 def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Find each series' cells in a table with a row per series, under a header of dates.
-
-    ``keep`` may choose columns by their heading, the text above the dates; and rows by their key cells, such as the
-    country, or by their section, the title above a group of rows.
-    """
+    """Find each series' cells in a table with a row per series, under a header of dates."""
     header_of_dates = grid.find_header_of_dates()
     if header_of_dates is None:
         return None
@@ -274,42 +250,26 @@ def _row_keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
 
 
 def _section_of_each_row(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
-    """Return the section title of each row below the header, by row number.
-
-    A row with some text, but none in the ``columns`` of dates, starts a section. Its first text is the title.
-    """
+    """Return each row's section: the first text of the last row above that has none in the ``columns`` of dates."""
     sections = {}
     title = ""
     for row in range(header_row + 1, len(grid.rows)):
         if not any(as_text(grid.rows[row][column]) for column in columns):
-            filled_texts = [text for text in grid.row_texts(row) if text]
-            if filled_texts:
-                title = filled_texts[0]
+            title = next(filter(None, grid.row_texts(row)), title)
         sections[row] = title
     return sections
 
 
 def _headings_above_dates(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
-    """Where the header repeats its dates for each measure, return the measure written above each column of dates.
-
-    A blank heading, as in a merged cell, continues the one on its left. If no date repeats, the result is empty.
-    """
+    """Where dates repeat for each measure, return the measure above each column. A blank continues its neighbour."""
     if header_row == 0 or len(set(dates.values())) == len(dates):
         return {}
-    headings = []
-    heading = ""
-    for text in grid.row_texts(header_row - 1):
-        if text:
-            heading = text
-        headings.append(heading)
+    headings = list(accumulate(grid.row_texts(header_row - 1), lambda left, text: text or left))
     return {column: headings[column] for column in dates}
 
 
 def _dates_in_header(grid: Grid, header_row: int, date_columns: list[int]) -> dict[int, str]:
-    """Return the date of each column, by position. ``date_columns`` are those with a date in the header row.
-
-    If the next row names months or quarters, these are joined to the years above them, as in "2021 Q1".
-    """
+    """Return the date of each column, by position. Months or quarters in the next row are joined to their years."""
     header = grid.row_texts(header_row)
     first_column = date_columns[0]
     texts_below = grid.row_texts(header_row + 1)[first_column:]
@@ -348,7 +308,6 @@ def _find_in_long_table(grid: Grid, names: Sequence[str], keep: Keep) -> dict[st
 
 
 def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
-    """Return the first column that has all the names among its cells."""
     wanted = {normalised_name(name) for name in names}
     for column, cells in enumerate(zip(*grid.rows, strict=True)):
         if wanted <= {normalised_name(cell) for cell in set(cells)}:
@@ -372,10 +331,6 @@ def _label_column(header: list[str], rows: _Rows, column: int) -> LabelColumn:
 
 
 def _rows_to_keep(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
-    """Return the rows that have one of the values in ``keep``, in each column that it names, in any letter case.
-
-    A column that ``header`` lacks is refused, and so is a column in which no row has a wanted value.
-    """
     titles = list(map(normalised_name, header))
     for name, values in keep.items():
         if normalised_name(name) not in titles:
@@ -392,7 +347,6 @@ def _rows_to_keep(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
 
 
 def _check_single_row(name: str, header: list[str], rows: list[list[str]]) -> None:
-    """Refuse a series name that labels several ``rows``, and suggest a --keep that tells the first two apart."""
     if len(rows) > 1:
         columns = zip(header, rows[0], rows[1], strict=False)
         choices = [f"{title}={first}" for title, first, second in columns if title and first != second]

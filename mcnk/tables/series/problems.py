@@ -19,7 +19,6 @@ class Problems:
         self.errors: dict[str, InputError] = {}
 
     def add(self, error: InputError) -> None:
-        """Keep an error, or each of those that it joins."""
         if isinstance(error, SeveralProblemsError):
             for message in error.messages:
                 self.add(InputError(message))
@@ -35,7 +34,6 @@ class Problems:
             self.add(error)
 
     def raise_if_any(self) -> None:
-        """Raise the error that was kept or, if there are several, one that lists them all. With none, do nothing."""
         if len(self.errors) == 1:
             [only_error] = self.errors.values()
             raise only_error

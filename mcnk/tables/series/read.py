@@ -1,8 +1,4 @@
-"""Read one time series from its cells, with its dates found by content.
-
-``grid`` is the whole table. ``labels`` are the columns beside the series, each a title and a text per cell.
-``has_number`` marks the series' cells that hold a number, and ``rows`` are positions among the series' cells.
-"""
+"""Read one time series from its cells, with its dates found by content. ``rows`` are positions among those cells."""
 
 import re
 from collections import defaultdict
@@ -64,13 +60,9 @@ class Series(NamedTuple):
 def read_series(
     file_name: str, grid: Grid, name: str, cells: SeriesCells, options: Options, problems: Problems
 ) -> Series | None:
-    """Read the values and dates of the series ``name`` from its ``cells``.
-
-    If either cannot be read, the errors are added to ``problems`` and None is returned.
-    """
+    """Read the series ``name`` from its ``cells``, or add its faults to ``problems`` and return None."""
     texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
     has_number = np.array([looks_numeric(text) for text in texts], bool)
-    # problems.catching records an error, and carries on after its block.
     rows = None
     with problems.catching(), errors_located_at(file_name):
         if not has_number.any():
@@ -86,7 +78,7 @@ def read_series(
     # The dates and the numbers are read apart, so that a fault in one does not hide a fault in the other.
     dates = None
     values = None
-    reading = [cells.layout] if cells.layout else []  # a sentence on how the table is laid out
+    reading = [cells.layout] if cells.layout else []
     with problems.catching(), errors_located_at(file_name):
         if date_columns:
             dates = _read_row_dates(grid, date_columns, rows, has_number, options)
@@ -100,34 +92,20 @@ def read_series(
     if values is None or (date_columns and dates is None):
         return None
     choices = _keep_choices(cells.labels, rows, dates.ranks) if dates else []
-    return Series(
-        values=values,
-        dates=dates,
-        in_per_cent=in_per_cent,
-        reading=reading,
-        place=file_name,
-        choice=keep_example(choices),
-    )
+    return Series(values, dates, in_per_cent, reading, place=file_name, choice=keep_example(choices))
 
 
 def _date_columns(
     grid: Grid, labels: list[LabelColumn], has_number: Array, options: Options
 ) -> list[LabelColumn]:
-    """Return the columns of ``labels`` that date the series: those named with --date, or else a guess."""
-    # Where a year is written only once, "2001 Jan", "Feb" becomes "2001 Jan", "2001 Feb".
     labels = [(title, years.with_implied_years(texts)) for title, texts in labels]
     if options.date is None:
-        return dating.guessed_dates(
-            grid, labels, has_number, date_order=options.date_order, period=options.period
-        )
+        return dating.guessed_dates(grid, labels, has_number, options.date_order, options.period)
     return dating.named_dates(labels, has_number, names=options.date)
 
 
 def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[str]:
-    """Return filters for --keep, such as "geo=FR", that tell apart two rows with the same date; or an empty list.
-
-    ``ranks`` numbers the date of each of the ``rows``, with -1 for no date.
-    """
+    """Return filters for --keep, such as "geo=FR", that tell apart two rows with the same date; or an empty list."""
     first_row_of_date: dict[int, int] = {}
     for row, rank in zip(rows, ranks, strict=True):
         first_row = first_row_of_date.setdefault(rank, row)
@@ -145,13 +123,9 @@ def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[
 def _read_row_dates(
     grid: Grid, date_columns: list[LabelColumn], rows: Array, has_number: Array, options: Options
 ) -> Dates:
-    """Read the dates of the given ``rows``. Doubt bare counts that start above 100, if no title names their unit."""
-    columns = []
-    for title, texts in date_columns:
-        columns.append(grid.column(title, [texts[row] for row in rows]))
+    columns = [grid.column(title, [texts[row] for row in rows]) for title, texts in date_columns]
     dates = read_dates(columns, used=has_number[rows], order=options.date_order, period=options.period)
-    # Periods that are only numbered have no ``days``, and their ``numbers`` are sorted. Counts usually start
-    # near 1, so a high start may be a date in a code that was not recognised. The 100 is a rule of thumb.
+    # Counts usually start near 1, so a high start may be a date in a code that was not recognised.
     counts_in_unnamed_unit = dates.days is None and not unit_named(columns[0].name)
     if counts_in_unnamed_unit and dates.numbers is not None and dates.numbers[0] > 100:
         first_label = dates.labels[0].as_py()
@@ -167,10 +141,7 @@ def _read_row_dates(
 
 
 def _refuse_spliced_rows(name: str, labels: list[LabelColumn], rows: Array, periods: Array) -> None:
-    """Refuse a series that passes from one country or unit to another. ``periods`` numbers the date of each row.
-
-    Where the two share dates, they either agree there or are refused later as rival rows.
-    """
+    """Refuse a series that passes from one country or unit to another. Rival rows at one date are refused later."""
     for title, texts in labels:
         if not _CONSTANT_COLUMN.fullmatch(title):
             continue
@@ -192,10 +163,7 @@ def _refuse_spliced_rows(name: str, labels: list[LabelColumn], rows: Array, peri
 def _read_values(
     grid: Grid, name: str, places: list[tuple[int, int]], decimal: str | None
 ) -> tuple[Array, bool]:
-    """Return the numbers in the cells at ``places``, each a (row, column), and whether they are in per cent.
-
-    A cell shown as 2% gives 2, even where a workbook stores it as 0.02.
-    """
+    """Return the cells' numbers, and whether they are in per cent. 2% gives 2, even if a workbook stores 0.02."""
     cells = [grid.rows[row][column] for row, column in places]
     values = grid.numbers(name, cells, decimal)
     not_missing = np.flatnonzero(~np.isnan(values))

@@ -1,7 +1,4 @@
-"""Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods.
-
-``shocks`` are the names of the model's shocks, and ``period`` is the model's period, such as "quarter".
-"""
+"""Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -76,10 +73,7 @@ def read_scenario(
 def _read_columns(
     source: Source, shocks: Collection[str], encoding: str | None
 ) -> tuple[Grid, list[_Column], Array]:
-    """Return the sheet, its columns under the first row that names a shock, and the numbers of their rows.
-
-    Rows are numbered from 0 under that header. Blank ones are left out, and leave a gap in the numbers.
-    """
+    """Return the sheet, its columns under the first row that names a shock, and their filled rows' numbers from 0."""
     by_sheet = {}
     for sheet, grid in read_grids(source, TableOptions(encoding=encoding)).items():
         for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
@@ -90,7 +84,7 @@ def _read_columns(
                 break
     if not by_sheet:
         raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
-    grid, header, rows_below = only_sheet(by_sheet)  # refuses a workbook in which several sheets name shocks
+    grid, header, rows_below = only_sheet(by_sheet)
     filled_rows = {number: row for number, row in enumerate(rows_below) if any(map(as_text, row))}
     columns = []
     for position, name in enumerate(header):
@@ -105,7 +99,6 @@ def _read_columns(
 
 
 def _spelt_as_shock(text: str, shocks: Collection[str]) -> str:
-    """Return the shock that a text names in any letter case, or else the text."""
     if text in shocks:
         return text
     shock_by_lower_case = {name.lower(): name for name in shocks}
@@ -113,10 +106,7 @@ def _spelt_as_shock(text: str, shocks: Collection[str]) -> str:
 
 
 def _period_columns(columns: list[_Column], shocks: Collection[str], period: str) -> list[_Column]:
-    """Return the columns that give each row's period: by a title such as "date", or else an unnamed first column.
-
-    Columns of remarks are ignored. Any other column of numbers or dates is refused, as it may be a misspelt shock.
-    """
+    """Return the columns of periods. Refuse any other column of numbers or dates, as it may be a misspelt shock."""
     titled_as_periods = []
     unnamed_index = []
     for position, column in enumerate(columns):
@@ -126,7 +116,6 @@ def _period_columns(columns: list[_Column], shocks: Collection[str], period: str
             titled_as_periods.append(column)
         elif position == 0 and not column.name:  # pandas numbers the rows in a first column with no name
             unnamed_index.append(column)
-        # ``written_unit`` is None unless a text is a date or a bare number.
         elif any(written_unit(text) or looks_numeric(text) for text in map(as_text, column.cells)):
             raise InputError(
                 f"the column {for_message(column.name)} is neither period nor a shock: {', '.join(shocks)}."
@@ -139,13 +128,9 @@ def _period_columns(columns: list[_Column], shocks: Collection[str], period: str
 
 
 def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int | None]:
-    """Return each row's period, and the earliest date in days since 1970, or None if there is no calendar.
-
-    Whole numbers below 1900 are the periods themselves. Dates are counted from the earliest, which is period 0.
-    """
+    """Return each row's period, and the earliest day or None. Whole numbers below 1900 are the periods themselves."""
     name, cells = columns[0]
     unit = period
-    # ``written_unit`` gives "number" for a bare number, and a period for a date such as 2022Q1.
     if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, decimal=None)
         if numbers.max() < 1900 and (numbers == numbers.round()).all():
@@ -155,7 +140,6 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
         if numbers.max() < 2200:  # years, such as 2022 or 2022.25. Larger ones are dates such as 202201
             unit = "year"
     dates = _read_row_dates(grid, columns, unit)
-    # ``dates`` lists the distinct dates in order, and ``ranks`` gives each row's place among them, or -1.
     has_undated_row = dates.ranks.min() < 0
     if has_undated_row:
         raise InputError(f"a row has no {name or 'date'}.")
@@ -164,7 +148,7 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
             f"its dates are {dates.unit}s, and the model's period is a {period}. Give --period {dates.unit}, or date "
             f"each innovation by its {period}."
         )
-    period_of_date = dates.period_numbers(period)  # adjacent periods differ by 1
+    period_of_date = dates.period_numbers(period)
     row_periods = period_of_date[dates.ranks]
     gaps = np.diff(np.sort(row_periods))
     if len(gaps) and gaps.min() > 1:
@@ -174,7 +158,6 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
 
 
 def _read_row_dates(grid: Grid, columns: list[_Column], unit: str) -> Dates:
-    """Read the dates of all the rows from ``columns``. Bare numbers count periods of ``unit``, such as "year"."""
     try:
         text_columns = [grid.column(name, cells) for name, cells in columns]
         every_row = np.ones(len(columns[0].cells), bool)
@@ -185,10 +168,7 @@ def _read_row_dates(grid: Grid, columns: list[_Column], unit: str) -> Dates:
 
 
 def _innovation_path(grid: Grid, column: _Column, row_periods: Array) -> Array:
-    """Return a shock's innovations from period 0 on: each cell of ``column`` at its period in ``row_periods``, else 0.
-
-    A cell such as 1% is 0.01.
-    """
+    """Return a shock's innovations from period 0 on, with 0 where it has none. A cell such as 1% is 0.01."""
     name, cells = column
     cells_or_zero = [cell if as_text(cell) else 0.0 for cell in cells]
     # This guesses the decimal mark, drops a per cent sign without dividing, and gives NaN for a cell such as "n/a".
