@@ -158,7 +158,7 @@ def test_the_sample_stops_growing_with_the_panel(groups, quotes_per_group, sampl
 
 
 def test_a_kurtosis_that_a_few_items_decide_is_refused():
-    with pytest.raises(mcnk.NoAnswerError, match="rests on a few"):
+    with pytest.raises(mcnk.NoAnswerError, match=r"kurtosis.*--max-change"):
         measured(panel(60, 14, misprint=5.0), sector="division", weights="spending", standardize="product")
 
 
@@ -192,7 +192,7 @@ def test_files_are_read_in_batches(quotes, shrink, tmp_path):
 
 @pytest.mark.parametrize(
     ("early", "late", "words"),
-    [("1.234", '"1,5"', "--decimal"), ("1.5", '"1,5"', "no number"), ("$1.5", "€1.5", "mixes the units")],
+    [("1.234", '"1,5"', "--decimal"), ("1.5", '"1,5"', "price.*'(1,5|0.5)'"), ("$1.5", "€1.5", "[$].*€")],
 )
 def test_batches_must_write_numbers_alike(shrink, tmp_path, early, late, words):
     rows = [f"{k:04},2020-01,{price}".ljust(19) for price in (early, late) for k in range(300)]
@@ -213,7 +213,7 @@ def test_executors_give_the_same(quotes, shrink, temporary, dask_client):
     assert_same(measured(quotes, executor=dask_client, **options), whole)
     assert sum(dask_client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 12
     assert not list(temporary.glob("mcnk*"))
-    with pytest.raises(mcnk.InputError, match="executor must be"):
+    with pytest.raises(mcnk.InputError, match=r"executor.*\bint\b"):
         measured(quotes, executor=4)
 
 
@@ -298,5 +298,5 @@ def test_progress_and_the_limit_on_carried_prices(quotes, shrink, monkeypatch, c
     shown = capsys.readouterr().err
     assert all(step in shown for step in ("reading", "pairing", "summing"))
     monkeypatch.setattr(pairing, "MAX_CARRIED", 100_000)
-    with pytest.raises(mcnk.InputError, match="limit is 100,000"):
+    with pytest.raises(mcnk.InputError, match=r"100,000.*--period"):
         measured(quotes, carry_forward=True, period="day")

@@ -93,16 +93,16 @@ def test_months_as_each_locale_writes_them(locale):
 def test_the_column_settles_a_name():
     assert months(["listopad 2021", "studeni 2021"]) == [10, 11]
     assert months(["listopad 2021", "grudzień 2021"]) == [11, 12]
-    with pytest.raises(mcnk.InputError, match="month 10 or 11"):
+    with pytest.raises(mcnk.InputError, match=r"listopad.*10.*11"):
         months(["listopad 2021", "listopad 2022"])
-    with pytest.raises(mcnk.InputError, match="no one language"):
+    with pytest.raises(mcnk.InputError, match=r"enero.*luty"):
         months(["enero 2021", "luty 2021"])
 
 
 def test_a_year_s_average_is_not_the_slovene_august():
     assert months(["jul 2021", "avg 2021", "okt 2021"]) == [7, 8, 10]
     for others in (["Jul 2021", "Aug 2021"], ["2021-07", "2021-08"]):
-        with pytest.raises(mcnk.InputError, match="whole year"):
+        with pytest.raises(mcnk.InputError, match=r"'avg'.* 8"):
             months([*others, "Avg 2021"])
 
 
@@ -145,16 +145,16 @@ def test_the_report_says_whose_names_held_the_dates(cli):
 def test_names_that_do_not_date_the_rows(tmp_path):
     files = saved_by_month(tmp_path, "p_%Y-%m.csv")
     files[3].rename(tmp_path / "latest.csv")
-    with pytest.raises(mcnk.InputError, match="'latest' holds none"):
+    with pytest.raises(mcnk.InputError, match=r"'latest'.*--date"):
         figures(tmp_path)
     base = pd.read_csv(CASES / "base.csv").rename(columns={"date": "Stichtag"})
     for year, rows in base.groupby(base["Stichtag"].str[:4]):
         rows.to_csv(tmp_path / f"y{year}.csv", index=False)
-    with pytest.raises(mcnk.InputError, match=r"several rows for an item.*--date"):
+    with pytest.raises(mcnk.InputError, match=r"2021.*--date.*--id"):
         figures(tmp_path / "y*.csv", period="year")
 
 
 def test_a_long_key_can_be_copied_from_an_error():
     key = "Harmonised index of consumer prices, all items, " * 5 + "(ICP.M.U2.N.000000.4.INX)"
     message = str(unknown_name_error("series", key[:-2], [key.replace("U2", "DE"), key]))
-    assert f"{key[:-2]!r}. Did you mean {key!r}?" in message
+    assert repr(key[:-2]) in message and repr(key) in message and repr(key.replace("U2", "DE")) not in message

@@ -231,8 +231,13 @@ def test_a_column_of_years_beside_the_months_is_used(base):
     assert mcnk.moments_from_quotes(counted).pairs == BASE[0]
 
 
+@pytest.mark.filterwarnings("error::DeprecationWarning:mcnk")
+def test_a_workbook_is_read_with_no_deprecation_warning():
+    assert mcnk.moments_from_quotes(CASES / "dated_sheets.xlsx").pairs == BASE[0]
+
+
 def test_a_year_that_may_come_first_is_refused(base):
-    with pytest.raises(mcnk.InputError, match="the year could come first"):
+    with pytest.raises(mcnk.InputError, match=r"21/01/.*year.*--date-order"):
         mcnk.moments_from_quotes(base.assign(date=pd.to_datetime(base["date"]).dt.strftime("%y/%m/%d")))
 
 
@@ -262,5 +267,5 @@ def test_parquet_text_in_another_encoding_is_refused(tmp_path, kind):
         parquet.write_table(table, tmp_path / "q.parquet")
     except pa.ArrowNotImplementedError:
         pytest.skip(f"this pyarrow cannot write {kind} to Parquet")
-    with pytest.raises(mcnk.InputError, match="the column id holds text that is not UTF-8"):
+    with pytest.raises(mcnk.InputError, match=r"\bid\b.*UTF-8"):
         mcnk.moments_from_quotes(tmp_path / "q.parquet")

@@ -123,7 +123,7 @@ def test_growth_is_the_change_in_the_variable(fit, base):
     expected = stats.multivariate_normal(cov=covariance).logpdf(growth[1:] - growth.mean())
     assert found.log_likelihood == pytest.approx(expected, rel=1e-9)
     assert fit(base, {"output": "gdp:level:difference"}).log_likelihood == pytest.approx(expected, rel=1e-9)
-    with pytest.raises(mcnk.InputError, match="a change already"):
+    with pytest.raises(mcnk.InputError, match=r"growth.*annual-percent"):
         fit(base, {"inflation": "rate:growth-percent"})
 
 
@@ -136,7 +136,7 @@ def test_an_estimate_pickles(fit, base):
     ("dates", "message"),
     [
         ([f"winter {k}" for k in range(60)], "--date none"),
-        (list(range(1950, 2010)), "a year apart"),
+        (list(range(1950, 2010)), "year.*--period.*quarter"),
         ([*(f"{2001 + k // 4}Q{k % 4 + 1}" for k in range(59)), "2015 fourth"], "'2015 fourth'"),
     ],
 )
@@ -206,7 +206,7 @@ def test_series_side_by_side_keep_their_own_dates(fit, base):
 
 def test_vintages_and_codes_for_missing_values_are_refused(fit, base):
     releases = pd.concat([base, base.assign(cpi=base["cpi"] + 1)]).sort_values("date")
-    with pytest.raises(mcnk.InputError, match="different rows for cpi"):
+    with pytest.raises(mcnk.InputError, match=r"cpi.*2001Q1.*--keep"):
         fit(releases.assign(realtime_start=pd.date_range("2001-04-01", periods=120, freq="MS").astype(str)))
     with pytest.raises(mcnk.InputError, match=r"-99\.99 in 2002Q1"):
         fit(base.assign(rate=base["rate"].mask(base.index == 4, -99.99)))
