@@ -7,7 +7,7 @@ are the texts that go with its numbers, such as dates and countries.
 import re
 from bisect import bisect
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise, product
+from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, for_message, unknown_name_error
@@ -264,7 +264,9 @@ def _headings_above_dates(grid: Grid, header_row: int, dates: dict[int, str]) ->
     """Where dates repeat for each measure, return the measure above each column. A blank continues its neighbour."""
     if header_row == 0 or len(set(dates.values())) == len(dates):
         return {}
-    headings = list(accumulate(grid.row_texts(header_row - 1), lambda left, text: text or left))
+    headings = grid.row_texts(header_row - 1)
+    for column in range(1, len(headings)):
+        headings[column] = headings[column] or headings[column - 1]
     return {column: headings[column] for column in dates}
 
 
