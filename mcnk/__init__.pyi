@@ -56,6 +56,6 @@ from .shocks.compare import compare_shocks as compare_shocks
 from .shocks.compare import shock_model as shock_model
 from .shocks.complementarity.kimball import kimball as kimball
 from .shocks.complementarity.response import complementarity_limits as complementarity_limits
-from .shocks.result import ShockResponse as ShockResponse
+from .pricing.shock_response import ShockResponse as ShockResponse
 from .solvers.gensys import GensysResult as GensysResult
 from .solvers.gensys import gensys as gensys

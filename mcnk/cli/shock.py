@@ -151,7 +151,7 @@ def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> A
 
     ``keywords`` go to ``mcnk.size_dependence``.
     """
-    from mcnk.shocks.result import FIXED_POLICY  # a note that firms' policy ignores the shock
+    from mcnk.pricing.shock_response import FIXED_POLICY  # a note that firms' policy ignores the shock
 
     table = mcnk.size_dependence(model, sizes, **keywords)
     # For output on impact and in total, by column name: the sizes of the shock at which it changes sign.

@@ -9,8 +9,8 @@ from mcnk.base.errors import InputError
 from mcnk.plot import style
 
 if TYPE_CHECKING:
+    from mcnk.pricing.shock_response import ShockResponse
     from mcnk.shocks.compare import ShockComparison
-    from mcnk.shocks.result import ShockResponse
 
 _MODELS: dict[str, dict[str, Any]] = {
     "calvo": style.BLOCKS["calvo"],

@@ -26,8 +26,8 @@ from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.hazard.response import Experiment, single_product_response
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.response import multi_product_response
+from mcnk.pricing.shock_response import ShockResponse, checked_times
 from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
-from mcnk.shocks.result import ShockResponse, checked_times
 
 PricingModel: TypeAlias = Calibration | SectorCalibration | HazardModel | MultiProductModel
 

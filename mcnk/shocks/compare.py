@@ -24,8 +24,8 @@ from mcnk.calibration.result import MODELS, Calibration
 from mcnk.pricing.hazard.fit import power_hazard
 from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.shock_response import ShockResponse
 from mcnk.shocks.any_model import shock
-from mcnk.shocks.result import ShockResponse
 
 SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
 # The mean price change over its std. Up to here, ignoring it moves Calvo-plus output after a 5% shock by a tenth

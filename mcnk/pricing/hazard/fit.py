@@ -13,11 +13,11 @@ from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
-from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Parameters, loss_curvature
+from mcnk.pricing.calvo_plus.steady_state import steady_state
 from mcnk.pricing.hazard.gaps import Band, Function, unit_mass
 from mcnk.pricing.hazard.general_hazard import GeneralHazard
-from mcnk.pricing.hazard.model import HazardModel, PowerHazard, policy_of
+from mcnk.pricing.hazard.model import HazardModel, PowerHazard
 from mcnk.pricing.hazard.policy import ChangeMoments
 
 _LEAST_POWER, _GREATEST_POWER = 0.02, 30.0
@@ -32,7 +32,7 @@ def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
 
     def unit_moments(power: float) -> ChangeMoments:
         unit_model = HazardModel(nu=1, hazard=PowerHazard(constant=0, coefficient=1, power=power))
-        return policy_of(unit_model).change_moments(degree=14)  # of the polynomials that fit the density
+        return unit_model.policy.change_moments(degree=14)  # of the polynomials that fit the density
 
     def kurtosis_error(log_power: float) -> float:
         return unit_moments(math.exp(log_power)).kurtosis - kurtosis
@@ -67,7 +67,7 @@ def _with_band_chosen_at(model: HazardModel, menu_cost: float, trend_inflation: 
 
 
 def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
-    hazard = policy_of(model).hazard_function()
+    hazard = model.policy.hazard_function()
     discount_rate = model.discount_rate
     cost = menu_cost / loss_curvature(model.elasticity)  # in units where the loss is gap^2
 
@@ -81,7 +81,7 @@ def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
             discount_rate=discount_rate,
             elasticity=model.elasticity,
         )
-        state = calibrate(parameters).steady_state
+        state = steady_state(parameters)
         return np.array([state.lower, state.reset, state.upper], float)
 
     def band_of(point: Array) -> Band:
@@ -129,7 +129,7 @@ def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
         guess = (guess + band_at_constant_hazard(hazard_near_barriers)) / 2
         lower, reset, upper = guess
         if not model.trend_inflation:
-            trial_policy = policy_of(model)._replace(band=Band(lower, reset, upper))
+            trial_policy = model.policy._replace(band=Band(lower, reset, upper))
             reached = trial_policy.effective_band(foldings=20)  # the gaps where the density is above exp(-20)
             if lower < reached.lower and reached.upper < upper:
                 return model  # no firm would ever reach a barrier

@@ -23,7 +23,7 @@ from mcnk.pricing.calvo_plus.distribution import Process, stationary_distributio
 from mcnk.pricing.hazard.distribution_path import DistributionPath
 from mcnk.pricing.hazard.gaps import Band, Gaps, Power
 from mcnk.pricing.hazard.policy import NEGLIGIBLE_FOLDINGS, ChangeMoments, Policy
-from mcnk.shocks.result import checked_times, spell_table
+from mcnk.pricing.shock_response import checked_times, spell_table
 
 
 class PowerHazard(NamedTuple):
@@ -78,6 +78,7 @@ class HazardModel(Printable):
     name: str = ""
     # Where the firm chose its band for a menu cost: the model in which it chooses again, at another trend inflation.
     _chosen_at: Callable[[float], "HazardModel"] | None = field(default=None, init=False, compare=False)
+    policy: Policy = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
@@ -88,7 +89,8 @@ class HazardModel(Printable):
         }
         # The dataclass is frozen, so its fields cannot be assigned. The settings are the discount rate and the like.
         vars(self).update(checked | checked_settings(self))
-        lower, reset, upper = policy_of(self).band
+        vars(self)["policy"] = Policy(self.nu, self.hazard, cast(Band, self.band), self.trend_inflation)
+        lower, reset, upper = self.policy.band
         is_symmetric = math.isfinite(upper) and lower == -upper and reset == 0
         allows_plans = isinstance(self.hazard, float) and is_symmetric and self.trend_inflation == 0
         if self.price_plans and not allows_plans:
@@ -156,7 +158,7 @@ class HazardModel(Printable):
         one slowest rate, repeated here.
         """
         count = checked_integer("count", count, 1, 30)
-        policy = policy_of(self)
+        policy = self.policy
         if not isinstance(self.hazard, float):
             # The method covers the gaps out to where the density has fallen by exp(-foldings), with polynomials of this
             # degree. Higher eigenfunctions reach further into the tails; 3 more foldings each is a rule of thumb.
@@ -176,7 +178,7 @@ class HazardModel(Printable):
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
         gaps = np.asarray(gap, float)
         # The method is closed forms or polynomials, by the hazard. The result's ``breaks`` start and end its support.
-        steady = policy_of(self).survivor_method().stationary()
+        steady = self.policy.survivor_method().stationary()
         assert steady.density is not None
         # The density can be evaluated only on its support, and is 0 elsewhere.
         clipped = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
@@ -186,7 +188,7 @@ class HazardModel(Printable):
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages = checked_times(times)
-        policy = policy_of(self)
+        policy = self.policy
         new_prices = Gaps(atoms={policy.band.reset: 1.0})  # all firms at the reset point
         # If firms are dropped at their first price change, the mean of gap^0 is the share that survives.
         path = DistributionPath(
@@ -202,7 +204,7 @@ class HazardModel(Printable):
     @property
     def _has_one_size(self) -> bool:
         """Whether all price changes are alike, as with one barrier and no hazard."""
-        return self.hazard == 0 and math.isinf(policy_of(self).width)
+        return self.hazard == 0 and math.isinf(self.policy.width)
 
     @cached_property
     def _moments(self) -> ChangeMoments:
@@ -212,7 +214,7 @@ class HazardModel(Printable):
         """
         if isinstance(self.hazard, float):
             # The closed form needs two barriers. A far or absent one is drawn in to where the density is negligible.
-            lower, reset, upper = policy_of(self).effective_band()
+            lower, reset, upper = self.policy.effective_band()
             process = Process(
                 zeta=self.hazard,
                 nu=self.nu,
@@ -222,9 +224,9 @@ class HazardModel(Printable):
             )
             distribution = stationary_distribution(process)
             return ChangeMoments(distribution.frequency, distribution.std, distribution.kurtosis)
-        moments = policy_of(self).change_moments(degree=14)
+        moments = self.policy.change_moments(degree=14)
         # At a jump in the hazard, neighbouring degrees can agree to 0.2% while both are 6% off.
-        error = abs(np.divide(moments, policy_of(self).change_moments(degree=40)) - 1).max()
+        error = abs(np.divide(moments, self.policy.change_moments(degree=40)) - 1).max()
         if error > 5e-3:
             raise NoAnswerError(
                 f"the hazard is too rough for the method: results would be off by about {error:.1%}. Smooth its jumps."
@@ -239,13 +241,6 @@ class HazardModel(Printable):
             keys += ["kurtosis", "sufficient_statistic", "selection"]
         rows = [(key, getattr(self, key)) for key in keys]
         return Report(self.title, [Table(("statistic", "value"), rows)])
-
-
-def policy_of(model: HazardModel) -> Policy:
-    """Return what the numerical methods need of a model."""
-    return Policy(
-        nu=model.nu, hazard=model.hazard, band=cast(Band, model.band), inflation=model.trend_inflation
-    )
 
 
 def _checked_hazard(value: object) -> object:

@@ -26,8 +26,8 @@ from mcnk.pricing.hazard.gaps import (
     measure_of,
     vectorised,
 )
-from mcnk.pricing.hazard.model import HazardModel, policy_of
-from mcnk.shocks.result import FIXED_POLICY, ShockResponse, table_over_time
+from mcnk.pricing.hazard.model import HazardModel
+from mcnk.pricing.shock_response import FIXED_POLICY, ShockResponse, table_over_time
 
 _RESULT_COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
 # The columns of ``_MeanPaths``. The user's moments run from ``_FIRST_MOMENT`` up to the frequency.
@@ -189,13 +189,13 @@ def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survi
 
     That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
     """
-    policy = policy_of(model)
+    policy = model.policy
     initial = experiment.initial
     core = policy.effective_band()  # the gaps at which the stationary density is not negligible
     start = None
     # Another model stands for its own steady-state distribution.
     if isinstance(initial, HazardModel):
-        start = policy_of(initial).survivor_method().stationary()
+        start = initial.policy.survivor_method().stationary()
     elif initial is not None:
         start = checked_distribution(initial)
 

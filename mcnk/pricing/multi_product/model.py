@@ -21,7 +21,7 @@ from mcnk.base.report import Printable, Report, Table
 from mcnk.calibration.inputs import checked_product_count, loss_curvature
 from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.multi_product.sphere import Ball
-from mcnk.shocks.result import checked_times, spell_table
+from mcnk.pricing.shock_response import checked_times, spell_table
 
 
 class _Ellipsoid(NamedTuple):

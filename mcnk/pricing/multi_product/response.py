@@ -17,7 +17,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.sphere import Ball, stationary_radii, survivors_of_shock
-from mcnk.shocks.result import ShockResponse, table_over_time
+from mcnk.pricing.shock_response import ShockResponse, table_over_time
 
 _FIXED_THRESHOLD = "The threshold is held fixed: firms do not change their policy in response to the shock."
 _LINEAR_BELOW = 1e-5  # in stds; the first nonlinear term is then lost in rounding

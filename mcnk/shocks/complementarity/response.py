@@ -17,10 +17,10 @@ from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
 from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, MenuCostTransforms
-from mcnk.pricing.hazard.model import HazardModel, policy_of
+from mcnk.pricing.hazard.model import HazardModel
+from mcnk.pricing.shock_response import ShockResponse, table_over_time
 from mcnk.shocks.complementarity.calvo_game import CalvoGame
 from mcnk.shocks.complementarity.menu_cost_game import MenuCostGame
-from mcnk.shocks.result import ShockResponse, table_over_time
 
 _CALVO_KURTOSIS = 6.0
 
@@ -91,7 +91,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
     # The hazard, the yearly rate of free price changes, is a float if it does not depend on the gap.
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
-    lower, reset, upper = policy_of(model).band
+    lower, reset, upper = model.policy.band
     menu_cost = None  # with no barriers, the model is Calvo
     if math.isfinite(lower) or math.isfinite(upper):
         process = Process(
