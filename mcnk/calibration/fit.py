@@ -6,24 +6,17 @@ second regime is the frequency of price changes at another trend inflation.
 """
 
 import math
-from functools import cache
-from itertools import pairwise
 from typing import Any, overload
-
-import numpy as np
-from scipy.optimize import brentq
 
 from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown_name_error, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.inputs import (
-    MAX_SIZE,
     Moments,
     Parameters,
     moments_by_name,
     refuse_several_changes_a_period,
-    with_values,
 )
 from mcnk.calibration.regime_fit import fit_regimes
 from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
@@ -177,37 +170,47 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
     state = calibration.steady_state
     if calibration.parameters.model != "calvo-plus" or moments.second_regime:
         return None
-    if not (moments.std and moments.kurtosis and state.std):
+    if not ((moments.std or moments.mean_absolute) and moments.kurtosis):
         return None
     if calibration._which_of_two and not calibration.alternatives:
         return None  # after a refit the other solution is not known, so a crossing to it would go unseen
-    old_process, _ = process_and_distribution(state)
-    drift, discount = _drift_and_discount(moments, moments.std)
-    # The search takes the frequency and the std as 1, and inflation as positive, so the lower barrier is the further.
+    old_process, old_distribution = process_and_distribution(state)
+    size, setting = _size_and_setting(moments)
+    old_size = setting.size(old_process, old_distribution)
+    # The search takes the frequency and the size as 1, and inflation as positive, so the lower barrier is the further.
     guess = Process(
         zeta=old_process.zeta / state.frequency,
-        nu=old_process.nu / (state.frequency * state.std**2),
-        inflation=drift,
-        below=max(old_process.below, old_process.above) / state.std,
-        above=min(old_process.below, old_process.above) / state.std,
+        nu=old_process.nu / (state.frequency * old_size**2),
+        inflation=setting.drift,
+        below=max(old_process.below, old_process.above) / old_size,
+        above=min(old_process.below, old_process.above) / old_size,
     )
-    process = search.newton(guess, drift, discount, moments.kurtosis)
+    process = search.newton(guess, setting, moments.kurtosis)
     if process is None:
         return None
     for other in calibration.alternatives:
         other_zeta = other.zeta / state.frequency
         if abs(process.zeta - other_zeta) <= abs(process.zeta - guess.zeta):
             return None  # it has crossed to the other solution
-    new_state = _state_in_data_units(process, moments, moments.std)
+    new_state = _state_in_data_units(process, moments, size)
     return _checked_fit(new_state, moments, "calvo-plus")
 
 
-def _drift_and_discount(moments: Moments, std: float) -> tuple[float, float]:
-    """Return the two inputs of ``search``: |mean price change| / std, and the discount rate over the frequency."""
-    frequency = moments.yearly_frequency
-    drift = abs(moments.trend_inflation or 0) / (frequency * std)
-    discount = moments.discount_rate / frequency
-    return drift, discount
+def _size_and_setting(moments: Moments) -> tuple[float, search.Setting]:
+    """Return the size of price changes that ``search`` takes as its unit, and the other moments in its units."""
+    frequency, size = moments.yearly_frequency, moments.std
+    mean = abs(moments.trend_inflation or 0) / frequency
+    if size is None:
+        target = moments.mean_absolute or 0.0
+        if target <= mean * (1 + 1e-13):  # any closer, and the spread is rounding error
+            raise UnreachableMomentsError(
+                f"mean_absolute is {target:g}, and must exceed the mean price change, trend_inflation / "
+                f"frequency = {mean:.4g}.",
+                reachable=(mean, 1.0),  # the sizes in a Moments are below 1
+            )
+        size = math.sqrt((target - mean) * (target + mean))
+    drift = abs(moments.trend_inflation or 0) / (frequency * size)
+    return size, search.Setting(drift, moments.discount_rate / frequency, by_spread=moments.std is None)
 
 
 def targeted_keys(moments: Moments, model: str) -> tuple[str, ...]:
@@ -239,112 +242,32 @@ def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
         free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
         state = fit_regimes(moments, free_share)
         return [_checked_fit(state, moments, model)]
-    if model != "calvo" and moments.mean_absolute:
-        states = _fit_mean_absolute(moments, moments.mean_absolute, model)
-        return [_checked_fit(state, moments, model) for state in states]
-    frequency, std, kurtosis = moments.yearly_frequency, moments.std, moments.kurtosis
-    if model == "calvo" or std is None:
-        calvo = Parameters(zeta=frequency, nu=None, menu_cost=None, **settings_of(moments))
+    if model == "calvo" or not (moments.std or moments.mean_absolute):
+        calvo = Parameters(zeta=moments.yearly_frequency, nu=None, menu_cost=None, **settings_of(moments))
         return [steady_state(calvo)]
-    drift, discount = _drift_and_discount(moments, std)
-    if drift > search.MAX_DRIFT:
+    size, setting = _size_and_setting(moments)
+    kurtosis = moments.kurtosis
+    if setting.drift > search.MAX_DRIFT:
         raise NoAnswerError(
-            f"the mean price change, trend_inflation / frequency, is {drift:.3g} times the std, and mcnk "
+            f"the mean price change, trend_inflation / frequency, is {setting.drift:.3g} times the std, and mcnk "
             f"fits up to {search.MAX_DRIFT:g} times. Check the units of all three."
         )
     if model == "golosov-lucas" or kurtosis is None:
-        processes = [search.golosov_lucas(drift, discount)]
+        processes = [search.golosov_lucas(setting)]
     else:
-        processes = search.calvo_plus(drift, discount, kurtosis)
+        processes = search.calvo_plus(setting, kurtosis)
         if not processes:
-            lowest, highest = search.reachable_kurtosis(drift, discount)
+            lowest, highest = search.reachable_kurtosis(setting)
             raise _unreachable_kurtosis_error(moments, kurtosis, lowest, highest)
     return [
-        _checked_fit(_state_in_data_units(process, moments, std), moments, model) for process in processes
+        _checked_fit(_state_in_data_units(process, moments, size), moments, model) for process in processes
     ]
 
 
-def _fit_mean_absolute(moments: Moments, target: float, model: str) -> list[SteadyState]:
-    """Return the steady states whose mean absolute price change is ``target``, the largest zeta first.
-
-    ``_fit_states`` takes a std, so this searches for the std that gives the target. One std can have two fits, and
-    each is followed as a ``branch``.
-    """
-    mean = abs(moments.trend_inflation or 0) / moments.yearly_frequency
-    if target <= mean:
-        raise UnreachableMomentsError(
-            f"mean_absolute is {target:g}, and must exceed the mean price change, trend_inflation / "
-            f"frequency = {mean:.4g}.",
-            reachable=(mean, 1.0),  # the sizes in a Moments are below 1
-        )
-
-    # Positions among the fits at one std, of the larger and the smaller zeta.
-    first_branch, last_branch = 0, -1
-
-    @cache
-    def states_at(std: float) -> list[SteadyState]:
-        # A trial std may exceed MAX_SIZE, the largest that Moments accepts.
-        moments_with_std = with_values(moments, {"std": min(std, MAX_SIZE), "mean_absolute": None})
-        return _fit_states(moments_with_std, model)
-
-    @cache
-    def size_error(std: float, branch: int) -> float:
-        """Return the relative error in the mean absolute change, or NaN if no model fits at this std."""
-        try:
-            return (states_at(std)[branch].mean_absolute or 0) / target - 1
-        except UnreachableMomentsError:
-            return math.nan
-
-    def is_in_reach(std: float) -> bool:
-        return not math.isnan(size_error(std, first_branch))
-
-    def edge_of_reach(inside: float, outside: float) -> float:
-        """Bisect between a std at which the kurtosis can be fitted and one at which it cannot; return the last that
-        can.
-        """
-        for _ in range(20):  # to a millionth of the interval
-            middle = (inside + outside) / 2
-            if is_in_reach(middle):
-                inside = middle
-            else:
-                outside = middle
-        return inside
-
-    # The root mean square, sqrt(std^2 + mean^2), is at least the mean absolute change. Twice that is a generous upper
-    # end: a Laplace law, as under Calvo without inflation, has sqrt(2) times.
-    lowest_std = math.sqrt(target**2 - mean**2)
-    highest_std = math.sqrt((2 * target) ** 2 - mean**2)
-    # While mean / std is below MONOTONE_BELOW, kurtosis rises with zeta, so each std has one fit.
-    is_unique = mean < search.MONOTONE_BELOW * lowest_std
-    branches = [first_branch] if is_unique else [first_branch, last_branch]
-    # A coarse grid on which to bracket the roots. The counts are rules of thumb.
-    trial_stds = np.geomspace(lowest_std, highest_std, num=3 if is_unique else 7).tolist()
-    by_free_share: dict[float, SteadyState] = {}  # the rounded key merges a fit that is found twice
-    for left, right in pairwise(trial_stds):
-        if is_in_reach(left) and not is_in_reach(right):
-            right = edge_of_reach(left, right)
-        elif is_in_reach(right) and not is_in_reach(left):
-            left = edge_of_reach(right, left)
-        for branch in branches:
-            if size_error(left, branch) * size_error(right, branch) <= 0:
-                std = brentq(size_error, left, right, args=(branch,), xtol=1e-13 * target)
-                state = states_at(std)[branch]
-                if abs(size_error(std, branch)) < _FIT_TOLERANCE:  # a root, and not a jump between solutions
-                    by_free_share[round(state.parameters.zeta / state.frequency, 6)] = state
-    if not by_free_share:
-        # Fit once more, only for its error: if the kurtosis is at fault, that gives the reachable range.
-        # Use the std of changes all of one size for a low kurtosis, and that of a Laplace law for a high one.
-        has_low_kurtosis = (moments.kurtosis or 0) < 3
-        typical_std = lowest_std if has_low_kurtosis else math.sqrt(2 * target**2 - mean**2)
-        states_at(typical_std)
-        raise NoAnswerError(f"no {model} model has a mean_absolute of {target:g} with these other moments.")
-    return [by_free_share[share] for share in sorted(by_free_share, reverse=True)]
-
-
-def _state_in_data_units(normalised: Process, moments: Moments, std: float) -> SteadyState:
+def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> SteadyState:
     """Return the steady state in years, with the menu cost that makes its band optimal.
 
-    The search works with a frequency of 1, a std of 1 and inflation of at least 0. Deflation mirrors the band.
+    The search works with a frequency of 1, a size of 1 and inflation of at least 0. Deflation mirrors the band.
     """
     frequency = moments.yearly_frequency
     inflation = moments.trend_inflation or 0.0
@@ -352,8 +275,8 @@ def _state_in_data_units(normalised: Process, moments: Moments, std: float) -> S
     if inflation < 0:
         below, above = above, below
     zeta = normalised.zeta * frequency
-    nu = normalised.nu * frequency * std**2
-    process = Process(zeta, nu, inflation, below * std, above * std)
+    nu = normalised.nu * frequency * size**2
+    process = Process(zeta, nu, inflation, below * size, above * size)
     return state_on_band(process, moments)
 
 
@@ -384,8 +307,9 @@ def _unreachable_kurtosis_error(
         advice = (
             "Check that it is raw and not excess kurtosis, or fit the golosov-lucas model, which ignores it."
         )
+    size_key = "mean_absolute" if moments.mean_absolute else "std"
     return UnreachableMomentsError(
-        f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and std at "
+        f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and {size_key} at "
         f"{per_cent(moments.trend_inflation or 0)} trend inflation. The reachable range is "
         f"{lowest:.4g} to {highest:.4g}. {advice}",
         reachable=(lowest, highest),

@@ -1,30 +1,26 @@
-"""Find every ``Process`` that gives the frequency, std and kurtosis of price changes, with no starting guess.
+"""Find every ``Process`` that gives the frequency, size and kurtosis of price changes, with no starting guess.
 
-A process holds zeta, the rate of free price changes (free resets); nu, half the variance of cost shocks (the
-noise); inflation; and the distances from the reset price to the barriers, the two edges of the band of inaction.
+The size is the std or, to match a mean absolute change, the ``spread``. Units make the frequency and the size 1.
 
-Units here make the frequency and the std 1. What is left of the input is the ``drift`` (the mean price
-change over its std, taken as positive), the ``discount`` rate over the frequency, and the kurtosis.
-
-The processes that match frequency and std form a curve, which starts at Golosov-Lucas and ends at Calvo
-or, if the drift exceeds 1, at a model with no noise. Kurtosis rises along it while the drift is below
-about 0.54, and is U-shaped beyond. Newton's method serves the first case. The second, and any failure of
-Newton's, goes to a bracketed walk along the curve.
+The processes that match both form a curve, which starts at Golosov-Lucas and ends at Calvo or, if the mean exceeds
+the std, at a model with no cost shocks. Kurtosis rises along it at a small drift, and is U-shaped
+beyond. Newton's method serves the first case. The second, and any failure of Newton's, goes to a bracketed walk.
 """
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
-from math import exp, log, sqrt, tanh
+from math import exp, hypot, log, sqrt, tanh
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
 
-from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.calvo_plus.distribution import Distribution, Process, stationary_distribution
 from mcnk.pricing.calvo_plus.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
+from mcnk.pricing.calvo_plus.noise import spread
 
 MAX_DRIFT = 1e7
-MONOTONE_BELOW = 0.45  # a margin below the drift at which kurtosis stops rising along the curve
 _SAME_KURTOSIS = 1e-9
 _CALVO_E_FOLDINGS = 32.0  # past this many e-foldings of the density, rounding hides the barrier
 # A rule of thumb: with under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk along the curve.
@@ -34,23 +30,39 @@ _TILT_OF_NO_FREE_RESETS = 40.0  # stands for infinity; see _Curve._unscaled_proc
 _LOG_OFFSET = 10
 
 
-def golosov_lucas(drift: float, discount: float) -> Process:
+class Setting(NamedTuple):
+    """What is left of the moments in these units, beside the kurtosis."""
+
+    drift: float  # |mean price change| / size
+    discount: float  # the discount rate over the frequency
+    by_spread: bool = False
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether kurtosis surely rises along the curve. It does up to a drift of about 0.54, or 0.42 by spread."""
+        return self.drift < (0.35 if self.by_spread else 0.45)
+
+    def size(self, process: Process, distribution: Distribution) -> float:
+        return spread(process, distribution) if self.by_spread else distribution.std
+
+
+def golosov_lucas(setting: Setting) -> Process:
     """Return the one process with no free resets."""
-    curve = _Curve(drift, discount)
+    curve = _Curve(setting)
     return curve.process(curve.start)  # the curve starts at Golosov-Lucas
 
 
-def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
+def calvo_plus(setting: Setting, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
-    if drift < MONOTONE_BELOW:  # there is one at most
-        guess = _first_guess(drift, kurtosis)
-        process = newton(guess, drift, discount, kurtosis)
+    if setting.is_monotone:  # there is one at most
+        guess = _first_guess(setting.drift, kurtosis)
+        process = newton(guess, setting, kurtosis)
         if process:
             return [process]
-        lowest, highest = reachable_kurtosis(drift, discount)
+        lowest, highest = reachable_kurtosis(setting)
         if not lowest * (1 - _SAME_KURTOSIS) <= kurtosis < highest:
             return []
-    curve = _Curve(drift, discount)
+    curve = _Curve(setting)
 
     # Steepness says how far along the curve a process lies. Find each at which the kurtosis is the target.
     steepnesses = curve.spanning_steepnesses()
@@ -77,21 +89,26 @@ def calvo_plus(drift: float, discount: float, kurtosis: float) -> list[Process]:
 
 
 @lru_cache(maxsize=8)
-def reachable_kurtosis(drift: float, discount: float) -> tuple[float, float]:
+def reachable_kurtosis(setting: Setting) -> tuple[float, float]:
     """Return the lowest and the highest kurtosis along the curve."""
-    curve = _Curve(drift, discount)
-    if drift < MONOTONE_BELOW:  # the top is that of Calvo's asymmetric Laplace law
+    curve = _Curve(setting)
+    if setting.is_monotone:  # the top is that of Calvo's asymmetric Laplace law
+        drift = setting.drift
+        if setting.by_spread:  # that law's variance is E|d| (E|d| + spread)
+            mean_absolute = hypot(drift, 1)
+            drift /= sqrt(mean_absolute * (mean_absolute + 1))
         return curve.kurtosis(curve.start), 6 + 6 * drift**2 - 3 * drift**4
     kurtoses = [curve.kurtosis(point) for point in curve.spanning_steepnesses()]
     return float(min(kurtoses)), float(max(kurtoses))
 
 
-def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Process | None:
+def newton(guess: Process, setting: Setting, kurtosis: float) -> Process | None:
     """Return the process near ``guess`` that has this kurtosis of price changes, or None if Newton's method fails.
 
     The unknowns are the logs of four things: the odds that a price change is free, nu, and the distances to the
-    barriers. The equations give the frequency, the std and the kurtosis, and make both barriers cost the same.
+    barriers. The equations give the frequency, the size and the kurtosis, and make both barriers cost the same.
     """
+    drift, discount, _ = setting
 
     def process_of(logs: Sequence[float]) -> Process:
         odds, nu, below, above = map(exp, logs)
@@ -100,7 +117,7 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         return Process(zeta, nu, inflation=drift, below=below, above=above if drift else below)
 
     def residuals(logs: Sequence[float]) -> list[float]:
-        """Return the log errors in the frequency, the std, the kurtosis and the two barriers' equal cost."""
+        """Return the log errors in the frequency, the size, the kurtosis and the two barriers' equal cost."""
         process = process_of(logs)
         log_odds, _, log_below, log_above = logs
         distribution = stationary_distribution(process)
@@ -112,7 +129,8 @@ def newton(guess: Process, drift: float, discount: float, kurtosis: float) -> Pr
         frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
         # With no drift ``process_of`` ignores ``above``, so that unknown is simply set equal to ``below``.
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
-        return [frequency_error, log(distribution.std), log(distribution.kurtosis / kurtosis), imbalance]
+        size_error = log(setting.size(process, distribution))
+        return [frequency_error, size_error, log(distribution.kurtosis / kurtosis), imbalance]
 
     try:
         start = [log(guess.zeta / (1 - guess.zeta)), log(guess.nu), log(guess.below), log(guess.above)]
@@ -153,17 +171,19 @@ def _first_guess(drift: float, kurtosis: float) -> Process:
 
 
 class _Curve:
-    """The processes that match frequency and std, indexed by *steepness*: the sum of the density's two
+    """The processes that match frequency and size, indexed by *steepness*: the sum of the density's two
     decay rates, times the distance to the lower barrier. It rises from ``start`` along the curve."""
 
-    def __init__(self, drift: float, discount: float) -> None:
-        self.drift, self.discount = drift, discount
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.drift = setting, setting.drift
+        # By spread the curve always ends at Calvo, at a steepness of about 64 times a large drift.
+        self.length = max(1e5, 100 * self.drift) if setting.by_spread else 1e5
         self.process = cache(self._process_at)
         self.start = 0.0
-        if drift:  # start at the steepness that gives this drift with no free resets
+        if self.drift:  # start at the steepness that gives this drift with no free resets
             # That steepness is about twice a small drift, and rises slowly at a large one. The cap is a rule of
             # thumb.
-            log_guess = log(min(2 * drift, 5))
+            log_guess = log(min(2 * self.drift, 5))
             log_start = root_of_increasing(
                 lambda log_steepness: self._excess_drift(_TILT_OF_NO_FREE_RESETS, exp(log_steepness)),
                 start=log_guess,
@@ -178,7 +198,7 @@ class _Curve:
         """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
         steepnesses = [self.start]
         # The grid is a rule of thumb: each point is nearly twice as far from the start as the last.
-        for distance in np.geomspace(0.05, 1e5, num=25).tolist():
+        for distance in np.geomspace(0.05, self.length, num=25).tolist():
             steepnesses.append(self.start + distance)
             distribution = stationary_distribution(self.process(steepnesses[-1]))
             if distribution.log_lower_flow < -_CALVO_E_FOLDINGS:
@@ -186,7 +206,7 @@ class _Curve:
                 break
         kurtoses = [self.kurtosis(steepness) for steepness in steepnesses]
         lowest = int(np.argmin(kurtoses))
-        if self.drift >= MONOTONE_BELOW and lowest < len(steepnesses) - 1:
+        if not self.setting.is_monotone and lowest < len(steepnesses) - 1:
             # The kurtosis may be U-shaped, so look for its bottom between the lowest point's neighbours.
             neighbours = steepnesses[max(lowest - 1, 0)], steepnesses[lowest + 1]
             bottom = minimize_scalar(self.kurtosis, bounds=neighbours, options={"xatol": 1e-6})
@@ -208,18 +228,20 @@ class _Curve:
         trial = Process(zeta, nu=1.0, inflation=inflation, below=1.0, above=0.9)  # above is a first guess
         # Move the upper barrier until both cost the firm the same. ``discount`` is per unit of the frequency.
         return balance_barriers(
-            trial, discount_rate=lambda process: self.discount * stationary_distribution(process).frequency
+            trial,
+            discount_rate=lambda process: self.setting.discount * stationary_distribution(process).frequency,
         )
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
-        """Return how far the mean change over its std exceeds the drift, on a scale from -1 to 1."""
-        distribution = stationary_distribution(self._unscaled_process(tilt, steepness))
-        target_mean = self.drift * distribution.std
+        """Return how far the mean change over its size exceeds the drift, on a scale from -1 to 1."""
+        process = self._unscaled_process(tilt, steepness)
+        distribution = stationary_distribution(process)
+        target_mean = self.drift * self.setting.size(process, distribution)
         return (distribution.mean - target_mean) / (distribution.mean + target_mean)
 
     def _process_at(self, steepness: float) -> Process:
         """Return the curve's process at this steepness: find the tilt that gives the drift, and scale frequency and
-        std to 1.
+        size to 1.
         """
         if self.drift == 0:
             tilt = 0.0
@@ -234,12 +256,12 @@ class _Curve:
             tilt = exp(log_tilt)
         unscaled = self._unscaled_process(tilt, steepness)  # its nu and its below are 1
         distribution = stationary_distribution(unscaled)
-        frequency, std = distribution.frequency, distribution.std
-        # Divide rates by the frequency, and gaps by the std. nu is a squared gap per unit of time.
+        frequency, size = distribution.frequency, self.setting.size(unscaled, distribution)
+        # Divide rates by the frequency, and gaps by the size. nu is a squared gap per unit of time.
         return Process(
             zeta=unscaled.zeta / frequency,
-            nu=1 / (frequency * std**2),
+            nu=1 / (frequency * size**2),
             inflation=self.drift,
-            below=1 / std,
-            above=unscaled.above / std,
+            below=1 / size,
+            above=unscaled.above / size,
         )

@@ -121,7 +121,7 @@ def test_bad_moments(change, message):
 
 
 def test_a_second_refit_keeps_to_the_second_solution(monkeypatch):
-    """Without Newton's shortcut, as under mean_absolute, a refit finds both solutions and must choose."""
+    """Without Newton's shortcut, a refit finds both solutions and must choose."""
     monkeypatch.setattr("mcnk.calibration.search.newton", lambda *_: None)
     with collect_warnings():
         fit = mcnk.calibrate(mcnk.Moments(2, 0.08, 3.1, 0.14), solution=2)

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import matplotlib.figure
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from reference import DATA
-from scipy.integrate import trapezoid
-from scipy.optimize import brentq
+from scipy.integrate import quad, trapezoid
 from simulated import simulated_quotes
 
 import mcnk
 from mcnk.base.errors import collect_warnings
+from mcnk.calibration.adjust import adjusted_calibration
 
 CASES = json.loads((DATA / "regimes.json").read_text())["cases"]
 each_case = pytest.mark.parametrize("case", CASES, ids=[case["name"] for case in CASES])
@@ -203,12 +202,65 @@ def test_the_mean_absolute_change_in_place_of_the_std(values):
     assert found.parameters.menu_cost == pytest.approx(truth.parameters.menu_cost, rel=1e-6)
 
 
-def test_the_mean_absolute_change_with_two_solutions_and_a_jump_between_them(monkeypatch):
-    """Eight steps find each root. The jump, which must not pass for one, would take forty more to pin down."""
-    monkeypatch.setattr("mcnk.calibration.fit.brentq", partial(brentq, maxiter=8, disp=False))
-    truth, found = with_mean_absolute(mcnk.Moments(2, 0.08, 3.1, 0.14))
-    assert found.parameters.menu_cost == pytest.approx(truth.parameters.menu_cost, rel=1e-6)
-    assert len(found.alternatives) == 1
+def mean_absolute_by_quadrature(state):
+    def weighted_size(change):
+        return abs(change) * float(state.price_change_density(change))
+
+    atoms = state.price_change_atoms()
+    free = sum(abs(quad(weighted_size, 0, end, epsabs=1e-14)[0]) for end in atoms)
+    return free + sum(abs(size) * share for size, share in atoms.items())
+
+
+@pytest.mark.parametrize(
+    ("values", "zetas"),
+    [
+        # The zetas come from another method: a search over the std, with a Fourier series for the mean size.
+        ((2, 0.08, 3.1, 0.14), [1.877733985, 0.8755914221]),
+        ((2, 0.08, 3.1, -0.14), [1.877733985, 0.8755914221]),
+        ((3, 0.1, 4, 0.4), [2.903918960, 0.9894713044]),
+    ],
+)
+def test_both_fits_to_a_mean_absolute_change_at_high_inflation(values, zetas):
+    truth, found = with_mean_absolute(mcnk.Moments(*values))
+    fits = [found.parameters, *found.alternatives]
+    assert [fit.zeta for fit in fits] == pytest.approx(zetas, rel=1e-8)  # the Fourier series' error
+    expected = [values[0], values[2], mean_absolute_by_quadrature(truth.steady_state)]
+    for fit in fits:
+        state = mcnk.calibrate(fit).steady_state
+        moments = [state.frequency, state.kurtosis, mean_absolute_by_quadrature(state)]
+        assert moments == pytest.approx(expected, rel=1e-8)  # the quadrature's tolerance
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_known_parameters_are_among_the_fits_to_their_mean_absolute_change(seed):
+    zeta, nu, menu_cost, inflation = 10 ** np.random.default_rng(seed).uniform(
+        [-1, -3, -2.5, -1.5], [0.3, -2, -1, 0]
+    )
+    state = mcnk.calibrate(mcnk.Parameters(zeta, nu, menu_cost, inflation)).steady_state
+    moments = mcnk.Moments(
+        state.frequency, None, state.kurtosis, inflation, mean_absolute=state.mean_absolute
+    )
+    with collect_warnings():
+        found = mcnk.calibrate(moments)
+    fits = [(fit.zeta, fit.nu, fit.menu_cost) for fit in (found.parameters, *found.alternatives)]
+    assert pytest.approx((zeta, nu, menu_cost), rel=1e-7) in fits  # the fit's tolerance
+
+
+def test_a_kurtosis_just_under_that_of_golosov_lucas_has_two_fits_by_mean_absolute_change():
+    """At this drift the kurtosis dips along the curve by mean absolute change, though not along that by std."""
+    moments = mcnk.Moments(1, None, None, 0.0409, mean_absolute=0.1)
+    kurtosis = mcnk.calibrate(moments).steady_state.kurtosis * (1 - 1e-4)
+    with collect_warnings():
+        assert len(mcnk.calibrate(replace(moments, kurtosis=kurtosis)).alternatives) == 1
+
+
+@pytest.mark.parametrize("inflation", [0.02, -0.03, 0.14])
+def test_a_refit_to_a_mean_absolute_change_is_the_direct_fit(inflation):
+    moments = mcnk.Moments(2, None, 3.1, inflation, mean_absolute=0.08)
+    with collect_warnings():
+        refitted = adjusted_calibration(mcnk.calibrate(moments), {"mean_absolute": 0.082})
+        direct = mcnk.calibrate(replace(moments, mean_absolute=0.082))
+    assert refitted.parameters.menu_cost == pytest.approx(direct.parameters.menu_cost, rel=1e-8)
 
 
 def test_the_french_mean_absolute_change_and_a_kurtosis_out_of_reach(french):

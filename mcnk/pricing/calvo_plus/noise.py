@@ -14,13 +14,14 @@ change puts it at the reset point. zeta is the yearly rate of free price changes
 of a firm's log cost.
 """
 
-from math import sqrt
+from math import hypot, sqrt
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 
 from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, stationary_distribution
+from mcnk.pricing.calvo_plus.side import decay_rates, profile_moments
 
 _CHEBYSHEV_NODES = 14
 _FOURIER_TERMS = 8192
@@ -71,12 +72,29 @@ def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[flo
     return discount, discounted_square
 
 
+def spread(process: Process, distribution: Distribution) -> float:
+    """Return sqrt(E[|d|]^2 - E[d]^2) without noise: the std, if all changes were of one size.
+
+    It is 2 sqrt(E[rises] E[cuts]), which does not cancel when nearly all changes are rises.
+    """
+    zeta, nu, inflation, below, above = process
+    # Under deflation, mirror the band, so that cuts are always the smaller part.
+    length, flow = (above, distribution.upper_flow) if inflation >= 0 else (below, distribution.lower_flow)
+    down, up = decay_rates(zeta, nu, abs(inflation))
+    free = zeta * distribution.peak * length**2 * profile_moments(p=up * length, q=down * length)[1]
+    cuts = (flow * length + free) / distribution.frequency
+    return 2 * sqrt((abs(distribution.mean) + cuts) * cuts)
+
+
 def mean_absolute(process: Process, frequency: float, noise: float) -> float:
-    """Return the mean absolute price change, from the Fourier series of |x| on a range that holds them all.
+    """Return the mean absolute price change. With noise, use the Fourier series of |x| on a range that holds them all.
 
     For |x| <= H, |x| = H/2 - 4 H/pi^2 times the sum over odd n of cos(n pi x/H)/n^2. The mean of each cosine is the
     real part of the characteristic function.
     """
+    if not noise:
+        distribution = stationary_distribution(process)
+        return hypot(distribution.mean, spread(process, distribution))
     largest_change = _largest_change(process, frequency, noise)
     odd_orders = np.arange(1, _FOURIER_TERMS, 2)
     free, paid = _characteristic_function(process, noise, np.pi * odd_orders / largest_change)
