@@ -1,9 +1,4 @@
-"""Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes.
-
-zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. A ``Process``
-holds both, with inflation and the distances from the reset price to the two edges of the band of inaction. A
-second regime is the frequency of price changes at another trend inflation.
-"""
+"""Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes."""
 
 import math
 from typing import Any, overload
@@ -88,16 +83,11 @@ def calibrate(
 
 
 def _has_second_solution(calibration: AnyCalibration) -> bool:
-    """Say whether two parameter sets fit the moments of any sector. The one not chosen is in its ``alternatives``."""
     sectors = as_sectors(calibration).sectors
     return any(sector.alternatives for sector in sectors.values())
 
 
 def _calibrate_sector(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
-    """Calibrate one sector: solve given parameters, or fit moments and keep the fit numbered ``solution``.
-
-    It warns if a second parameter set fits too, or if the fit is Calvo in effect.
-    """
     if isinstance(source, Parameters):
         if model not in (None, source.model):
             raise InputError(
@@ -153,8 +143,6 @@ def refit(calibration: Calibration, moments: Moments) -> Calibration:
             # It was Golosov-Lucas only through a free share of 0, which may have changed.
             model = "calvo-plus"
         states = _fit_states(moments, model)
-        # _which_of_two is the ``solution`` chosen at the first fit: 1 for the larger zeta, 2 for the smaller, and None
-        # if there was only one.
         state = states[-1] if calibration._which_of_two == 2 else states[0]
     return Calibration(
         state,
@@ -224,7 +212,6 @@ def targeted_keys(moments: Moments, model: str) -> tuple[str, ...]:
 
 
 def _model_for(moments: Moments, model: str | None) -> str:
-    """Return the model asked for or, by default, the richest that the moments allow."""
 
     def missing_keys(name: str) -> list[str]:
         return [key for key in targeted_keys(moments, name) if getattr(moments, key) is None]
@@ -238,7 +225,6 @@ def _model_for(moments: Moments, model: str | None) -> str:
 def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
     """Return every steady state that has the moments, the one with the largest zeta first."""
     if model != "calvo" and moments.second_regime:
-        # The share of price changes that pay no menu cost. moments_by_name supplies its default.
         free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
         state = fit_regimes(moments, free_share)
         return [_checked_fit(state, moments, model)]
@@ -265,10 +251,7 @@ def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
 
 
 def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> SteadyState:
-    """Return the steady state in years, with the menu cost that makes its band optimal.
-
-    The search works with a frequency of 1, a size of 1 and inflation of at least 0. Deflation mirrors the band.
-    """
+    """Return the steady state in years, with the menu cost that makes its band optimal. Deflation mirrors it."""
     frequency = moments.yearly_frequency
     inflation = moments.trend_inflation or 0.0
     below, above = normalised.below, normalised.above
@@ -281,7 +264,6 @@ def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> 
 
 
 def _checked_fit(state: SteadyState, moments: Moments, model: str) -> SteadyState:
-    """Return the steady state, after checking that it has the moments that it was fitted to."""
     targets = {"frequency": moments.yearly_frequency}
     for key in targeted_keys(moments, model):
         if key != "second_regime":  # fit_regimes has checked that one
@@ -295,7 +277,6 @@ def _checked_fit(state: SteadyState, moments: Moments, model: str) -> SteadyStat
 def _unreachable_kurtosis_error(
     moments: Moments, kurtosis: float, lowest: float, highest: float
 ) -> UnreachableMomentsError:
-    """Build the error for a kurtosis outside the model's range, with advice for one too high or too low."""
     # It lies outside the range, so this means above the highest.
     if kurtosis > lowest:
         advice = (

@@ -1,9 +1,7 @@
 """Calibrate to two regimes: two rates of trend inflation, each with its frequency of price changes.
 
-The free share, of the first regime's price changes that pay no menu cost, gives zeta, their yearly rate. The two
-frequencies then give the menu cost and nu, half the yearly variance of a firm's log cost. If the model's price
-changes are smaller than the data's, noise makes up the difference: shocks that add to a price change but never
-cause one.
+The free share gives zeta. The two frequencies then give the menu cost and nu. If the model's price changes are
+smaller than the data's, noise makes up the difference.
 """
 
 from dataclasses import replace
@@ -23,7 +21,6 @@ from mcnk.pricing.calvo_plus.steady_state import SteadyState, state_on_band, ste
 
 
 def regimes_of(moments: Moments) -> Regimes:
-    """Return the yearly frequency of price changes and the trend inflation of both regimes, with the discount rate."""
     assert moments.second_regime
     return Regimes(
         frequency=moments.yearly_frequency,
@@ -41,8 +38,7 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     if process is None:
         raise _unreachable_frequency_error(moments, regimes, free_share)
     state = state_on_band(process, moments)
-    # Check the fit by solving the second regime afresh. The firm's problem takes the menu cost over B, the
-    # loss curvature: a price gap x costs B x^2 a year.
+    # Check the fit by solving the second regime afresh.
     cost = (state.parameters.menu_cost or 0) / loss_curvature(moments.elasticity)
     second_process = optimal_band(
         process.zeta, process.nu, regimes.second_inflation, moments.discount_rate, cost
@@ -84,7 +80,6 @@ def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_shar
 def _unreachable_frequency_error(
     moments: Moments, regimes: Regimes, free_share: float
 ) -> UnreachableMomentsError:
-    """Build the error for a second frequency out of reach, with its range and any free share that would work."""
     periods_per_year = PERIODS_PER_YEAR[moments.frequency_per]
     largest_share = regimes.largest_share()  # at which the frequency can respond enough; None if none can
     lowest_yearly, highest_yearly = regimes.reachable_frequencies(free_share)

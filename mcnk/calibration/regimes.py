@@ -1,15 +1,9 @@
 """Find the nu and the menu cost that give a frequency of price changes at each of two rates of trend inflation.
 
-zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. zeta is
-given. A ``Process`` holds both, with inflation and the distances from the reset price to the barriers, the two
-edges of the band of inaction.
-
 Holding the first frequency, a smaller nu narrows the band beside the drift, so the frequency responds more. The
 response runs from nothing, as nu grows, to that of firms with no shocks of their own. Newton's method usually
 finds the fit; brackets always do, and show when there is none. Costs are in units of B, where a
 price gap x costs the firm B x^2 a year.
-
-A regime is an inflation rate with the frequency seen at it. The free share is zeta over the first frequency.
 """
 
 import contextlib
@@ -55,7 +49,6 @@ class Regimes(NamedTuple):
         return self._fit_by_newton(free_share) or self._fit_by_brackets(free_share)
 
     def reachable_frequencies(self, free_share: float) -> tuple[float, float]:
-        """Return the lowest and the highest second frequency."""
         # The frequency responds most at the least nu. As nu grows, it stays ever closer to the first frequency.
         most_responsive = self._first_process(free_share, nu=_LEAST_NU * self._nu_scale)
         furthest = self._second_frequency_of(most_responsive)
@@ -88,7 +81,6 @@ class Regimes(NamedTuple):
         return larger_squared_inflation / self.frequency
 
     def _fit_by_brackets(self, free_share: float) -> Process | None:
-        """Bracket the nu that gives the second frequency. Return the first regime's process, or None if none does."""
 
         def frequency_error(log_nu: float) -> float:
             first = self._first_process(free_share, exp(log_nu))
@@ -107,14 +99,13 @@ class Regimes(NamedTuple):
         inflation = abs(self.inflation)  # its sign is restored at the end
 
         def balanced_band(log_below: float) -> Process:
-            """Fix the lower barrier, and move the upper one until a price change saves as much at both."""
             symmetric = Process(zeta, nu, inflation, below=exp(log_below), above=exp(log_below))
             return balance_barriers(symmetric, discount_rate=lambda _process: self.discount_rate)
 
         def paid_shortfall(log_below: float) -> float:
             """Return log(paid changes needed / paid changes made), which rises as the band widens."""
             distribution = stationary_distribution(balanced_band(log_below))
-            # The paid changes are the yearly flows of firms out of the two barriers. Logs keep them from underflow.
+            # Logs keep the flows out of the barriers from underflow.
             log_paid = float(np.logaddexp(distribution.log_lower_flow, distribution.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
@@ -130,20 +121,13 @@ class Regimes(NamedTuple):
         return stationary_distribution(second).frequency
 
     def _with_actual_inflation(self, process: Process) -> Process:
-        """Turn a process solved at abs(inflation) into the one at the first regime's own inflation.
-
-        Under deflation, gaps drift up and not down. The band is then the mirror image, so the distances from the
-        reset price to the lower and the upper barrier change places.
-        """
+        """Turn a process solved at abs(inflation) into the first regime's own. Deflation mirrors the band."""
         if self.inflation < 0:
             return process._replace(inflation=self.inflation, below=process.above, above=process.below)
         return process._replace(inflation=self.inflation)
 
     def _fit_by_newton(self, free_share: float) -> Process | None:
-        """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers.
-
-        Return the first regime's process, or None if Newton's method fails.
-        """
+        """Solve for nu and both regimes' barriers: two frequencies, and one menu cost at all four barriers."""
         zeta = free_share * self.frequency
         if self.second_frequency <= zeta:  # free changes alone would be too many
             return None
@@ -166,15 +150,11 @@ class Regimes(NamedTuple):
             )
 
         def residuals(unknowns: Array) -> list[float]:
-            """Return the errors in each regime's frequency and its barriers' equal cost, then in one menu cost for
-            both.
-            """
+            """Return the errors in each regime's frequency and barriers' equal cost, then in one cost for both."""
             errors, costs = [], []
             frequencies = (self.frequency, self.second_frequency)
             for process, frequency in zip(processes(unknowns), frequencies, strict=True):
                 distribution = stationary_distribution(process)
-                # Its lower_cost and upper_cost are what a price change saves at each barrier. At an optimal band,
-                # both equal the menu cost.
                 value = reset_and_barrier_costs(process, self.discount_rate)
                 paid_frequency = distribution.lower_flow + distribution.upper_flow  # out of the barriers
                 errors.append(log(paid_frequency / (frequency - zeta)))
@@ -205,5 +185,5 @@ def _guessed_width(zeta: float, nu: float, inflation: float, frequency: float) -
     without_drift = np.arccosh(1 / (1 - free_share)) * sqrt(nu / (free_share * frequency))
     # With nu = 0 it is exp(-zeta width/inflation).
     without_shocks = -log(1 - free_share) / (free_share * frequency) * inflation
-    # A rule of thumb for the cases between, which is right at both extremes.
+    # Right at both extremes, and a guess between.
     return float(np.hypot(without_drift, without_shocks))

@@ -11,15 +11,11 @@ from mcnk.base.numbers import checked_in_range
 
 
 def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
-    """Check the standard errors and the correlations of the moments in ``values``.
-
-    Return them under the keys ``standard_errors`` and ``correlations``, the fields of ``Moments``.
-    """
+    """Return the checked ``standard_errors`` and ``correlations`` of the moments in ``values``, by those keys."""
     standard_errors = {}
     flat_errors = _with_second_regime_flattened(errors)
     for name, error in _checked_mapping("standard_errors", flat_errors, allowed=list(values)).items():
-        # An error above twice the moment is taken for a mistake of units. A moment that can be zero gets a bound of
-        # 1.
+        # An error above twice the moment is taken for a mistake of units.
         can_be_zero = name.endswith(("trend_inflation", "share"))
         largest = 1.0 if can_be_zero else 2 * values[name]
         standard_errors[name] = checked_in_range(
@@ -69,7 +65,6 @@ def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict
 
 
 def _checked_mapping(what: str, table: Any, allowed: list[str]) -> Mapping[str, Any]:
-    """Return ``table`` if it is a mapping whose keys are all ``allowed``. ``what`` names it in the error."""
     if not isinstance(table, Mapping):
         raise InputError(
             f"{what} is {for_message(table)}; it must be a table by moment, such as {{std: 0.001}}."

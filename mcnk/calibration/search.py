@@ -23,7 +23,7 @@ from mcnk.pricing.calvo_plus.noise import spread
 MAX_DRIFT = 1e7
 _SAME_KURTOSIS = 1e-9
 _CALVO_E_FOLDINGS = 32.0  # past this many e-foldings of the density, rounding hides the barrier
-# A rule of thumb: with under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk along the curve.
+# With under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk along the curve.
 _LOWEST_LOG_ODDS = -12
 _TILT_OF_NO_FREE_RESETS = 40.0  # stands for infinity; see _Curve._unscaled_process
 # Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.
@@ -64,7 +64,6 @@ def calvo_plus(setting: Setting, kurtosis: float) -> list[Process]:
             return []
     curve = _Curve(setting)
 
-    # Steepness says how far along the curve a process lies. Find each at which the kurtosis is the target.
     steepnesses = curve.spanning_steepnesses()
     at_lowest_kurtosis = min(steepnesses, key=curve.kurtosis)
     # At the curve's start and at the bottom of a U, the kurtosis can equal the target without crossing it.
@@ -117,14 +116,11 @@ def newton(guess: Process, setting: Setting, kurtosis: float) -> Process | None:
         return Process(zeta, nu, inflation=drift, below=below, above=above if drift else below)
 
     def residuals(logs: Sequence[float]) -> list[float]:
-        """Return the log errors in the frequency, the size, the kurtosis and the two barriers' equal cost."""
         process = process_of(logs)
         log_odds, _, log_below, log_above = logs
         distribution = stationary_distribution(process)
-        # The firm's expected cost at each barrier, less that at the reset point. On an optimal band, both equal the
-        # menu cost.
+        # On an optimal band, a price change saves the menu cost at both barriers.
         value = reset_and_barrier_costs(process, discount)
-        # The flows out of the barriers are the price changes that pay the menu cost.
         paid_frequency = distribution.lower_flow + distribution.upper_flow
         frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
         # With no drift ``process_of`` ignores ``above``, so that unknown is simply set equal to ``below``.
@@ -165,8 +161,7 @@ def _first_guess(drift: float, kurtosis: float) -> Process:
     scaled_width = float(np.interp(driftless_kurtosis, kurtoses, scaled_widths))
     zeta = 1 - 2 / (exp(scaled_width) + exp(-scaled_width))  # the share of free changes, 1 - 1/cosh
     half_band = scaled_width / sqrt(2 * zeta)  # the decay rate is sqrt(zeta / nu)
-    # Without drift 2 nu = frequency * std^2, so nu is 1/2. Drift moves the lower barrier further away; the 1/4 is a
-    # rule of thumb.
+    # Without drift 2 nu = frequency * std^2, so nu is 1/2. Drift moves the lower barrier further away.
     return Process(zeta, nu=0.5, inflation=drift, below=half_band * (1 + drift / 4), above=half_band)
 
 
@@ -181,8 +176,7 @@ class _Curve:
         self.process = cache(self._process_at)
         self.start = 0.0
         if self.drift:  # start at the steepness that gives this drift with no free resets
-            # That steepness is about twice a small drift, and rises slowly at a large one. The cap is a rule of
-            # thumb.
+            # That steepness is about twice a small drift, and rises slowly at a large one.
             log_guess = log(min(2 * self.drift, 5))
             log_start = root_of_increasing(
                 lambda log_steepness: self._excess_drift(_TILT_OF_NO_FREE_RESETS, exp(log_steepness)),
@@ -197,7 +191,7 @@ class _Curve:
     def spanning_steepnesses(self) -> list[float]:
         """Return rising steepnesses that span the curve, with the one of lowest kurtosis among them."""
         steepnesses = [self.start]
-        # The grid is a rule of thumb: each point is nearly twice as far from the start as the last.
+        # Each point is nearly twice as far from the start as the last.
         for distance in np.geomspace(0.05, self.length, num=25).tolist():
             steepnesses.append(self.start + distance)
             distribution = stationary_distribution(self.process(steepnesses[-1]))
@@ -240,9 +234,7 @@ class _Curve:
         return (distribution.mean - target_mean) / (distribution.mean + target_mean)
 
     def _process_at(self, steepness: float) -> Process:
-        """Return the curve's process at this steepness: find the tilt that gives the drift, and scale frequency and
-        size to 1.
-        """
+        """Find the tilt that gives the drift at this steepness, and scale frequency and size to 1."""
         if self.drift == 0:
             tilt = 0.0
         elif steepness <= self.start or self._excess_drift(_TILT_OF_NO_FREE_RESETS, steepness) <= 0:

@@ -76,7 +76,6 @@ def shock(request: Request) -> Answer:
     model = _pricing_model(request)
     if request.options.sizes is not None:
         return _sizes_answer(model, request.options.sizes, keywords)
-    # Under --marginal the size is None, which asks for the response per unit of a very small shock.
     response = mcnk.shock(model, request.options.size, times, **keywords)
     request.notes += response.notes
     return Answer(
@@ -89,10 +88,7 @@ def shock(request: Request) -> Answer:
 
 
 def _pricing_model(request: Request) -> Any:
-    """Return the pricing model that the input describes, fitted if need be, and moved by any --at-inflation."""
-    # Moments, or what a parameters file holds: parameters, or a HazardModel if it has a band or a hazard.
     source = request.read_input()
-    # --model names the kind of model to fit, and --solution picks one of several fits to the same moments.
     fit_options = request.options.given_as_keywords("model", "solution")
     if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
         model: Any = mcnk.shock_model(source, **fit_options)
@@ -110,7 +106,6 @@ def _pricing_model(request: Request) -> Any:
 
 
 def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
-    """Return one model's response as a JSON object: the shock's size, the paths over time, and summary figures."""
     figures = {"cumulative_output": response.cumulative_output, "impact_share": response.impact_share}
     return (
         {"model": response.title, "size": response.size, "times": response.times}
@@ -121,7 +116,6 @@ def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
 
 
 def _comparison_answer(request: Request, times: list[float] | None, keywords: dict[str, Any]) -> Answer:
-    """Answer --compare, with every model that fits the moments. ``keywords`` go to ``mcnk.shock``."""
     import pandas as pd
 
     unused = request.options.given_as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
@@ -133,7 +127,6 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
     output_by_model = pd.concat(
         {name: response.table["output"] for name, response in comparison.responses.items()}, axis=1
     )
-    # ``comparison.table`` has a row of summary figures for each model.
     models = {
         name: _json_fields(response) | comparison.table.loc[name].to_dict()
         for name, response in comparison.responses.items()
@@ -147,14 +140,9 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
 
 
 def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> Answer:
-    """Answer --sizes: output on impact and in total at each size of the cost shock, and where they change sign.
-
-    ``keywords`` go to ``mcnk.size_dependence``.
-    """
     from mcnk.pricing.shock_response import FIXED_POLICY  # a note that firms' policy ignores the shock
 
     table = mcnk.size_dependence(model, sizes, **keywords)
-    # For output on impact and in total, by column name: the sizes of the shock at which it changes sign.
     reversals = table.attrs["reversals"]
     sign_changes = [
         f"{name} changes sign at a shock of {size:.6g}."

@@ -1,8 +1,4 @@
-"""Pictures of a menu-cost model's steady state.
-
-A price gap is the log distance of a firm's price from its frictionless price. A firm pays the menu cost when its gap
-reaches one of two barriers, and also gets free chances to change its price, at random times.
-"""
+"""Pictures of a menu-cost model's steady state."""
 
 from typing import Any
 
@@ -28,7 +24,6 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     [-17.0, 18.0]
     """
     state = require_one_sector(calibration).steady_state
-    # process.below and process.above are the distances from the reset point to the lower and the upper barrier.
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
     # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
@@ -65,8 +60,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     state = require_one_sector(calibration).steady_state
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
-    # Noise is a product's own shock, which enters its price only when the firm reprices. It spreads the changes past
-    # the barriers, so show 4 stds of price changes on each side of their mean, in 48 bins.
+    # Noise spreads the changes past the barriers, so show 4 stds on each side of their mean.
     if state.parameters.noise:
         std = state.std or 0  # None only under Calvo, which was refused above
         edges = state.mean + std * np.linspace(-4, 4, 49)
@@ -90,10 +84,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
 
 
 def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array]:
-    """Return the densities, bin by bin, of the free price changes and of those that pay the menu cost.
-
-    ``edges`` bound the bins, in log price changes. A density is the share of all changes in a bin, over its width.
-    """
+    """Return the densities of the free and of the paid price changes, in the bins between ``edges`` (in logs)."""
     state = calibration.steady_state
     if state.parameters.noise:
         process, _ = process_and_distribution(state)
@@ -115,6 +106,5 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
 
 
 def binned_density(points: Array, masses: Array, edges: Array) -> Array:
-    """Return the mass in each bin, over the bin's width."""
     mass_per_bin, _ = np.histogram(points, edges, weights=masses)
     return mass_per_bin / np.diff(edges)

@@ -120,7 +120,6 @@ def frequency(
         label=label,
         zorder=3,
     )
-    # The models' lines cover the data and zero, and a little more on the right.
     lowest_rate = min(inflation.min(), 0)
     highest_rate = max(inflation.max(), 0) + 0.1 * np.ptp(inflation) + 0.005
     rates = np.linspace(lowest_rate, highest_rate, 60).clip(-5, 5)  # calibrations stop at 500% a year
@@ -142,7 +141,6 @@ def frequency(
 
 
 def _yearly_frequency(calibration: AnyCalibration, trend_inflation: float) -> float:
-    """Return the steady state's price changes per year at this inflation rate, averaged over any sectors."""
     at_this_rate = calibration.at_inflation(Percentage(trend_inflation))  # a Percentage may pass 100%
     sectors = weighted_sectors(at_this_rate)
     return sum(weight * sector.steady_state.frequency for weight, sector in sectors)
@@ -171,7 +169,6 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
         for estimate in estimates:
             table = estimate.shocks
             time = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
-            # The table of innovations carries the kind of pricing block, for the line's style, and the shocks' stds.
             look = style.BLOCKS[table.attrs["block"]]
             std = table.attrs["stds"][shock]
             in_stds = table[shock] / std if std else table[shock]

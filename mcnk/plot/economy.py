@@ -1,8 +1,4 @@
-"""Pictures of responses and of policy.
-
-A block is a model's price-setting equations, such as the PED or Calvo's, and a host is the user's Dynare model. ``fpa``
-is the frequency of price changes. A look is the keywords of a matplotlib line: colour, dashes and label.
-"""
+"""Pictures of responses and of policy. A look is the keywords of a matplotlib line: colour, dashes and label."""
 
 import itertools
 from collections.abc import Sequence
@@ -66,7 +62,6 @@ def responses(
         looks = [look | {"label": style.escape_math(text)} for look, text in zip(looks, labels, strict=True)]
     else:
         _label_unequal_sizes(tables, looks)
-    # A nonlinear path comes with the linear one, in columns that end in FIRST_ORDER_SUFFIX. It is drawn if it differs.
     shows_first_order = differs_from_first_order(tables[0]) and all(
         table.attrs["block"] == "host" for table in tables[1:]
     )
@@ -92,7 +87,6 @@ def responses(
 def _draw_response(
     panel: Axes, table: pd.DataFrame, variable: str, factor: float, look: dict[str, Any]
 ) -> None:
-    """Draw a variable's response times ``factor``, and its band of uncertainty if the table has one."""
     marker = "o" if len(table) == 1 else ""  # a single period makes no line
     panel.plot(table.index, factor * table[variable], marker=marker, **look)
     if f"{variable}_lower" in table:
@@ -105,7 +99,6 @@ def _draw_response(
 
 
 def _tick_periods(panel: Axes, dates: Sequence[str] | None) -> None:
-    """Put the x ticks at whole periods, and label them with the periods' ``dates`` if there are any."""
     panel.xaxis.set_major_locator(MaxNLocator(nbins=5 if dates else 10, integer=True))
     if dates:
         panel.xaxis.set_major_formatter(lambda tick, _: dates[int(tick)] if 0 <= tick < len(dates) else "")
@@ -150,17 +143,14 @@ def _usual_variables(columns: list[str]) -> list[str]:
 
 
 def _memo_units(variable: str, table: pd.DataFrame) -> tuple[str, float, str]:
-    """Return a variable's title, the factor from this table's values to the units drawn, and those units' name."""
     attrs = table.attrs
-    # Only the built-in model has known units. In a user's, only fpa and the pricing loss are converted, and only given
-    # ``unit``, which is 1 for a model in fractions and 0.01 for one in per cent.
+    # Only the built-in model has known units.
     return style.memo_units(
         variable, attrs["period"], known_units=attrs.get("known_units", True), unit=attrs.get("unit")
     )
 
 
 def _label_unequal_sizes(tables: Sequence[pd.DataFrame], looks: list[dict[str, Any]]) -> None:
-    """Put each shock's size in the legend, if the sizes differ."""
     sizes = [table.attrs.get("size") for table in tables]
     if None not in sizes and len({f"{size:.3g}" for size in sizes}) > 1:
         for look, size in zip(looks, sizes, strict=True):
@@ -190,7 +180,6 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     plotted: list[tuple[str | None, str]] = [(None, name) for name in variables or usual]
     if not variables and is_built_in_model:
         plotted.append(("output", "inflation"))
-    # A column with the suffix FIRST_ORDER_SUFFIX has the first-order impact, and one with no suffix the block's own.
     look_by_suffix = {FIRST_ORDER_SUFFIX: _FIRST_ORDER_LOOK} if differs_from_first_order(table) else {}
     look_by_suffix[""] = style.BLOCKS[table.attrs["block"]]
     panels = style.styled_axes(ax, count=len(plotted), columns=2 if len(plotted) <= 4 else 3)

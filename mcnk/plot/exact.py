@@ -1,7 +1,4 @@
-"""Pictures of the menu-cost model's exact first-order solution, and of how far the PED and Calvo curves are from it.
-
-That solution is a sum over eigenfunctions of the distribution of price gaps. The PED keeps one of them.
-"""
+"""Pictures of the menu-cost model's exact first-order solution, and of how far the PED and Calvo curves are from it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,8 +27,7 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
     """
     panels = style.styled_axes(ax, count=4)
-    # The keys are the result's names for the blocks. "unreduced" is the exact solution itself, and the primary index
-    # is the eigenfunction on which the PED fits it best.
+    # "unreduced" is the exact solution itself.
     label_by_block = {
         "unreduced": "Exact",
         f"ped {result.primary_index}": f"PED, index {result.primary_index}",
@@ -40,7 +36,6 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     }
 
     def draw(paths: Mapping[str, pd.DataFrame], variables: list[str], axes: list[Axes], cause: str) -> None:
-        """Plot ``variables`` on ``axes``, a line for each block's table in ``paths``. ``cause`` names the shock."""
         shown = [name for name in label_by_block if name in paths]
         labels = [label_by_block[name] for name in shown]
         responses(*(paths[name] for name in shown), variables=variables, labels=labels, ax=axes)

@@ -39,7 +39,6 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     panels = style.styled_axes(ax, count=len(names), columns=3)
     table = response.table.sort_index()
     for panel, name in zip(panels, names, strict=True):
-        # ``factor`` takes logs to per cent, and fpa, the yearly frequency of price changes, to points a month.
         title, factor, units = style.memo_units(name, period="year")
         path = factor * _factor_to_drawn_shock(response) * table[name]
         # Rounding keeps the axis of a flat path from zooming in on numerical noise.
@@ -109,6 +108,5 @@ def _factor_to_drawn_shock(response: "ShockResponse") -> float:
 
 
 def _time_label(response: "ShockResponse") -> str:
-    """Return the label of the time axis. A marginal shock, which has no size, is drawn as 1%."""
     per_cent = 1 if response.size is None else 100 * response.size
     return f"years after a {per_cent:.4g}% cost shock"

@@ -48,10 +48,7 @@ SPARE_LOOKS: list[dict[str, Any]] = [
 
 
 def styled_axes(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> list[Axes]:
-    """Return ``count`` styled axes: the caller's, or new ones on a new figure.
-
-    New axes stand in up to ``columns`` columns, each ``width`` inches wide if there are several axes.
-    """
+    """Return ``count`` styled axes: the caller's, or new ones in up to ``columns`` columns of ``width`` inches."""
     if axes is None:
         from matplotlib import pyplot
 
@@ -72,7 +69,6 @@ def styled_axes(axes: Any, count: int, columns: int = 2, width: float = 4.6) -> 
 
 
 def label_panel(panel: Axes, title: str, x: str, y: str) -> None:
-    """Name a panel and its axes."""
     panel.set_title(escape_math(title), loc="left", fontsize=11, fontweight="bold")
     panel.set_xlabel(escape_math(x), fontsize=9)
     panel.set_ylabel(escape_math(y), fontsize=9)
@@ -85,19 +81,16 @@ def name_the_shock(axes: list[Axes], name: str) -> None:
 
 
 def add_legend(panel: Axes) -> None:
-    """Add the legend."""
     panel.legend(frameon=False, fontsize=9)
 
 
 def add_footnote(panel: Axes, text: str) -> None:
-    """Put a remark under the figure that holds a panel."""
     figure: Any = panel.figure
     characters_per_line = int(14 * figure.get_figwidth())  # 14 to the inch, at this font size
     figure.supxlabel(textwrap.fill(escape_math(text), width=characters_per_line), fontsize=9)
 
 
 def add_zero_line(panel: Axes) -> None:
-    """Mark zero."""
     panel.axhline(0, color=GREY, linewidth=0.7, zorder=1)
 
 

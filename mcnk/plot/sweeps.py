@@ -1,7 +1,4 @@
-"""Pictures of sweeps: tables of results over a grid of one or two parameters, whose names are the swept names.
-
-A block is the price-setting equations, such as the PED or Calvo's. A verdict says whether the equilibrium is unique.
-"""
+"""Pictures of sweeps: tables of results over a grid of one or two parameters, whose names are the swept names."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -70,11 +67,9 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
         for kind, rows in table.sort_values(swept).groupby("block", sort=False):
             if rows[column].isna().all():
                 continue
-            # ``style.BLOCKS`` has the colour, the dashes and the label of each kind of block.
             panel.plot(factor * rows[swept], rows[column], **style.BLOCKS[kind])
             if not column.startswith("optimal_"):
                 continue
-            # "at_bound" says that the search for the optimal rule ended at a limit.
             at_bound = rows[rows["at_bound"].eq(True)]  # the column is blank where no rule was found
             if len(at_bound):
                 panel.plot(
@@ -146,7 +141,6 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
 
 
 def _swept_names(table: pd.DataFrame, count: int) -> list[str]:
-    """Return the names that a sweep runs over, and refuse it unless there are ``count`` of them."""
     names = table.attrs.get("over", [])  # ``mcnk.sweep`` records them there
     if len(names) != count:
         raise InputError(f"this plot shows a sweep over {count} name(s), and the table is over {len(names)}.")
@@ -154,12 +148,10 @@ def _swept_names(table: pd.DataFrame, count: int) -> list[str]:
 
 
 def _axis_factor_and_label(name: str) -> tuple[float, str]:
-    """Return the factor and the label for an axis that shows a swept name."""
     return (100, "trend inflation, per cent a year") if name == "trend_inflation" else (1, name)
 
 
 def _title_and_units(column: str) -> tuple[str, str]:
-    """Return the panel's title and the name of the units for a column of a sweep, such as "optimal_phi_pi"."""
     prefix, _, name = column.partition("_")
     if prefix == "cumulative":
         # "interest_rate_monetary" gives "interest rate" and "monetary": only that variable has an underscore.

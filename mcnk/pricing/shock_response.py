@@ -108,7 +108,6 @@ class ShockResponse(Printable):
         return self._density(time, checked_array("gaps", gaps, longest=5000))
 
     def _report(self) -> Report:
-        """Lay out the paths, then the summary figures that the model gives, then the notes."""
         figures = {
             "cumulative_output": self.cumulative_output,
             "impact_share": self.impact_share,

@@ -1,8 +1,4 @@
-"""One question for every pricing model: what does a lasting rise in nominal cost do?
-
-A price gap is a firm's log price less its ideal one, and nu is half the yearly variance of log cost. An ``Experiment``
-holds the checked arguments of ``shock``. ``horizon`` is the years for which firms interact.
-"""
+"""One question for every pricing model: what does a lasting rise in nominal cost do?"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -160,10 +156,7 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
 
 
 def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
-    """Return a calibration as a ``HazardModel`` with the same band and constant hazard of free price changes.
-
-    A barrier at a gap of 100 or more is dropped. A Calvo calibration with no nu gets a stand-in value.
-    """
+    """Return the ``HazardModel`` with the same band and zeta. A Calvo calibration with no nu gets a stand-in."""
     if isinstance(model, HazardModel):
         return model
     state, parameters = model.steady_state, model.parameters
@@ -184,10 +177,7 @@ def _checked_experiment(
     moments: Any,
     reinjection: bool,
 ) -> Experiment:
-    """Check the arguments of ``shock``, each alone and in combination, and return them as an ``Experiment``.
-
-    Given a ``second`` shock, that becomes the experiment's ``size``, and the first its ``earlier``.
-    """
+    """Check the arguments of ``shock``. A ``second`` shock becomes the ``size``, and the first ``earlier``."""
     if aggregator not in AGGREGATORS:
         raise unknown_name_error("aggregator", aggregator, AGGREGATORS)
     if size is not None:
@@ -221,11 +211,7 @@ def _checked_experiment(
 def _one_sector_response(
     model: Calibration | HazardModel | MultiProductModel, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
-    """Return one sector's response, by the theory that fits: multi-product, complementarity or a fixed policy.
-
-    Refuse an experiment that this theory does not cover.
-    """
-    # True if every other option has its default: no earlier shock, no initial distribution, and so on.
+    """Return one sector's response, by the theory that fits: multi-product, complementarity or a fixed policy."""
     is_one_plain_shock = experiment == Experiment(size=experiment.size, sigma=experiment.sigma)
     if isinstance(model, MultiProductModel):
         if not is_one_plain_shock or math.isfinite(horizon):
@@ -251,7 +237,6 @@ def _one_sector_response(
     response = single_product_response(as_hazard_model(model), experiment, times)
     response = replace(response, title=model.title)  # a calibration keeps its own title
     if settings.nu is None:  # the spread of gaps would come from the stand-in
-        # _density is the function that gives the distribution of gaps at any time.
         return replace(response, table=response.table.drop(columns="gap_variance"), _density=None)
     return response
 
@@ -279,11 +264,10 @@ def _sum_over_sectors(
         return sum(calibration.weights[name] * figure_of(response) for name, response in responses.items())
 
     def output_at(years: Array) -> Array:
-        # _output gives output at any times, and not only at those of the table.
         return weighted_sum(lambda response: response._output(years))
 
     first = next(iter(responses.values()))  # the size and the notes are the same in every sector
-    # Only these columns add up over sectors. fpa is the change in the yearly frequency of price changes.
+    # Only these columns add up over sectors.
     columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
     return ShockResponse(
         title=calibration.title,

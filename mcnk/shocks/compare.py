@@ -63,7 +63,6 @@ def shock_model(
         return calibrate(moments, model, solution=solution)
     if model not in SHOCK_MODELS:
         raise unknown_name_error("model", model, SHOCK_MODELS)
-    # ``solution`` picks one of two parameter sets that fit, which only ``calibrate`` can find.
     if str(solution) != "1":  # as a number or as text
         raise InputError(f"the {model} model has one solution.")
     refuse_several_changes_a_period(moments.frequency, moments.frequency_per)
@@ -113,10 +112,7 @@ def shock_model(
 
 
 def _products_for_kurtosis(kurtosis: float) -> float:
-    """Return the number of products n at which price changes have this kurtosis, 3 n / (n + 2).
-
-    It is infinite if above ``MAX_PRODUCTS``.
-    """
+    """Return the n at which the kurtosis is 3 n / (n + 2), or infinity if that is above ``MAX_PRODUCTS``."""
     if kurtosis > 3:
         raise UnreachableMomentsError(
             f"multi-product firms reach a kurtosis of 1 to 3, not {kurtosis:g}. To use them anyway, give products.",
@@ -181,7 +177,6 @@ def compare_shocks(
     responses = {}
     failures = {}
     held_warnings = []  # only those of the models that answer
-    # The models of one product get the moments without those that describe several.
     single_product_moments = moments
     if isinstance(moments, Moments):  # anything else is refused by shock_model
         single_product_moments = replace(moments, products=None, product_correlation=0.0)
@@ -196,7 +191,6 @@ def compare_shocks(
         responses[name] = response
         held_warnings += warnings
         impact_output = math.nan
-        # The table has a row for each time at which the model gives output.
         has_path = len(response.table) > 0
         if has_path:  # ask again for time 0, which ``times`` may lack
             impact_output = shock(model, size, times=[0], **options).output[0]

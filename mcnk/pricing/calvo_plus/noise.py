@@ -7,11 +7,6 @@ standard normal (Blanco, Boar, Jones and Midrigan 2024). With k = 2 noise and m 
 
 Weighing a spell by exp(-r tau) is the same as ending it at a further rate r. So the spell's moments are derivatives
 in that rate, and the characteristic function at w takes r = noise w^2.
-
-A spell is the time between two price changes, and ``noise`` half the yearly variance of the product's shocks. A
-gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a price
-change puts it at the reset point. zeta is the yearly rate of free price changes, and nu half the yearly variance
-of a firm's log cost.
 """
 
 from math import hypot, sqrt
@@ -35,7 +30,7 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
     if not noise:
         return noiseless.std, noiseless.kurtosis
 
-    # The moments' power series in r converge up to a rate of the order of the frequency. Half is a rule of thumb.
+    # The moments' power series in r converge up to a rate of the order of the frequency.
     highest_rate = 0.5 * noiseless.frequency
     chebyshev_nodes = np.cos(np.pi * (np.arange(_CHEBYSHEV_NODES) + 0.5) / _CHEBYSHEV_NODES)  # in (-1, 1)
     rates = highest_rate * (1 + chebyshev_nodes) / 2
@@ -105,7 +100,6 @@ def mean_absolute(process: Process, frequency: float, noise: float) -> float:
 def price_change_densities(process: Process, frequency: float, noise: float) -> tuple[Array, Array, Array]:
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
     largest_change = _largest_change(process, frequency, noise)
-    # Each further term makes the grid finer. The factor 8 is a rule of thumb.
     orders = np.arange(8 * _FOURIER_TERMS + 1)
     # This is the length that irfft returns. The points span -largest_change to largest_change.
     point_count = 2 * orders[-1]
@@ -127,7 +121,6 @@ def _characteristic_function(process: Process, noise: float, w: Array) -> tuple[
 
     Each is an array over ``w``, weighted by its share of all changes. Their sum is the characteristic function.
     """
-    # ``below`` and ``above`` are the barriers' distances from the reset point.
     zeta, nu, inflation, below, above = process
     rate = zeta + noise * w**2 + 1e-300  # never quite 0, which would give 0/0
     # The gap drifts at -inflation, so E[exp(-rate tau)] is a sum of exp(up gap) and exp(-down gap), where up and -down
@@ -152,7 +145,7 @@ def _largest_change(process: Process, frequency: float, noise: float) -> float:
     """Return a size that no price change exceeds, but for a negligible share."""
     band_width = process.below + process.above
     noise_std = sqrt(2 * noise / frequency)  # over a spell of mean length
-    # The margins are rules of thumb; long spells give the noise fat tails.
+    # Long spells give the noise fat tails.
     return 1.2 * band_width + 25 * noise_std
 
 

@@ -1,9 +1,6 @@
-"""Firms that have not yet changed their price, under a constant hazard, in closed form (Adams 2025).
+"""The survivors, firms that have not yet changed their price, under a constant hazard in closed form (Adams 2025).
 
-These firms are the survivors. A mean among them is a sum over their mass, so it fades as they reprice.
-
-A gap is a firm's log price less its ideal one, and nu is half its yearly variance. zeta is the yearly hazard of a free
-price change. A measure is where firms start, as weights at gaps. A transform is Laplace's, over time, in z.
+A mean among them is a sum over their mass, so it fades as they reprice. Transforms are Laplace's, over time, in z.
 """
 
 import math
@@ -35,25 +32,19 @@ class ConstantHazard:
         self.decay_rate = zeta + 4 * nu * (math.pi / (band.upper - band.lower)) ** 2
 
     def stationary(self) -> Gaps:
-        """Return the steady state's distribution."""
         peak = stationary_distribution(self._process).peak  # the density at the reset point
-        # The density's exponential rates of decay per unit of gap, below and above the peak, added up.
         steepness = sum(decay_rates(self._process.zeta, self.nu, self.inflation))
         return Gaps(
             density=lambda gap: density(self._process, peak, offset=gap - self.band.reset),
             breaks=self.band,  # the ends of its support, and its kink
-            # The distance over which it changes much, which sizes the panels of integrals. The 4 is a rule of thumb.
+            # The distance over which the density changes much, which sizes the panels of integrals.
             scale=4 / steepness if steepness > 0 else math.inf,
         )
 
     def mean_transforms(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
-        """Return a function of z that gives the transforms of the survivors' means, indexed (z, measure, function).
-
-        Each of ``measures`` is a start. Each of ``functions`` of the gap must be a ``Power`` or an ``Exponential``.
-        """
+        """Return the map from z to the means' transforms, by (z, measure, function): each a Power or an Exponential."""
 
         def transform(z: Array) -> Array:
-            """Return each mean as it would be without barriers, less what the firms that hit one would add."""
             rate = self._process.zeta + z  # surviving free changes is a factor exp(-zeta t), which shifts z
             modes = ExponentialSolutions(self._process, rate)
 
@@ -89,7 +80,6 @@ class ConstantHazard:
     def density_from_reset(self, z: Array, gaps: Array) -> Array:
         """Return the transform of the density of survivors who start at the reset point."""
         modes = ExponentialSolutions(self._process, rate=self._process.zeta + z)
-        # The Green function is the transform of the density with no barriers, at a distance above where firms start.
         without_barriers, _slope = modes.green_function(gaps - self.band.reset)
         return without_barriers + self._barrier_correction(z, unit_mass(self.band.reset), gaps)
 
@@ -100,7 +90,7 @@ class ConstantHazard:
         """
         lower, _, upper = self.band
         earliest_std = math.sqrt(2 * self.nu * earliest)  # of a gap's move by then
-        # A rule of thumb: from 12 stds away next to no firm has left yet, and each later break is 6 times as far.
+        # From 12 stds away next to no firm has left yet.
         distances = [12 * 6**k * earliest_std for k in range(12)]
         near = [distance for distance in distances if distance < (upper - lower) / 4]
         return [lower + distance for distance in near] + [upper - distance for distance in near]
@@ -111,10 +101,7 @@ class ConstantHazard:
         return value_at_zero(transform, radius=radius_without_poles(self._process))
 
     def _barrier_correction(self, z: Array, measure: Measure, gaps: Array) -> Array:
-        """Return the transform of what the barriers do to the density: a row for each z, and a column for each gap.
-
-        It is minus the density that the firms who left at a barrier would have, had they gone on from there.
-        """
+        """Return minus the transformed density, by (z, gap), of firms that left at a barrier, had they gone on."""
         modes = ExponentialSolutions(self._process, rate=self._process.zeta + z)
         lower_flow, upper_flow = self._barrier_flows(modes, measure)
         density_from_lower, _slope = modes.green_function(gaps - self.band.lower)
@@ -132,8 +119,7 @@ class ConstantHazard:
         offsets = measure.points - self.band.reset
         rising = modes.rising(offsets) @ measure.weights
         falling = modes.falling(offsets) @ measure.weights
-        # A marginal measure asks for the change per unit of a small fall in every gap. As the gap falls, exp(k gap)
-        # changes by -k times itself.
+        # A marginal measure: as the gap falls, exp(k gap) changes by -k times itself.
         if measure.marginal:
             rising = -modes.up * rising
             falling = -modes.down * falling
@@ -146,10 +132,7 @@ class ConstantHazard:
         return lower_flow[:, None], upper_flow[:, None]
 
     def _mean_without_barriers(self, rate: Array, function: Function, measure: Measure) -> Array:
-        """Return the transform of the survivors' mean of ``function``, from ``measure``, were there no barriers.
-
-        The gap is then a Brownian motion with drift -inflation. ``rate`` is z + zeta, for each z.
-        """
+        """Return the mean's transform if the gap is a Brownian motion with drift -inflation. ``rate`` is z + zeta."""
         points, weights, drift = measure.points, measure.weights, self.inflation
         if isinstance(function, Exponential):
             exponent = function.rate  # the function is exp(exponent * gap)

@@ -1,11 +1,9 @@
-"""The distribution of price gaps over time: firms that keep their first price, plus those that have reset since.
+"""The distribution of price gaps over time: the survivors, which keep their first price, plus firms that have reset.
 
-Survivors are firms that have not changed their price since a given time. With ``reinjection`` a firm goes on from the
-reset point after a price change; without it, the firm is dropped. Transforms are Laplace's, over time, in z.
-
-Let W[f] be the transform of the sum of f(gap) over the survivors of the start, W*[f] the same for firms that start at
-the reset point, and m the starting mass of firms. The flow of price changes then has the transform (m / z - W[1]) /
-W*[1], and the mean of f over all firms has W[f] + W*[f] times that flow.
+Let W[f] be the Laplace transform of the sum of f(gap) over the survivors of the start, W*[f] the same for firms that
+start at the reset point, and m the starting mass of firms. The flow of price changes then has the transform (m / z -
+W[1]) / W*[1], and the mean of f over all firms has W[f] + W*[f] times that flow. Without ``reinjection`` a firm is
+dropped at its price change.
 """
 
 import math
@@ -45,8 +43,7 @@ class DistributionPath:
         """The long-run mean of each function, and then the long-run frequency."""
         if self.marginal or not self.reinjection:
             return np.zeros(len(self.functions) + 1)
-        # A stationary mean is the sum over one price's life, divided by the length of that life. The transforms are
-        # by z, starting measure and function. Power(0) is the function 1, whose sum is the survivors' mass.
+        # A stationary mean is the sum over one price's life, over the length of that life, which Power(0) gives.
         transform = self.survivors.mean_transforms([self._new_price], [Power(0), *self.functions])
         (lifetime_sums,) = self.survivors.integral_over_time(transform)
         duration, *function_sums = lifetime_sums
@@ -77,9 +74,7 @@ class DistributionPath:
     def density(self, time: float, gaps: Array) -> Array:
         """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
-        # nu is half the yearly variance of a gap. The band has the barriers, lower and upper, and the reset point.
         std_of_move = math.sqrt(2 * survivors.nu * time)
-        # Points and weights for integrating over the start, fine enough for a move of that size.
         start_measure = measure_of(self.start, scale=std_of_move)
         inside = np.clip(gaps, band.lower, band.upper)
         # The survivors' density in two terms: a normal one without barriers (zero for a general hazard), and the rest.
@@ -105,14 +100,12 @@ class DistributionPath:
         if time == 0:
             return self.start
         steady = self.survivors.stationary()
-        # ``scale`` is the shortest distance over which a density changes much: here at most the std of a gap's move
-        # since the start. ``breaks`` are its ends and kinks, for which the steady state's serve.
+        # The density is at least as smooth as a gap's move since the start, and has the steady state's kinks.
         scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
         return Gaps(density=lambda gaps: self.density(time, gaps), breaks=steady.breaks, scale=scale)
 
     @property
     def _new_price(self) -> Measure:
-        """One firm at the reset point."""
         return unit_mass(self.survivors.band.reset)
 
     @property
@@ -125,7 +118,6 @@ class DistributionPath:
     def _transform_of_deviations(self, earliest: float) -> Function:
         """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
         steady = self.steady
-        # Gaps at which to split the integral over the start, where the integrand changes fast or has kinks.
         breaks = self.survivors.integration_breaks(earliest)
         start_measure = measure_of(self.start, marginal=self.marginal, cuts=breaks)
         means = self.survivors.mean_transforms([start_measure, self._new_price], [Power(0), *self.functions])

@@ -1,8 +1,4 @@
-"""Build a ``HazardModel`` from the moments of price changes, or give one the band that suits a menu cost.
-
-A gap is a firm's log price less its ideal one. The band's three thresholds are the gaps (lower, reset, upper): a firm
-at either barrier pays to move to the reset point. nu is half the yearly variance of log cost.
-"""
+"""Build a ``HazardModel`` from the moments of price changes, or give one the band that suits a menu cost."""
 
 import math
 from dataclasses import replace
@@ -121,8 +117,7 @@ def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:
     hazard_at_zero = hazard(np.zeros(1)).item()
     guess = band_at_constant_hazard(hazard_at_zero)
     lower, reset, upper = guess
-    # A constant hazard as high as the true one near the barriers gives a close band. This is only the search's start,
-    # and the 8 rounds and the 70% of the way to each barrier are rules of thumb.
+    # A constant hazard as high as the true one near the barriers gives a close band, to start the search from.
     for _ in range(8):
         hazard_near_barriers = float(hazard(0.7 * np.array([lower, upper])).mean())
         # Take half a step, to damp the iteration.

@@ -1,7 +1,4 @@
-"""Distributions of price gaps, and the functions of the gap whose means we follow.
-
-A gap is a firm's log price less its ideal one. An atom is a mass of firms at exactly one gap.
-"""
+"""Distributions of price gaps, and the functions of the gap whose means we follow."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +13,7 @@ from mcnk.base.numbers import checked_number
 from mcnk.solvers.spectral import gauss_panels, subdivided
 
 Function: TypeAlias = Callable[[Array], Array]
-# Rules of thumb for integrals. A panel has 32 Gauss nodes, so it can span several times the integrand's scale.
+# A panel has 32 Gauss nodes, so it can span several times the integrand's scale.
 _MOST_PANELS, _SCALES_IN_A_PANEL = 400, 12
 
 
@@ -63,7 +60,6 @@ class Measure(NamedTuple):
 
 
 def unit_mass(gap: float, marginal: bool = False) -> Measure:
-    """Return the measure that puts every firm at one gap."""
     return Measure(points=np.array([gap]), weights=np.ones(1), marginal=marginal)
 
 
@@ -123,13 +119,9 @@ def checked_distribution(gaps: Gaps) -> Gaps:
 
 
 def vectorised(name: str, function: Callable[..., object]) -> Function:
-    """Let a user's function take arrays, even if it was written for one number, and check what it returns.
-
-    ``name`` is what an error calls the function, such as "the hazard".
-    """
+    """Let a user's function take arrays, even if written for one number, and refuse values that are not finite."""
 
     def evaluate(gap: Array) -> Array:
-        """Call the function on the whole array or, failing that, gap by gap. Refuse values that are not finite."""
         try:
             values = np.broadcast_to(np.asarray(function(gap), float), gap.shape)
         except (TypeError, ValueError):
@@ -144,16 +136,11 @@ def vectorised(name: str, function: Callable[..., object]) -> Function:
 def measure_of(
     gaps: Gaps, marginal: bool = False, cuts: Sequence[float] = (), scale: float = math.inf
 ) -> Measure:
-    """Return points and weights for integrating over a distribution of gaps.
-
-    The integrand may have kinks at ``cuts``, and varies over distances of ``scale``. ``marginal`` is as in ``Measure``.
-    """
+    """Return points and weights for an integrand that has kinks at ``cuts`` and varies over distances of ``scale``."""
     points = np.array(list(gaps.atoms), float)
     weights = np.array(list(gaps.atoms.values()), float)
     if gaps.density is not None:
-        # The density's support is cut into panels, each with its own Gauss rule.
         low, high = gaps.breaks[0], gaps.breaks[-1]
-        # There are at least two panels.
         longest_panel = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
         if high - low > _MOST_PANELS * longest_panel:
             raise NoAnswerError(
@@ -168,10 +155,7 @@ def measure_of(
 
 
 def after_shock(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
-    """Return the distribution after every gap falls by ``size``, and the share of firms that reset at once.
-
-    Those are the firms pushed outside ``band``. They become an atom at its reset point.
-    """
+    """Return the distribution after every gap falls by ``size``, and the share that leaves the band and resets."""
     atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
     share_outside = sum(gaps.atoms.values()) - sum(atoms.values())
     moved = Gaps(atoms=atoms)

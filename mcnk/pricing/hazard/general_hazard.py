@@ -1,13 +1,8 @@
-"""Firms that have not yet changed their price, under any hazard (Alvarez and Lippi 2022), by spectral elements.
+"""The survivors, firms yet to change their price, under any hazard (Alvarez and Lippi 2022), by spectral elements.
 
-Elements end at the barriers, at the reset point and at a gap of zero, where densities and hazards have kinks.
-
-These firms are the survivors. An element is an interval of gaps on which the density is one polynomial. A load is a
-starting distribution as a vector on the elements, and a reader is a row that takes such a vector to a mean or to the
-density at a gap. An e-folding is a fall in the density by a factor of e.
-
-A gap is a firm's log price less its ideal one, and nu is half its yearly variance. The hazard is the yearly rate of
-price changes at a gap. A transform is Laplace's, over time, and its argument is z.
+An element is an interval of gaps on which the density is one polynomial. Elements end at the barriers, at the reset
+point and at a gap of zero, where densities and hazards have kinks. A load is a starting distribution as a vector on
+the elements, and a reader is a row that takes such a vector to a mean or to the density at a gap.
 """
 
 from collections.abc import Sequence
@@ -56,10 +51,7 @@ class GeneralHazard:
         cuts: Sequence[float] = (),
         degree: int = 10,
     ) -> None:
-        """Lay out the elements, with polynomials of ``degree``, and build the matrix of the density's equation."""
         self.band, self.nu, self.inflation = band, nu, inflation
-        # On [-1, 1], with a basis polynomial for each node: 1 there, and 0 at the others. ``weights`` integrate values
-        # at the nodes, the matrix ``derivative`` gives the slopes there, and ``basis`` interpolates to other points.
         self._polynomials = lobatto(degree)
         self.edges = _element_edges(hazard, nu, inflation, band=band, core=core, cuts=cuts)
         mass, diffusion, advection = self._assemble(hazard)
@@ -85,8 +77,7 @@ class GeneralHazard:
         """
         polynomials, degree = self._polynomials, self._polynomials.degree
         half_lengths = np.diff(self.edges) / 2
-        # The hazard is no polynomial, so its integrals take a finer Gauss rule, by a rule of thumb. Elements are
-        # mapped to [-1, 1]. ``gauss_panels`` returns that many nodes and weights for each element, in flat arrays.
+        # The hazard is no polynomial, so its integrals take a finer Gauss rule. Elements are mapped to [-1, 1].
         gauss_count = degree + 6
         gauss_gaps, gauss_weights = gauss_panels(self.edges, gauss_count)
         weighted_hazards = (gauss_weights * hazard(gauss_gaps)).reshape(len(half_lengths), gauss_count)
@@ -135,7 +126,6 @@ class GeneralHazard:
         time_spent = np.linalg.solve(self._matrix, self._load_at_reset)
         (mass_reader,) = self._integral_readers([np.ones_like])
         on_elements = time_spent / (mass_reader @ time_spent)
-        # ``breaks`` are the ends of the density and the gaps at which it may have a kink.
         return Gaps(density=lambda gap: self._density_readers(gap) @ on_elements, breaks=self.edges.tolist())
 
     def mean_transforms(self, measures: Sequence[Measure], functions: Sequence[Function]) -> Function:
@@ -150,7 +140,6 @@ class GeneralHazard:
         return np.zeros(len(gaps)), transform
 
     def density_from_reset(self, z: Array, gaps: Array) -> Array:
-        """Return the transform of the density of survivors who start at the reset point."""
         transform = self._density_transform(self._load_at_reset, gaps)
         return transform(z)
 
@@ -174,17 +163,13 @@ class GeneralHazard:
     def lifetime_sums(
         self, functions: Sequence[Function], discount_rate: float, start: Measure | None = None
     ) -> Array:
-        """Return the expected integral of each function of the gap until the next price change.
-
-        The discount rate is yearly. Firms begin at the gaps of ``start``, by default at the reset point.
-        """
+        """Return each function's expected integral until the next price change, from ``start`` or the reset point."""
         load = self._load_at_reset if start is None else self.load(start)
         discounted_time_spent = np.linalg.solve(self._matrix + discount_rate * np.eye(len(load)), load)
         return self._integral_readers(functions) @ discounted_time_spent
 
     def load(self, measure: Measure) -> Array:
         """Return a starting distribution as a vector on the elements."""
-        # A measure is weights at some gaps, its ``points``. A ``marginal`` one stands for its change as all gaps fall.
         return measure.weights @ self._basis_at(measure.points, tilt=self._tilt, marginal=measure.marginal)
 
     @property
@@ -193,7 +178,7 @@ class GeneralHazard:
 
     def _integral_readers(self, functions: Sequence[Function]) -> Array:
         """Return a row for each function, whose product with a density on the elements is the function's integral."""
-        # The functions need not be polynomials. The 4 extra nodes for that are a rule of thumb.
+        # The functions need not be polynomials, hence the extra nodes.
         nodes, weights = gauss_panels(self.edges, self._polynomials.degree + 4)
         weighted_functions = np.array([weights * function(nodes) for function in functions])
         return weighted_functions @ self._density_readers(nodes)
@@ -210,11 +195,9 @@ class GeneralHazard:
         """
         degree = self._polynomials.degree
         element_count = len(self.edges) - 1
-        # The element that holds each point.
         element = np.clip(np.searchsorted(self.edges, points) - 1, 0, element_count - 1)
         half_length = np.diff(self.edges)[element] / 2
         place_in_element = np.clip((points - self.edges[element]) / half_length - 1, -1, 1)
-        # The values of that element's polynomials. All others are 0 there.
         values = self._polynomials.basis(place_in_element)
         if marginal:
             values = -(values @ self._polynomials.derivative / half_length[:, None] + tilt * values)
@@ -231,9 +214,6 @@ def _element_edges(
     """Return the elements' edges, in order. Each spans a few e-foldings, and they are finer towards a gap of zero.
 
     The edges include the thresholds, the ends of ``core`` and ``cuts``, except where two would nearly coincide.
-
-    ``core`` is the part of the band where the density is not negligible, and ``cuts`` are further edges to try. The
-    counts and least distances here are rules of thumb.
     """
     width = core.upper - core.lower
     fixed = np.unique(np.clip([*band, *core, 0.0], band.lower, band.upper))  # a band is (lower, reset, upper)
@@ -266,6 +246,5 @@ def _element_edges(
         if band.lower < edge < band.upper and is_apart:
             kept.append(edge)
     ordered = np.sort(kept)
-    # Fixed edges may nearly coincide too.
     is_apart_from_previous = np.append(True, np.diff(ordered) > 1e-5 * width)
     return ordered[is_apart_from_previous]

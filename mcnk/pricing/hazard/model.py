@@ -1,8 +1,4 @@
-"""Single-product price setting with any band and any hazard of adjustment.
-
-A gap is a firm's log price less its ideal one. The band is (lower barrier, reset point, upper barrier), in gaps, and
-the hazard is the yearly rate of price changes inside it. nu is half the yearly variance of the firm's log cost.
-"""
+"""Single-product price setting with any band and any hazard of adjustment."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -81,13 +77,11 @@ class HazardModel(Printable):
     policy: Policy = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        """Replace the fields with their checked values, and refuse price plans where their theory does not hold."""
         checked = {
             "nu": checked_in_range("nu", self.nu, 1e-12, 100),
             "hazard": _checked_hazard(self.hazard),
             "band": _checked_band(self.band),
         }
-        # The dataclass is frozen, so its fields cannot be assigned. The settings are the discount rate and the like.
         vars(self).update(checked | checked_settings(self))
         vars(self)["policy"] = Policy(self.nu, self.hazard, cast(Band, self.band), self.trend_inflation)
         lower, reset, upper = self.policy.band
@@ -160,8 +154,7 @@ class HazardModel(Printable):
         count = checked_integer("count", count, 1, 30)
         policy = self.policy
         if not isinstance(self.hazard, float):
-            # The method covers the gaps out to where the density has fallen by exp(-foldings), with polynomials of this
-            # degree. Higher eigenfunctions reach further into the tails; 3 more foldings each is a rule of thumb.
+            # Higher eigenfunctions reach further into the tails.
             method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
             return method.rates[:count]
         # Drift multiplies each eigenfunction by exp(-inflation gap / (2 nu)), which adds this to its rate.
@@ -177,7 +170,6 @@ class HazardModel(Printable):
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density of firms, per unit of the log price gap, at each gap."""
         gaps = np.asarray(gap, float)
-        # The method is closed forms or polynomials, by the hazard. The result's ``breaks`` start and end its support.
         steady = self.policy.survivor_method().stationary()
         assert steady.density is not None
         # The density can be evaluated only on its support, and is 0 elsewhere.
@@ -244,7 +236,6 @@ class HazardModel(Printable):
 
 
 def _checked_hazard(value: object) -> object:
-    """Return a hazard as a number, a ``PowerHazard`` or a function. A power hazard that is flat becomes a number."""
     if isinstance(value, tuple | list):
         if len(value) != 3:
             raise InputError(
@@ -275,7 +266,6 @@ def _checked_band(value: object) -> Band:
 
 
 def _checked_barrier(name: str, edge: object, absent: float) -> float:
-    """Return a barrier as a number, or ``absent`` if it is None or infinite, whether as a value or as text."""
     if str(edge).lower() == "none" or spells_infinity(str(edge).lstrip("+-")):
         return absent
     return checked_in_range(f"the band's {name}", edge, -100, 100)

@@ -1,9 +1,4 @@
-"""A band and a hazard, and the numerical method that follows firms under them.
-
-A gap is a firm's log price less its ideal one, and nu is half its yearly variance. The band is (lower barrier, reset
-point, upper barrier), and the hazard is the yearly rate of price changes inside it. The density is that of gaps in the
-steady state. Spectral elements are intervals of gaps, on each of which the density is one polynomial.
-"""
+"""A band and a hazard, and the numerical method that follows firms under them."""
 
 import math
 from typing import Any, NamedTuple
@@ -40,16 +35,13 @@ class Policy(NamedTuple):
 
     @property
     def width(self) -> float:
-        """The distance between the barriers."""
         return self.band.upper - self.band.lower
 
     def hazard_function(self) -> Function:
-        """Return the hazard as a function of an array of gaps."""
         given = self.hazard
         function = vectorised("the hazard", given if callable(given) else lambda gap: given)
 
         def evaluate(gap: Array) -> Array:
-            """Return the hazard at each gap, capped. Refuse a negative one."""
             values = function(gap)
             if values.min() < 0:
                 raise InputError(
@@ -69,10 +61,7 @@ class Policy(NamedTuple):
         return Band(lower, self.band.reset, upper)
 
     def _effective_edge(self, sign: int, ces_exponent: float, foldings: float) -> float:
-        """Return the gap at which ``effective_band`` ends, below the reset point (``sign`` -1) or above it (1).
-
-        That is the barrier or, if nearer, where density * exp(-ces_exponent * gap) has fallen by exp(-foldings).
-        """
+        """Return where ``effective_band`` ends, below the reset point (``sign`` -1) or above it (1)."""
         hazard = self.hazard_function()
         reset = self.band.reset
         barrier = self.band.lower if sign < 0 else self.band.upper
@@ -81,8 +70,6 @@ class Policy(NamedTuple):
         search_distance = math.sqrt(self.nu)
         while True:
             distance = np.linspace(0, min(search_distance, barrier_distance), 200)
-            # How fast the log density would fall with distance, below and above the reset point, at a constant
-            # hazard.
             downwards, upwards = local_decay_rates(hazard(reset + sign * distance), self.nu, self.inflation)
             # exp(-ces_exponent * gap) rises downwards and falls upwards.
             rates = downwards - ces_exponent if sign < 0 else upwards + ces_exponent
@@ -124,14 +111,10 @@ class Policy(NamedTuple):
         foldings: float = NEGLIGIBLE_FOLDINGS,
         degree: int = 10,
     ) -> GeneralHazard:
-        """Return the method that follows firms until they reprice by spectral elements, finer towards each barrier.
-
-        ``degree`` is that of each element's polynomial. The other arguments are as in ``survivor_method`` and
-        ``effective_band``."""
+        """Return spectral elements, finer towards each barrier, with polynomials of ``degree``."""
         core = self.effective_band(ces_exponent, foldings)
         width = core.upper - core.lower
-        # Extra edges of elements, 1/12 and 1/144 of the width from each barrier (a rule of thumb). Those that fall
-        # outside the band followed are ignored.
+        # Cuts that fall outside the band followed are ignored.
         cuts = []
         for k in (1, 2):
             cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
@@ -146,10 +129,7 @@ class Policy(NamedTuple):
         )
 
     def change_moments(self, degree: int) -> ChangeMoments:
-        """Return the yearly frequency of price changes, and their std and kurtosis, by polynomials of ``degree``.
-
-        A free change comes from the hazard. All others are paid for, and happen at a barrier.
-        """
+        """Return the yearly frequency of price changes, and their std and kurtosis, by polynomials of ``degree``."""
         method = self.spectral_method(degree=degree)
         hazard = self.hazard_function()
         lower, reset, upper = method.band
@@ -181,7 +161,6 @@ class Policy(NamedTuple):
         )
 
     def _widened(self, core: Band, margins: tuple[float, float]) -> Band:
-        """Widen ``core`` by ``margins`` below and above, but not past the barriers."""
         lower, reset, upper = self.band
         below, above = margins
         return Band(max(lower, core.lower - below), reset, min(upper, core.upper + above))

@@ -1,8 +1,7 @@
-"""A shock of any size to single-product firms, with their policy held fixed.
+"""A shock of any size to single-product firms, with their band and hazard held fixed.
 
-A gap is a firm's log price less its ideal one, and a rise in cost lowers every gap. The policy is the band of gaps and
-the hazard of a price change. The aggregator is the function of the gap whose mean gives the price index over cost. A
-marginal shock has ``size`` None, and its responses are per unit.
+A rise in cost lowers every gap. The aggregator is the function of the gap whose mean gives the price index over
+cost. A marginal shock has ``size`` None, and its responses are per unit.
 """
 
 import math
@@ -37,12 +36,7 @@ _FREQUENCY = -1
 
 @dataclass(frozen=True)
 class Experiment:
-    """The checked arguments of ``shock``. The response is to a shock of ``size``, ``delay`` years after ``earlier``.
-
-    ``earlier`` is the size of a first shock, if any. ``initial`` is the distribution of gaps to start from, ``sigma``
-    divides output, and ``moments`` are more functions of the gap to average. Without ``reinjection``, each firm is
-    dropped at its first price change.
-    """
+    """The checked arguments of ``shock``. The response is to a shock of ``size``, ``delay`` years after ``earlier``."""
 
     size: float | None
     earlier: float | None = None
@@ -61,7 +55,6 @@ class _MeanPaths:
     """
 
     def __init__(self, model: HazardModel, experiment: Experiment) -> None:
-        """Set up both paths from the gaps that the shock meets, and find the share of firms that reset at once."""
         self._sigma = experiment.sigma
         self._elasticity = model.elasticity
         self._is_ces = experiment.aggregator == "ces"
@@ -124,7 +117,7 @@ class _MeanPaths:
         slope = 1 / (self._steady[_PRICE_INDEX] * self._sigma * (self._elasticity - 1))
         # The remainder starts like sqrt(t) and dies quickly, so it is integrated over s = sqrt(t), with dt = 2 s ds.
         last_time = 14 / self._method.decay_rate  # by then a response has shrunk by about exp(-14), or 1e-6
-        # A rule of thumb: six more of Simpson's panels for each price change that a firm makes in that time.
+        # Six more of Simpson's panels for each price change that a firm makes in that time.
         panels = min(48 + int(6 * last_time * self._steady[_FREQUENCY]), 2000)
         root_times = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
         unshocked, change = self.at(root_times**2)
@@ -133,10 +126,7 @@ class _MeanPaths:
 
 
 def single_product_response(model: HazardModel, experiment: Experiment, times: Array) -> ShockResponse:
-    """Return the paths of output, prices, the frequency and the gaps' moments at ``times``, in years.
-
-    They compare the distribution of gaps with the experiment's shock to that without it.
-    """
+    """Return the paths of output, prices, the frequency and the gaps' moments, against those with no shock."""
     taken = set(experiment.moments) & set(_RESULT_COLUMNS)
     if taken:
         raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
@@ -153,7 +143,6 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
         reported = unshocked + change
         variance = reported[:, _SQUARED_GAP] - reported[:, _GAP] ** 2
     rise_in_cost = 1 if size is None else size
-    # Prices take up the part of the rise in cost that output does not, and fpa is the change in the frequency.
     columns = {
         "output": output,
         "price_level": rise_in_cost - experiment.sigma * output,
@@ -193,14 +182,12 @@ def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survi
     initial = experiment.initial
     core = policy.effective_band()  # the gaps at which the stationary density is not negligible
     start = None
-    # Another model stands for its own steady-state distribution.
     if isinstance(initial, HazardModel):
         start = initial.policy.survivor_method().stationary()
     elif initial is not None:
         start = checked_distribution(initial)
 
-    # The method must cover every gap at which firms start, and to which the shocks move them. ``core`` is
-    # (lower, reset, upper), ``breaks`` include the ends of a density, and ``atoms`` are the gaps that hold a mass.
+    # The method must cover every gap at which firms start, and to which the shocks move them.
     starting_gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
     sizes = [size for size in (experiment.size, experiment.earlier) if size is not None]
     fall_in_gaps = sum(size for size in sizes if size > 0)
@@ -234,14 +221,12 @@ def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> F
         return Exponential(1 - model.elasticity) if ces else Power(1)  # exp((1 - elasticity) gap), or the gap
     if ces:
         raise InputError("price plans are defined for the linear aggregator.")
-    # A measure is points and weights, for integrating over the gaps.
     steady = measure_of(method.stationary())
     mean_absolute_gap = steady.weights @ abs(steady.points)
     return lambda gap: gap - mean_absolute_gap * np.sign(gap)
 
 
 def _notes(experiment: Experiment) -> list[str]:
-    """Return the sentences that explain a second shock, or that firms are dropped at their first price change."""
     notes = []
     if experiment.earlier is not None:
         notes.append(

@@ -1,7 +1,6 @@
-"""Firms that pay one menu cost to reset all their prices (Alvarez and Lippi 2012): the steady state.
+"""Firms that pay one menu cost to reset all their n prices (Alvarez and Lippi 2012): the steady state.
 
-A gap is a product's log price less its ideal one. n is the number of products, nu is half the yearly variance of a
-product's log cost, and B is the curvature of the loss B * gap ** 2.
+Each product loses B * gap ** 2 a year.
 """
 
 import math
@@ -71,7 +70,6 @@ class MultiProductModel(Printable):
     name: str = ""
 
     def __post_init__(self) -> None:
-        """Replace the fields with their checked values. The lowest correlation and cross loss depend on n."""
         n = checked_product_count(self.products)
         # The shocks' covariance is singular at a correlation of -1 / (n - 1), and the loss at a cross loss of -1 / n.
         vars(self).update(  # the dataclass is frozen, so its fields cannot be assigned

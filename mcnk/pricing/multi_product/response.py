@@ -2,9 +2,6 @@
 
 A firm counts only until its first reset. Its mean gap then decays with the survival function of a ball in
 two more dimensions, so no simulation is needed.
-
-A gap is a product's log price less its ideal one. The firm resets all its prices when its vector of gaps leaves a ball,
-and the survival function is the chance that it has not yet done so. A spell is the time between two resets.
 """
 
 import math
@@ -34,11 +31,7 @@ class _UnitResponse(NamedTuple):
 def multi_product_response(
     model: MultiProductModel, size: float | None, times: Array, sigma: float
 ) -> ShockResponse:
-    """Return the response to a cost shock of ``size``, or per unit of a marginal one if that is None.
-
-    The shock raises nominal cost, and so nominal spending, for good; a negative one gives the opposite paths. ``times``
-    are in years. Output is divided by ``sigma``, the inverse of the elasticity of intertemporal substitution.
-    """
+    """Return the response to a lasting rise in cost of ``size``, or per unit of a marginal one if that is None."""
     summary = {"steady_frequency": model.frequency, "products": model.products, "kurtosis": model.kurtosis}
     if not model.independent:  # products share shocks (a correlation), or interact in the loss (a cross loss)
         if size is not None:
@@ -60,7 +53,6 @@ def multi_product_response(
     per_unit = _unit_response(model.products, size_in_stds)
 
     def output_at(years: Array) -> Array:
-        # The frequency is resets a year, so a mean spell is 1 / frequency years.
         return scale / sigma * per_unit.output(model.frequency * years)
 
     output = output_at(times)
@@ -97,7 +89,6 @@ def _unit_response(products: float, size: float) -> _UnitResponse:
         return _UnitResponse(output=np.zeros_like, cumulative_output=0.0, impact_share=1.0)
     ball = Ball(dimension=products + 2, products=products)
     if size < _LINEAR_BELOW:
-        # A grid of distances from the centre, and the steady state's share of firms at each.
         radius, mass = stationary_radii(products)
         # To first order a firm at x = radius^2 adds U + (2 x / n) dU/dx, where U is the ball's survival function.
         # ``survival(...).level`` sums mass * U + slope_weights * dU/dx over the firms, at each time.

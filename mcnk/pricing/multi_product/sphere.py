@@ -2,9 +2,6 @@
 
 Gaps are in units of the ball's radius, and time in units of the mean spell. x is the squared distance from
 the centre. The Bessel series for these quantities cancel for many products, so we collocate in x.
-
-A gap is a product's log price less its ideal one. The firm resets all its n prices when the point reaches the ball's
-surface, and a spell is the time between two resets.
 """
 
 import math
@@ -33,16 +30,14 @@ class Ball:
     def __init__(self, dimension: float, products: float) -> None:
         """Discretise dU/dt = (2 x U'' + dimension U') / n, with primes for slopes in x, on nodes from 0 to 1."""
         self._products = products
-        # A function is held by its values at the ``nodes``, and the matrix ``derivative`` gives its slopes there. Many
-        # products make U steeper, and the degrees are rules of thumb.
+        # Many products make U steeper.
         self._polynomials = lobatto(degree=64 if products <= 100 else 128)
         # The polynomials live on [-1, 1]. Halving that to [0, 1] doubles slopes.
         x = (self._polynomials.nodes + 1) / 2
         self._d_dx = 2 * self._polynomials.derivative
         generator = (2 * x[:, None] * self._d_dx @ self._d_dx + dimension * self._d_dx) / products
         self._generator = generator[:-1, :-1]  # U is 0 at x = 1, and needs no condition at x = 0
-        # It gives left @ inverse(z - generator) @ right, the Laplace transform of left @ U(t) when U(0) = right, by z,
-        # right vector and left vector.
+        # Gives the Laplace transform of left @ U(t) when U(0) = right, by z, right vector and left vector.
         self._resolvent = Resolvent(-self._generator, symmetric=False)
 
     def survival(

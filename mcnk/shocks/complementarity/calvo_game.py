@@ -1,8 +1,4 @@
-"""A small cost shock when Calvo firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
-
-The complementarity c is the weight of the aggregate price in a firm's target price, and the critical c is the least at
-which equilibrium fails. rho is the discount rate, and zeta the yearly hazard of a price change.
-"""
+"""A small cost shock to Calvo firms with a complementarity c (Alvarez, Lippi and Souganidis 2023)."""
 
 import math
 
@@ -44,10 +40,7 @@ class CalvoGame:
             return level, 2 * (mean_rate - root) * fading
 
         def paths(times: Array) -> Paths:
-            """Return the response at ``times``, in years.
-
-            Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move.
-            """
+            """Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move."""
             output = np.exp(growth * times)
             horizon_drag = np.zeros(len(times))  # what the nearing horizon takes off output's slope
             if math.isfinite(end):

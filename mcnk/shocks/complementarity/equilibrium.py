@@ -1,7 +1,4 @@
-"""The equilibrium response to a small cost shock, as the games of menu-cost and of Calvo firms both give it.
-
-The thresholds are the price gaps (lower barrier, reset point, upper barrier) of a firm's policy.
-"""
+"""The equilibrium response to a small cost shock, as the games of menu-cost and of Calvo firms both give it."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,13 +1,9 @@
-"""A small cost shock when menu-cost firms care about each other's prices (Alvarez, Lippi and Souganidis 2023).
+"""A small cost shock to menu-cost firms with a complementarity c (Alvarez, Lippi and Souganidis 2023).
 
-The complementarity c is the weight of the aggregate price in a firm's target price. The thresholds are the price gaps
-(lower barrier, reset point, upper barrier) of its policy. rho is the discount rate, zeta the yearly hazard of a free
-price change, and z the argument of a Laplace transform. The critical c is the least at which equilibrium fails.
-
-The path of output solves Y = Y0 + c K Y, where Y0 is the path at c = 0, and the operator K takes the future of Y to the
-thresholds, and their past to the price level. We build K from the exact first-order solution, so it holds under trend
-inflation too. It is averaged over cells (equal steps) of time, because it is infinite on its diagonal, and the results
-of two cell lengths are extrapolated.
+The path of output solves Y = Y0 + c K Y, where Y0 is the path at c = 0, and the operator K takes the future of Y to
+the thresholds, and their past to the price level. We build K from the exact first-order solution, so it holds under
+trend inflation too. It is averaged over cells (equal steps) of time, because it is infinite on its diagonal, and the
+results of two cell lengths are extrapolated.
 """
 
 import math
@@ -28,7 +24,7 @@ from mcnk.shocks.complementarity.equilibrium import RESET, Equilibrium, Paths, f
 from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace
 
-# Rules of thumb for the fine grid: the cells in 1 / (the fastest rate) years, and limits on their total number.
+# The fine grid's cells in 1 / (the fastest rate) years, and limits on their total number.
 _CELLS_PER_DECAY = 60
 _FEWEST_CELLS, _MOST_CELLS = 1000, 6_000
 _PRICE_LEVEL = 0  # the price level's place among the aggregates, before the frequency
@@ -42,10 +38,7 @@ class _Grid(NamedTuple):
 
 
 class MenuCostGame:
-    """The game of menu-cost firms, whose interaction lasts ``horizon`` years.
-
-    ``transforms`` gives the Laplace transforms of the firms' first-order responses around their steady state.
-    """
+    """The game of menu-cost firms, whose interaction lasts ``horizon`` years."""
 
     def __init__(self, transforms: MenuCostTransforms, horizon: float) -> None:
         self._transforms, self._horizon = transforms, horizon
@@ -58,8 +51,8 @@ class MenuCostGame:
         transforms = self._transforms
         end = self._horizon
         if math.isinf(end):
-            # Start with the time for output to fall by about exp(-13). ``decay_rate`` is roughly its yearly rate at
-            # c = 0. A positive c slows it by sqrt(1 - c): exactly for Calvo with rho = 0, and here as a rule of thumb.
+            # Start with the time for output to fall by about exp(-13). A positive c slows its decay by about sqrt(1 -
+            # c), and exactly so for Calvo with rho = 0.
             end = 13 / (transforms.decay_rate * math.sqrt(min(1, 1 - complementarity)))
         for _ in range(5):
             fine_grid, coarse_grid = self._fine_and_coarse_grids(end)
@@ -150,7 +143,7 @@ class MenuCostGame:
         """
         transforms = self._transforms
         price_changes_a_year = transforms.flows[RESET]  # the flow of firms into the reset point
-        # Such a cycle takes about one spell, so it lies near 2 pi times that rate. 40 is a rule of thumb, well beyond.
+        # Such a cycle takes about one spell, so it lies near 2 pi times that rate; 40 is well beyond.
         angular_frequencies = np.linspace(0, 40 * price_changes_a_year, 2001)
         for _ in range(2):  # the second pass zooms in on the peak
             # 1e-5 keeps z off 0 if rho is 0.
@@ -165,10 +158,7 @@ class MenuCostGame:
         return loop_gain.max()
 
     def hump_threshold(self, critical: float) -> float | None:
-        """Return the complementarity above which output first rises, because the barriers first move back.
-
-        The search stays below the ``critical`` complementarity, and gives None if it finds no hump.
-        """
+        """Return the c under ``critical`` above which output first rises, as the barriers first move back; or None."""
         # At first a threshold's jump moves the price level by the yearly flow of firms there times the size of their
         # price change. ``points`` are measured from the reset point, so they give that size, and only barriers count.
         weights = abs(self._transforms.flows * self._transforms.points)
@@ -194,9 +184,7 @@ class MenuCostGame:
         def averaged_in_pairs(kernel: Array) -> Array:
             return toeplitz.cut_or_pad(kernel, cells).reshape(-1, 2, *kernel.shape[1:]).mean(axis=1)
 
-        # Kernels have a row for each lead or lag, so a cell twice as long takes the mean of two. ``forward`` leads
-        # from output to the thresholds, ``backward`` from those to the aggregates, and ``initial`` from their jump at
-        # time 0, which on cells is no different. The long-run ``gains`` do not depend on the cells.
+        # Kernels have a row for each lead or lag, so a cell twice as long takes the mean of two.
         backward = averaged_in_pairs(fine.backward)
         coarse = kernels.Kernels(
             forward=averaged_in_pairs(fine.forward), backward=backward, initial=backward, gains=fine.gains

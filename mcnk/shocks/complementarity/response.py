@@ -1,8 +1,4 @@
-"""The limits of complementarity in price setting, and the response to a shock under it.
-
-Complementarity is the weight of the aggregate price in a firm's target price. A game solves for the equilibrium among
-firms that interact for ``horizon`` years. A policy is the band of price gaps within which a firm does not pay to reset.
-"""
+"""The limits of complementarity in price setting, and the response to a shock under it."""
 
 import math
 from typing import NamedTuple
@@ -74,10 +70,8 @@ def checked_horizon(horizon: float | None) -> float:
 
 
 def game_of(state: SteadyState, horizon: float) -> CalvoGame | MenuCostGame:
-    """Set up the game around a steady state."""
     if state.parameters.menu_cost is None:
         return CalvoGame(state.frequency, state.parameters.discount_rate, horizon)
-    # The transforms are the Laplace transforms of the firms' first-order responses around this steady state.
     return MenuCostGame(MenuCostTransforms(state), horizon)
 
 
@@ -88,7 +82,6 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
     """
     if not isinstance(model, HazardModel):
         return require_one_sector(model).steady_state
-    # The hazard, the yearly rate of free price changes, is a float if it does not depend on the gap.
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
     lower, reset, upper = model.policy.band
@@ -101,8 +94,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
             below=min(reset - lower, 100),  # a distance of 100 stands for no barrier
             above=min(upper - reset, 100),
         )
-        # The best reset gap, and what a reset saves at each barrier. A band is optimal if both save the menu cost.
-        # The tolerance of 0.1%, of the cost and of the distance to the lower barrier, is a rule of thumb.
+        # A band is optimal if a reset saves the same at both barriers, and goes to the best gap. Allow 0.1%.
         value = firm.reset_and_barrier_costs(process, model.discount_rate)
         costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
         reset_differs = abs(value.reset - reset) > 1e-3 * process.below
@@ -129,11 +121,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
 def strategic_response(
     model: Calibration | HazardModel, horizon: float, times: Array, sigma: float
 ) -> ShockResponse:
-    """Return the equilibrium response per unit of a small cost shock, at ``times`` in years.
-
-    Firms revise their band as the aggregate price moves. Output is divided by ``sigma``, the inverse elasticity of
-    intertemporal substitution.
-    """
+    """Return the equilibrium response per unit of a small cost shock. Firms revise their band as prices move."""
     state = steady_state_with_chosen_band(model)
     complementarity = state.parameters.complementarity
     game = game_of(state, horizon)
@@ -146,8 +134,7 @@ def strategic_response(
         raise NoAnswerError(f"{accuracy} Move it towards 0, or shorten the horizon.")
     if equilibrium.error > 0.003:
         warn(accuracy)
-    # Before the division by sigma, output is the rise in cost, 1, less the price level. ``threshold_moves`` is by time
-    # and threshold (lower barrier, reset point, upper barrier), and fpa is the change in the yearly frequency.
+    # Before the division by sigma, output is the rise in cost, 1, less the price level.
     output, threshold_moves, fpa = equilibrium.paths(times)
     if not state.parameters.trend_inflation:  # by symmetry, the frequency does not move to first order
         fpa = 0 * fpa
@@ -185,7 +172,6 @@ def strategic_response(
         summary=summary,
         notes=tuple(notes),
         _sigma=sigma,
-        # For output at times that are not in the table, up to ``_latest`` years.
         _output=lambda years: equilibrium.paths(years).output / sigma,
         _latest=horizon,
     )
@@ -199,7 +185,6 @@ def _check_equilibrium_exists(state: SteadyState, game: CalvoGame | MenuCostGame
     if complementarity < 1 and not may_cycle:
         return
     # A finite horizon only raises the critical value, and is slower to solve, so try the infinite one first.
-    # The first pole is the smallest complementarity at which the response blows up.
     (critical,) = game_of(state, horizon=math.inf).poles(count=1)
     if complementarity >= critical and math.isfinite(horizon):
         (critical,) = game.poles(count=1)
