@@ -3,8 +3,8 @@
 The size is the std or, to match a mean absolute change, the ``spread``. Units make the frequency and the size 1.
 
 The processes that match both form a curve, which starts at Golosov-Lucas and ends at Calvo or, if the mean exceeds
-the std, at a model with no cost shocks. Kurtosis rises along it at a small drift, and is U-shaped
-beyond. Newton's method serves the first case. The second, and any failure of Newton's, goes to a bracketed walk.
+the std, at a model with no cost shocks. Kurtosis rises along it at a small drift, and is U-shaped at a
+large one. Newton's method serves the first case. The second, and any failure of Newton's, goes to a bracketed walk.
 """
 
 from collections.abc import Sequence

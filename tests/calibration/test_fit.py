@@ -28,7 +28,7 @@ def test_the_default_model_is_the_richest_possible():
     assert mcnk.calibrate(mcnk.Moments(1.26)).parameters.model == "calvo"
     two_moments = mcnk.Moments(1.26, 0.0759, trend_inflation=0.02)
     assert mcnk.calibrate(two_moments).parameters.model == "golosov-lucas"
-    with pytest.raises(mcnk.InputError, match="calvo-plus needs kurtosis"):
+    with pytest.raises(mcnk.InputError, match="kurtosis.*golosov-lucas"):
         mcnk.calibrate(two_moments, "calvo-plus")
 
 
@@ -63,7 +63,9 @@ def test_two_solutions():
     moments = mcnk.Moments(2, 0.08, 2.8, 0.16)
     larger, smaller = (1.855431, 0.00222621, 0.211987), (0.902964, 0.00782155, 0.0344362)  # to 6 digits
     for solution, (used, other) in {1: (larger, smaller), 2: (smaller, larger)}.items():
-        with pytest.warns(mcnk.McnkWarning, match="two parameter sets"):
+        with pytest.warns(
+            mcnk.McnkWarning, match=f"{used[0]:.6g}.*{other[0]:.6g}.*--solution {3 - solution}"
+        ):
             calibration = mcnk.calibrate(moments, solution=solution)
         assert triple(calibration.parameters) == pytest.approx(used, rel=5e-6)
         assert [triple(each) for each in calibration.alternatives] == [pytest.approx(other, rel=5e-6)]
@@ -78,10 +80,11 @@ def test_two_solutions_just_above_the_lowest_kurtosis():
     [(6, 0, 1), (1.05, 0.032, 1.13), (1.5, -0.08, 1.80), (1.5, 0.16, 1.91)],
 )
 def test_unreachable_kurtosis_reports_the_range(kurtosis, inflation, lowest):
-    with pytest.raises(mcnk.UnreachableMomentsError, match="reachable range") as caught:
+    with pytest.raises(mcnk.UnreachableMomentsError) as caught:
         mcnk.calibrate(mcnk.Moments(2, 0.08, kurtosis, inflation))
     low, high = pickle.loads(pickle.dumps(caught.value)).reachable
     assert low == pytest.approx(lowest, abs=0.005)
+    assert f"{low:.4g}" in str(caught.value) and f"{high:.4g}" in str(caught.value)
     if abs(inflation) < 0.16:  # the top is Calvo's, where price changes have an asymmetric Laplace law
         m = inflation / 0.16
         assert high == pytest.approx(6 + 6 * m**2 - 3 * m**4, rel=1e-8)
@@ -96,20 +99,20 @@ def test_moving_inflation_holds_the_parameters(french):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"std": 7.59}, "units"),
-        ({"trend_inflation": 2}, "units"),
-        ({"frequency": 0.105}, "units"),
-        ({"frequency": 10.5, "frequency_per": "month"}, "units"),
-        ({"discount_rate": 0.96}, "discount factor"),
-        ({"kurtosis": 0.413}, "excess"),
+        ({"std": 7.59}, "std.*7.59"),
+        ({"trend_inflation": 2}, "trend_inflation.*200%"),
+        ({"frequency": 0.105}, "0.105.*frequency_per"),
+        ({"frequency": 10.5, "frequency_per": "month"}, "10.5.*0.105"),
+        ({"discount_rate": 0.96}, "discount_rate.*0.96"),
+        ({"kurtosis": 0.413}, "kurtosis.*0.413"),
         ({"std": float("nan")}, "finite"),
         ({"frequency": True}, "finite"),
         ({"frequency": 10**400}, "finite"),
         ({"frequency": Decimal("NaN")}, "finite"),
         ({"frequency": Decimal("sNaN")}, "finite"),
-        ({"trend_inflation": None}, "missing"),
-        ({"std": None}, "without std"),
-        ({"complementarity": 50}, "weight of the aggregate"),
+        ({"trend_inflation": None}, "trend_inflation"),
+        ({"std": None}, "kurtosis.*std"),
+        ({"complementarity": 50}, "complementarity.*50"),
         ({"elasticity": 1}, "elasticity is 1"),
     ],
 )

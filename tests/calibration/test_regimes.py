@@ -120,9 +120,7 @@ def test_noise_changes_no_block_or_response(us):
 
 
 def test_a_response_out_of_reach_comes_back_with_what_works(us):
-    with pytest.raises(
-        mcnk.UnreachableMomentsError, match=r"largest free_share that works is 0\.8"
-    ) as caught:
+    with pytest.raises(mcnk.UnreachableMomentsError, match=r"0\.95.*free_share.*0\.8") as caught:
         mcnk.calibrate(replace(us.targets, free_share=0.95))
     (low, high), largest = caught.value.reachable, caught.value.largest_free_share
     assert low == 0.105 < high < 0.1466
@@ -143,15 +141,15 @@ def test_a_response_out_of_reach_comes_back_with_what_works(us):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"second_regime": None}, "free_share is given without"),
-        ({"second_regime": {"frequency": 0.2}}, "just trend_inflation and frequency"),
+        ({"second_regime": None}, "free_share.*second_regime"),
+        ({"second_regime": {"frequency": 0.2}}, "second_regime.*trend_inflation"),
         (
             {"second_regime": {"trend_inflation": 10, "frequency": 0.2}},
             "second_regime: trend_inflation is 10",
         ),
         ({"second_regime": {"trend_inflation": -0.034, "frequency": 0.2}}, "equally far from zero"),
         ({"free_share": 75}, "free_share is 75"),
-        ({"mean_absolute": 0.1}, "both std and mean_absolute"),
+        ({"mean_absolute": 0.1}, "std.*mean_absolute"),
     ],
 )
 def test_bad_input(us, changes, message):
@@ -265,8 +263,15 @@ def test_a_refit_to_a_mean_absolute_change_is_the_direct_fit(inflation):
 
 def test_the_french_mean_absolute_change_and_a_kurtosis_out_of_reach(french):
     assert french.steady_state.mean_absolute == pytest.approx(0.057096890792, rel=1e-9)
-    with pytest.raises(mcnk.UnreachableMomentsError, match="reachable range"):
+    with pytest.raises(mcnk.UnreachableMomentsError, match="mean_absolute") as caught:
         mcnk.calibrate(mcnk.Moments(1.26, None, 9, 0.02, mean_absolute=0.05))
+    lowest, highest = caught.value.reachable
+    for kurtosis in (lowest * 1.0001, highest / 1.0001):
+        with collect_warnings():
+            mcnk.calibrate(mcnk.Moments(1.26, None, kurtosis, 0.02, mean_absolute=0.05))
+    for kurtosis in (lowest / 1.0001, highest * 1.0001):
+        with pytest.raises(mcnk.UnreachableMomentsError):
+            mcnk.calibrate(mcnk.Moments(1.26, None, kurtosis, 0.02, mean_absolute=0.05))
 
 
 def test_what_sticky_prices_cost(cli, french):
@@ -280,7 +285,7 @@ def test_what_sticky_prices_cost(cli, french):
 
 
 def test_a_fit_that_is_calvo_in_effect_says_so():
-    with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
+    with pytest.warns(mcnk.McnkWarning, match="5.8.*second_regime"):
         mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 5.8, 0.02))
 
 

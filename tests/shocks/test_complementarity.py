@@ -47,7 +47,7 @@ def test_past_the_pole_there_are_numbers_and_we_refuse_them():
     _, reset, upper = threshold_moves[0]
     figures = (*output, found.cumulative_output, found.cumulative_squared_output, upper, reset)
     assert figures == pytest.approx((0.331, -1.841, -5.561, 14.59, 0.381, 1.183), abs=1e-2)
-    with pytest.raises(mcnk.NoUniqueEquilibriumError, match=r"critical value of 1\.16"):
+    with pytest.raises(mcnk.NoUniqueEquilibriumError, match=r"1\.16"):
         mcnk.shock(replace(MODELS["C"], complementarity=1.2), horizon=3)
     with pytest.raises(mcnk.NoUniqueEquilibriumError, match="--horizon"):
         mcnk.shock(replace(MODELS["C"], complementarity=1.01))
@@ -125,5 +125,5 @@ def test_the_limits_take_a_horizon_as_text_too(text, number):
 
 def test_a_response_on_which_two_grids_disagree_is_refused(monkeypatch):
     monkeypatch.setattr("mcnk.shocks.complementarity.menu_cost_game._MOST_CELLS", 20)
-    with pytest.raises(mcnk.NoAnswerError, match="holds only to"):
+    with pytest.raises(mcnk.NoAnswerError, match="complementarity.*%"):
         mcnk.shock(replace(MODELS["G"], complementarity=0.9))

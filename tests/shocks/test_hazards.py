@@ -205,7 +205,7 @@ def test_the_optimal_band_under_a_hazard(french):
 
 @pytest.mark.parametrize("edge", [0.0777, 0.1145, 0.15])
 def test_a_jump_in_the_hazard_is_refused(edge):
-    with pytest.raises(mcnk.NoAnswerError, match="too rough"):
+    with pytest.raises(mcnk.NoAnswerError, match="hazard.*%"):
         mcnk.shock(mcnk.HazardModel(0.005, lambda gap: 5.0 * (abs(gap) > edge)))
 
 
@@ -234,7 +234,7 @@ def test_a_fit_without_drift_refuses_high_inflation(model, inflation):
     [
         ({"hazard": lambda gap: gap}, mcnk.InputError, "negative"),
         ({"hazard": 0}, mcnk.NoAnswerError, "no stationary"),
-        ({"band": (0.1, 0, 0.2)}, mcnk.InputError, "lower < reset"),
+        ({"band": (0.1, 0, 0.2)}, mcnk.InputError, "0.1, 0, 0.2"),
         ({"price_plans": True}, mcnk.InputError, "symmetric band"),
     ],
 )
