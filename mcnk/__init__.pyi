@@ -47,6 +47,7 @@ from .pricing.calvo_plus.steady_state import SteadyState as SteadyState
 from .pricing.hazard.gaps import Gaps as Gaps
 from .pricing.hazard.model import HazardModel as HazardModel
 from .pricing.multi_product.model import MultiProductModel as MultiProductModel
+from .pricing.shock_response import ShockResponse as ShockResponse
 from .quotes.measure import moments_from_quotes as moments_from_quotes
 from .quotes.result import QuoteMoments as QuoteMoments
 from .shocks.any_model import shock as shock
@@ -56,6 +57,5 @@ from .shocks.compare import compare_shocks as compare_shocks
 from .shocks.compare import shock_model as shock_model
 from .shocks.complementarity.kimball import kimball as kimball
 from .shocks.complementarity.response import complementarity_limits as complementarity_limits
-from .pricing.shock_response import ShockResponse as ShockResponse
 from .solvers.gensys import GensysResult as GensysResult
 from .solvers.gensys import gensys as gensys

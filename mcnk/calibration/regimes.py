@@ -133,7 +133,7 @@ class Regimes(NamedTuple):
             return None
         # Deflation only mirrors the band, and leaves the frequency and the costs as they are.
         first_inflation, second_inflation = abs(self.inflation), abs(self.second_inflation)
-        nu_guess = 0.2 * self._nu_scale  # a rule of thumb
+        nu_guess = 0.2 * self._nu_scale
         first_width = _guessed_width(zeta, nu_guess, first_inflation, self.frequency)
         second_width = _guessed_width(zeta, nu_guess, second_inflation, self.second_frequency)
         guesses = [nu_guess, first_width, first_width, second_width, second_width]

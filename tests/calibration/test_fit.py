@@ -28,7 +28,7 @@ def test_the_default_model_is_the_richest_possible():
     assert mcnk.calibrate(mcnk.Moments(1.26)).parameters.model == "calvo"
     two_moments = mcnk.Moments(1.26, 0.0759, trend_inflation=0.02)
     assert mcnk.calibrate(two_moments).parameters.model == "golosov-lucas"
-    with pytest.raises(mcnk.InputError, match="kurtosis.*golosov-lucas"):
+    with pytest.raises(mcnk.InputError, match=r"kurtosis.*golosov-lucas"):
         mcnk.calibrate(two_moments, "calvo-plus")
 
 

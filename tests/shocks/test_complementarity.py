@@ -125,5 +125,5 @@ def test_the_limits_take_a_horizon_as_text_too(text, number):
 
 def test_a_response_on_which_two_grids_disagree_is_refused(monkeypatch):
     monkeypatch.setattr("mcnk.shocks.complementarity.menu_cost_game._MOST_CELLS", 20)
-    with pytest.raises(mcnk.NoAnswerError, match="complementarity.*%"):
+    with pytest.raises(mcnk.NoAnswerError, match=r"complementarity.*%"):
         mcnk.shock(replace(MODELS["G"], complementarity=0.9))

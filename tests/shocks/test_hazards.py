@@ -205,7 +205,7 @@ def test_the_optimal_band_under_a_hazard(french):
 
 @pytest.mark.parametrize("edge", [0.0777, 0.1145, 0.15])
 def test_a_jump_in_the_hazard_is_refused(edge):
-    with pytest.raises(mcnk.NoAnswerError, match="hazard.*%"):
+    with pytest.raises(mcnk.NoAnswerError, match=r"hazard.*%"):
         mcnk.shock(mcnk.HazardModel(0.005, lambda gap: 5.0 * (abs(gap) > edge)))
 
 

@@ -40,7 +40,7 @@ class CalvoGame:
             return level, 2 * (mean_rate - root) * fading
 
         def paths(times: Array) -> Paths:
-            """Calvo firms have no barriers, so all three thresholds show the reset point. The frequency does not move."""
+            """With no barriers, all three thresholds show the reset point. The frequency does not move."""
             output = np.exp(growth * times)
             horizon_drag = np.zeros(len(times))  # what the nearing horizon takes off output's slope
             if math.isfinite(end):

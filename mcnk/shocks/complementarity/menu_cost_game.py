@@ -234,7 +234,7 @@ def _largest_eigenvalues(grid: _Grid, count: int) -> Array:
             k=count,
             which="LR",  # largest real part
             v0=np.ones(grid.cells),  # a fixed start, so that results repeat
-            ncv=40,  # the vectors that Arnoldi's method keeps; a rule of thumb
+            ncv=40,  # the vectors that Arnoldi's method keeps
             maxiter=300,
             tol=1e-10,
             return_eigenvectors=False,
