@@ -22,6 +22,7 @@ from mcnk.cli import (
     swap,
     sweep,
 )
+from mcnk.cli.headings import CommandWithHeadings
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -54,7 +55,7 @@ for command in (
     estimate.estimate,
     shock.shock,
 ):
-    commands.add_command(command)
+    commands.add_command(CommandWithHeadings(command))
 
 
 def main() -> None:

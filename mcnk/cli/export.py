@@ -46,7 +46,7 @@ def export(request: Request) -> Answer:
     Examples:
       mcnk export --moments french.yaml -o france.mod
       mcnk export --moments french.yaml --osr --weight 0.5 -o france_osr.mod
-      mcnk export --moments french.yaml --block exact --policy commitment --weight 0.25 -o ramsey.mod
+      mcnk export --moments french.yaml --policy commitment --weight 0.25 -o ramsey.mod
       mcnk export --moments french.yaml --period quarter -o france.tex
       mcnk export --moments french.yaml --period quarter --block nonlinear --size -0.03 -o easing.mod
       mcnk export --moments french.yaml --block-only --period quarter --inflation pi --marginal-cost mc -o block.mod

@@ -122,6 +122,28 @@ def test_help_has_examples(cli, command):
     assert f"  mcnk {command}" in cli(f"{command} --help").stdout
 
 
+def flags_by_heading(help_text):
+    sections = re.findall(r"^(\w.*):\n((?:  .*\n)+)", help_text, re.MULTILINE)
+    return {heading: re.findall(r"^  (?:-\w, )?(--[\w-]+)", rows, re.MULTILINE) for heading, rows in sections}
+
+
+@pytest.mark.parametrize("command", commands.commands)
+def test_help_lists_every_option_once_under_a_heading(cli, command):
+    *sections, without_heading = flags_by_heading(cli(f"{command} --help").stdout).values()
+    declared = [flag for option in commands.commands[command].params for flag in option.opts if "--" in flag]
+    assert sorted(flag for flags in sections for flag in flags) == sorted(declared)
+    assert without_heading == ["--help"]
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "neighbour"),
+    [("policy", "--free", "--loss"), ("estimate", "--free", "--starts"), ("irf", "--encoding", "--scenario")],
+)
+def test_a_flag_is_listed_by_its_purpose_in_the_command(cli, command, flag, neighbour):
+    (flags,) = (flags for flags in flags_by_heading(cli(f"{command} -h").stdout).values() if flag in flags)
+    assert neighbour in flags and "--moments" not in flags
+
+
 @pytest.mark.parametrize(
     "command",
     [
