@@ -44,7 +44,6 @@ def checked_number(name: str, value: object) -> float:
 
 
 def _parse_number(text: str) -> float:
-    """Return the number that a text spells, or NaN."""
     match = _NUMBER.fullmatch(text.translate(_TO_ASCII).strip())
     if match is None:
         return math.nan
@@ -72,7 +71,6 @@ def checked_integer(name: str, value: object, low: int, high: int) -> int:
 
 
 def checked_seed(value: object) -> int:
-    """Read the seed of random draws."""
     return checked_integer("seed", value, low=0, high=2**53)  # floats hold every integer up to there
 
 

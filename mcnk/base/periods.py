@@ -19,5 +19,4 @@ def checked_period(value: object, kind: str = "period") -> str:
 
 
 def length_in_years(period: str) -> float:
-    """Return the length of a period in years."""
     return 1 / PERIODS_PER_YEAR[period]

@@ -36,10 +36,7 @@ def stage(name: str) -> Iterator[None]:
 
 @contextmanager
 def progress_bar(is_shown: bool, **options: Any) -> Iterator[Callable[..., None]]:
-    """Yield a function that advances a bar by some steps, with an optional remark. ``options`` are tqdm's.
-
-    A bar that is not shown does not load tqdm.
-    """
+    """Yield a function that advances a bar, with a remark. ``options`` are tqdm's, which loads only if shown."""
     if not is_shown:
         yield lambda steps, remark="": None
         return

@@ -34,8 +34,7 @@ class Table:
     def of_columns(cls, columns: Mapping[str, Any]) -> "Table":
         """Lay out arrays of one length."""
         values = [column.tolist() for column in columns.values()]
-        rows = list(zip(*values, strict=True))
-        return cls(list(columns), rows)
+        return cls(list(columns), list(zip(*values, strict=True)))
 
     @classmethod
     def from_paths(cls, period: str, columns: Mapping[str, Any]) -> "Table":
@@ -44,10 +43,7 @@ class Table:
         return cls([period, *paths.header], [(t, *row) for t, row in enumerate(paths.rows)])
 
     def as_text(self) -> str:
-        """Align the cells in columns."""
-        lines = [list(self.header)]
-        for row in self.rows:
-            lines.append([format_cell(value) for value in row])
+        lines = [list(self.header), *([format_cell(value) for value in row] for row in self.rows)]
         for column in range(len(self.header)):
             width = max(len(line[column]) for line in lines)
             numeric = any(isinstance(row[column], int | float) for row in self.rows)
@@ -56,8 +52,6 @@ class Table:
         return "\n".join(("  " + "  ".join(line)).rstrip() for line in lines)
 
     def as_html(self) -> str:
-        """Mark the cells up as an HTML table."""
-
         def html_row(tag: str, values: Sequence[object]) -> str:
             cells = (
                 f'<{tag} style="text-align:left">{html.escape(format_cell(value))}</{tag}>'
@@ -77,12 +71,10 @@ class Report:
     parts: Sequence[Table | str]
 
     def as_text(self) -> str:
-        """Lay the report out for a terminal."""
         body = (_wrapped(part) if isinstance(part, str) else part.as_text() for part in self.parts if part)
         return "\n\n".join([one_line(self.title), *body])
 
     def as_html(self) -> str:
-        """Lay the report out for Jupyter."""
         body = (
             f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.as_html()
             for part in self.parts
@@ -107,10 +99,7 @@ class Printable:
 def data_frame(
     columns: Mapping[str, Any], index_name: str, attrs: Mapping[str, Any], index: Any = None
 ) -> "pd.DataFrame":
-    """Return ``columns`` as a DataFrame, with ``attrs`` as its metadata and an index called ``index_name``.
-
-    Without ``index``, the rows count from 0. pandas is loaded only when this is called.
-    """
+    """Return ``columns`` as a DataFrame, loading pandas only now. Without ``index``, the rows count from 0."""
     import pandas as pd
 
     table = pd.DataFrame(dict(columns), index=index)

@@ -55,5 +55,4 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
 
 
 def _held_parameters(fit: Estimate) -> dict[str, float]:
-    """Return the parameters that were not estimated. ``fit.table`` has a row for each that was."""
     return {name: value for name, value in fit.model.parameters.items() if name not in fit.table.index}

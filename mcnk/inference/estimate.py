@@ -1,7 +1,4 @@
-"""Maximum likelihood on macro series.
-
-The host is the economy around the pricing block. A noise is the std of an observable's measurement error.
-"""
+"""Maximum likelihood on macro series. A noise is the std of an observable's measurement error."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -197,19 +194,16 @@ def estimate(
         encoding=encoding,
         no_header=no_header,
     )
-    problems = Problems()  # collects input errors, to raise them together
+    problems = Problems()
     for name in observe:
-        if name not in host.outputs:  # the variables that results show
+        if name not in host.outputs:
             problems.add(unknown_name_error("variable to observe", name, host.outputs))
     data_stds: dict[str, float] = {}
     with problems.catching():
         observed = read_observations(data, observe, read_options, aggregate=aggregate or {})
         data_stds = observed.table.std().to_dict()
     with problems.catching():
-        noises = noise_parameters(
-            observe, {**in_file.noise, **(noise or {})}
-        )  # as in {"noise_inflation": 0.0}
-        # Both are by the name of each parameter to estimate.
+        noises = noise_parameters(observe, {**in_file.noise, **(noise or {})})
         start, free_bounds = starting_values_and_bounds(
             initial_model,
             calibration,
@@ -226,8 +220,7 @@ def estimate(
     if economy is None:
         # Setting std_cost pins it. The four-equation model's default would move with the Phillips curve's slope.
         base_model = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
-    # It takes the free parameters' values to a model and the noises. An exact block keeps its number of states, so that
-    # the likelihood does not jump as the pricing parameters move.
+    # An exact block keeps its number of states, so that the likelihood does not jump as the pricing parameters move.
     build_model = ModelBuilder(
         base_model, calibration, block_options=options_with_fixed_order(initial_model.block), noises=noises
     )
@@ -256,8 +249,7 @@ def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
 def _check_units(host: Host, stds: Mapping[str, float]) -> None:
     """Refuse an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
     for name, std in stds.items():
-        # The frequency of price adjustment, fpa, is in changes a year, so it may well vary by more.
-        # Units are known only in the four-equation model, which is in fractions. The 0.3 is a rule of thumb.
+        # Only the four-equation model's units are known. fpa is in changes a year, so it may well vary by more.
         if host.known_units and name != "fpa" and std > 0.3:
             raise InputError(
                 f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%, which no first-order model "
@@ -269,13 +261,7 @@ def _check_units(host: Host, stds: Mapping[str, float]) -> None:
 def _find_maximum(
     space: StateSpace, bounds: Mapping[str, Any], is_std: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
-    """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any.
-
-    ``bounds`` has their (lower, upper) by name, and ``is_std`` marks the stds of shocks and measurement errors.
-    ``starts`` counts the points to search from.
-    """
-    # Fill in the state-space matrices at the starting values, and refuse observables that are exact functions of
-    # others.
+    """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any."""
     space.update(space.start_params)
     space.check_rank()
     if not bounds:
@@ -294,7 +280,6 @@ def _find_maximum(
 
 
 def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
-    """Build the ``Estimate`` at the maximum, with its smoothed shocks, or refuse a point that is no maximum."""
     notes = np.where(np.isnan(maximum.standard_errors), "not pinned down", "")
     notes = np.where(maximum.at_bound, "at a bound", notes)
     table = pd.DataFrame(
@@ -315,7 +300,7 @@ def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Ob
             "at these parameter values the model predicts an observable exactly, so it has no likelihood."
         )
     results = space.smooth(maximum.values, cov_type="none")  # ``maximum`` has the standard errors already
-    shock_stds = model.solve().shocks  # by the shock's name
+    shock_stds = model.solve().shocks
     # The last states are the innovations, in standard deviations.
     standardised_shocks = results.smoothed_state[-len(shock_stds) :].T
     shocks = pd.DataFrame(

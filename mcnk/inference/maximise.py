@@ -59,18 +59,15 @@ class _KnownPeakError(Exception):
 
 
 class _Objective:
-    """Minus the log likelihood, with logs taken of the positive parameters that have a wide range.
-
-    A point is in these coordinates, and values are the parameters themselves.
-    """
+    """The cost as a function of a point. Positive parameters with a wide range are in logs."""
 
     def __init__(self, likelihood: Likelihood, bounds: Array) -> None:
         self._likelihood = likelihood
         lower, upper = bounds.T
-        self.logged = (lower > 0) & (upper > 50 * lower)  # 50 is a rule of thumb for a wide range
+        self.logged = (lower > 0) & (upper > 50 * lower)
         self.low, self.high = self.to_point(lower), self.to_point(upper)
         # For each coordinate, how far a random start may lie from the first. It also scales the search's steps.
-        # These are rules of thumb: about a factor of 2 in logs, and otherwise a quarter of the range, up to 0.5.
+        # It is about a factor of 2 in logs, and otherwise a quarter of the range, up to 0.5.
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
     def to_point(self, values: Array) -> Array:
@@ -95,10 +92,7 @@ class _Objective:
         return _Trial(point, self.cost(point))
 
     def slopes(self, point: Array, step_down: Array, step_up: Array) -> Array:
-        """Return the cost's gradient, with NaN where the likelihood gives no derivative.
-
-        The likelihood may difference between ``point - step_down`` and ``point + step_up``.
-        """
+        """Return the cost's gradient, with NaN where the likelihood gives no derivative within these steps."""
         values = self.to_values(point)
         below, above = self.to_values(point - step_down), self.to_values(point + step_up)
         return -self._likelihood.slopes(values, below, above) * self.value_per_coordinate(values)
@@ -136,8 +130,7 @@ def maximise(
 ) -> Maximum:
     """Return the best peak of ``starts`` climbs, from ``start`` and from seeded points around it.
 
-    ``bounds`` has a row (lower, upper) for each parameter. ``is_std`` marks the stds of shocks and measurement
-    errors.
+    ``bounds`` has a row (lower, upper) for each parameter. ``is_std`` marks the stds of shocks and noises.
     """
     objective = _Objective(likelihood, bounds)
     peaks: list[_Trial] = []
@@ -179,10 +172,7 @@ def maximise(
 def _starting_points(
     objective: _Objective, start: Array, is_std: Array, starts: int, seed: int
 ) -> list[_Trial]:
-    """Return up to ``starts`` points to climb from: ``start`` with its stds rescaled, and random points around it.
-
-    Points with no likelihood are left out.
-    """
+    """Return ``start`` with its stds rescaled, and random points around it, less those with no likelihood."""
     # The stds may start far off the data's, so first scale them together, by the best power of 3.
     scaled_points = []
     for power in range(-7, 8):
@@ -201,18 +191,14 @@ def _starting_points(
 
 
 def _climb(objective: _Objective, origin: _Trial, known_peaks: Sequence[_Trial] = ()) -> _Trial:
-    """Return the best point of a quasi-Newton search from ``origin``.
-
-    Raise ``_KnownPeakError`` if it comes to one of the ``known_peaks``, which earlier climbs found.
-    """
-    # The first step takes the curvature to be 1, so the unit is near a usual standard error. 15 is a rule of thumb.
+    """Return the best point of a quasi-Newton search. Raise ``_KnownPeakError`` on coming to a known peak."""
+    # The first step takes the curvature to be 1, so the unit is near a usual standard error.
     unit = objective.large_move / 15
-    # A finite wall where there is no likelihood lets the line search back off. Its height is a rule of thumb.
+    # A finite wall where there is no likelihood lets the line search back off.
     wall = origin.cost + 100 + abs(origin.cost)
     best = origin
 
     def scaled_cost(point_in_units: Array) -> float:
-        """Return the cost, capped at ``wall``, and remember the best trial so far."""
         nonlocal best
         trial = objective.evaluate(objective.clipped(point_in_units * unit))
         if trial.cost < best.cost:
@@ -260,7 +246,7 @@ def _hessian_and_gradient(objective: _Objective, point: Array, free: Array) -> t
 
     def slopes(free_coordinates: Array) -> Array:
         moved = full_point(free_coordinates)
-        # The sizes of the steps in this function are rules of thumb, between rounding error and truncation error.
+        # The steps in this function balance rounding error against truncation error.
         step = 2e-5 * objective.large_move
         step_down = np.minimum(step, moved - objective.low)
         step_up = np.minimum(step, objective.high - moved)
@@ -284,15 +270,11 @@ def _hessian_and_gradient(objective: _Objective, point: Array, free: Array) -> t
 
 
 def _standard_errors_and_convergence(hessian: Array, gradient: Array) -> tuple[Array, bool]:
-    """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing.
-
-    ``hessian`` and ``gradient`` are the cost's at the peak. A flat direction is an eigenvector with almost no
-    curvature: the data do not pin down a parameter that moves along one.
-    """
+    """Return the standard errors, NaN along flat directions, and whether a Newton step would gain next to nothing."""
     if not (np.isfinite(hessian).all() and np.isfinite(gradient).all()):
         return np.full(len(gradient), np.nan), False
     curvatures, directions = np.linalg.eigh(hessian)
-    # As a rule of thumb, a curvature that is tiny beside the largest also counts as flat.
+    # The data do not pin down a move along a flat direction: its curvature is tiny, or is so beside the largest.
     is_curved = curvatures > _FLAT_CURVATURE + 1e-9 * curvatures.max()
     # The inverse of the Hessian, within the curved directions.
     covariance = (directions[:, is_curved] / curvatures[is_curved]) @ directions[:, is_curved].T
@@ -300,6 +282,6 @@ def _standard_errors_and_convergence(hessian: Array, gradient: Array) -> tuple[A
     identified = weight_on_flat < 1e-4  # under 1% of a unit move in it lies along flat directions
     newton_gain = gradient @ covariance @ gradient / 2
     slope_where_flat = abs(gradient @ directions[:, ~is_curved]).max(initial=0)
-    # Newton's step ignores the flat directions, so also require little slope along them. 0.1 is a rule of thumb.
+    # Newton's step ignores the flat directions, so also require little slope along them.
     converged = newton_gain < _NEGLIGIBLE_GAIN and slope_where_flat < 0.1
     return np.where(identified, np.sqrt(covariance.diagonal()), np.nan), bool(converged)

@@ -1,11 +1,7 @@
 """The score, by the chain rule taken backwards: from the likelihood to the filter, and on to the equations.
 
 One pass serves all the parameters, where finite differences solve and filter the model once for each.
-
-The score is the gradient of the log likelihood. The law is the model's solution, its law of motion.
-
-The filter is Kalman's. The model's equations are in Sims's form, g0 y = g1 y(-1) + c + psi shocks + forecast errors,
-where y holds the variables. The states are the variables whose past values matter.
+The equations are in Sims's form, g0 y = g1 y(-1) + c + psi shocks + forecast errors, and the law is their solution.
 """
 
 from typing import NamedTuple
@@ -55,7 +51,6 @@ class EquationScore(NamedTuple):
         past_residual = dense(g1_change[:, law.states]) - g0_change @ law.transition
         shock_residual = psi_change - g0_change @ (law.impact * law.stds)
         constant_residual = after.c - before.c - g0_change @ self.mean + g1_change @ self.mean
-        # vdot sums the products of two matrices' entries.
         return float(
             np.vdot(self.past, past_residual)
             + np.vdot(self.shocks, shock_residual)
@@ -184,10 +179,7 @@ def equation_score(
 
 
 def _solve_sylvester(left: Array, constant: Array, right: Array) -> Array:
-    """Solve X = constant + left @ X @ right, as the sum over k of left^k @ constant @ right^k.
-
-    Each pass doubles the number of terms.
-    """
+    """Solve X = constant + left @ X @ right, as the sum of left^k @ constant @ right^k, by doubling."""
     total = constant
     for _ in range(40):  # up to 2^40 terms
         new_terms = left @ total @ right

@@ -1,8 +1,7 @@
 """A solved model as a statsmodels state-space model.
 
 The form is state(t+1) = transition @ state(t) + selection @ innovations, and data(t) = intercept + design @ state(t) +
-measurement error. The law is the model's solved law of motion. The host is the economy's system of equations, which
-includes the pricing block. A name that starts with ``d_`` holds derivatives of the log likelihood.
+measurement error. A name that starts with ``d_`` holds derivatives of the log likelihood.
 """
 
 import math
@@ -53,10 +52,7 @@ class StateSpace(MLEModel):
     """
 
     def __init__(self, data: Observations, build: Builder, start: Mapping[str, float]) -> None:
-        """Size the state for the model at ``start``, the free parameters' first values. Refuse one too large.
-
-        ``build`` takes the free parameters' values to the model and the stds of the measurement errors.
-        """
+        """Size the state for the model at ``start``, the free parameters' first values. Refuse one too large."""
         self._build = build
         self._start = dict(start)
         self._observed = data
@@ -64,7 +60,7 @@ class StateSpace(MLEModel):
         model, _noise_stds = build(start)
         host = model.host
         self.shock_count = len(host.shocks)
-        model_states = pencil_of(host.system).states  # the variables whose past values matter
+        model_states = pencil_of(host.system).states
         # is_change marks the series that are observed as a change. Each needs a state for its last value.
         size = len(model_states) + int(data.is_change.sum()) + self.shock_count
         if len(data.table) * size**2 > MAX_COVARIANCES:
@@ -80,12 +76,10 @@ class StateSpace(MLEModel):
 
     @property
     def param_names(self) -> list[str]:
-        """The free parameters' names, in the order of ``params``. statsmodels reads this."""
         return list(self._start)
 
     @property
     def start_params(self) -> Array:
-        """The free parameters' starting values."""
         return np.array(list(self._start.values()))
 
     def update(self, params: Array, **options: Any) -> Array:
@@ -95,10 +89,7 @@ class StateSpace(MLEModel):
         return params
 
     def _set_matrices(self, params: Array) -> tuple[Model, Dynamics]:
-        """Solve the model at ``params``, and set the state-space matrices and the state's starting covariance.
-
-        Return the model and its law of motion.
-        """
+        """Solve the model, and set the state-space matrices and the state's starting covariance."""
         self._last_run = None
         model, noise_stds = self._build(dict(zip(self._start, params.tolist(), strict=True)))
         system = model.host.system
@@ -145,9 +136,7 @@ class StateSpace(MLEModel):
         return model, law
 
     def _observed_rows(self, model: Model) -> list[int]:
-        """Return the observed variables' positions among the model's."""
         host = model.host
-        # The data's columns are named by label, and ``outputs`` gives the model's own name for each label.
         return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
     def log_likelihood(self, params: Array) -> float:
@@ -168,7 +157,7 @@ class StateSpace(MLEModel):
             return slopes
         host = run.model.host
         noise_names = [f"noise_{name}" for name in self._observed.table]  # the measurement errors' stds
-        pencil = pencil_of(host.system)  # which turns parameters' values into the linear equations' matrices
+        pencil = pencil_of(host.system)
         matrices = pencil.matrices(host.system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:
@@ -235,8 +224,7 @@ class StateSpace(MLEModel):
         variable_count, state_count = len(law.impact), len(law.states)
         rows = np.array(self._observed_rows(run.model))
         differenced = np.flatnonzero(self._observed.is_change)
-        # A row for each variable, and a column for each entry of the state. With no unit root, the state starts with
-        # the law's own states. np.add.at is += that also adds up over a row that is listed twice.
+        # Variables by entries of the state, which starts with the law's own states since there is no unit root.
         d_law = np.zeros((variable_count, self.k_states))
         d_law[law.states] = d_filter.transition[:state_count]
         np.add.at(d_law, rows, d_filter.design)
