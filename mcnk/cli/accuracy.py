@@ -25,8 +25,7 @@ def accuracy(request: Request) -> Answer:
       mcnk accuracy --moments french.yaml
       mcnk accuracy --moments french.yaml --at-inflation 10% --period quarter --plot accuracy.png
     """
-    parameters = request.parameter_changes  # those of --set, by name
-    # Only the options that the user gave, so that the others keep the defaults of mcnk.accuracy.
+    parameters = request.parameter_changes
     keywords = request.options.given_as_keywords("indices", "order", "tolerance", "nodes", "persistence")
     result = mcnk.accuracy(request.calibration, request.period, parameters=parameters, **keywords)
     return Answer(

@@ -38,7 +38,6 @@ class Answer:
 
 
 def block_facts(block: "Block") -> dict[str, Any]:
-    """Return the JSON keys that say which block an answer comes from."""
     return {"block": block.kind, "period": block.period, "block_coefficients": dict(block.coefficients)}
 
 
@@ -52,21 +51,13 @@ def with_output_options(
     it is empty, there is no such option.
     """
     table_endings = [".csv", ".json"] if tabular else []
-    endings = list(dict.fromkeys([*stored, *table_endings]))  # each once
+    endings = list(dict.fromkeys([*stored, *table_endings]))
 
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
-        """Wrap a command in ``run``, and add --json, -o and, if it draws, --plot."""
-
         @wraps(command)
         def run(**options: Any) -> None:
-            """Run the command on click's raw options, and print its answer and warnings.
-
-            On an error, exit with status 2 for bad input, or 1 for a question with no answer.
-            """
             with collect_warnings() as warnings:
                 try:
-                    # ``Options`` has a typed field for each option. A ``Request`` builds objects, such as the model,
-                    # from them.
                     request = Request(Options.read(options), command=command.__name__)
                     _check_output_paths(request, endings)
                     with status_line():
@@ -85,8 +76,7 @@ def with_output_options(
         ]
         if plot:
             outputs.append(click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf)."))
-        add_output_options = combine_options(*outputs)
-        return add_output_options(run)
+        return combine_options(*outputs)(run)
 
     return decorate
 
@@ -96,7 +86,7 @@ def _check_output_paths(request: Request, endings: Collection[str]) -> None:
     for path, allowed_endings in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
         if path is None:
             continue
-        checked_ending(path, allowed_endings)  # raises on any other
+        checked_ending(path, allowed_endings)
         for input_path in _input_paths(request.options):
             if os.path.exists(path) and os.path.exists(input_path) and os.path.samefile(path, input_path):
                 raise InputError(
@@ -105,11 +95,9 @@ def _check_output_paths(request: Request, endings: Collection[str]) -> None:
 
 
 def _input_paths(options: Options) -> list[Any]:
-    """List the paths that the command reads, so that no output overwrites one."""
-    # ``economy`` is the model file of --economy, and ``host_file`` the .mod file that `mcnk swap` takes.
     single_paths = (options.moments, options.parameters, options.economy, options.host_file, options.scenario)
     paths: list[Any] = [path for path in single_paths if path]
-    paths += [*options.moments_each, *options.parameters_each]  # where those options may be repeated
+    paths += [*options.moments_each, *options.parameters_each]
     if options.data_files:
         from mcnk.tables.formats.sources import expand_sources  # only here, since it loads pandas
 
@@ -118,11 +106,8 @@ def _input_paths(options: Options) -> list[Any]:
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
-    """Write the files that -o and --plot name, and return the text to print: the report, or the JSON object.
-
-    ``stored`` has the file endings that ``answer.store`` writes. Any other -o gets the table as CSV, or the JSON.
-    """
-    notes = list(dict.fromkeys(request.notes))  # the remarks that the command gathered as it ran, each once
+    """Write the files that -o and --plot name, and return the text to print: the report, or the JSON object."""
+    notes = list(dict.fromkeys(request.notes))
     data = answer.data | request.facts | {"notes": notes, "warnings": warnings}
     if request.options.plot and answer.draw:
         import matplotlib
@@ -132,8 +117,7 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
 
         from mcnk.plot import save
 
-        caption = answer.caption or answer.report.title
-        save(answer.draw(), request.options.plot, caption)
+        save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
         pyplot.close()
     output = request.options.output
     if output:

@@ -1,10 +1,6 @@
-"""mcnk estimate.
-
-A block is the model's price-setting equations, of a kind such as "ped" or "calvo". Each kind is estimated apart.
-"""
+"""mcnk estimate. Each kind of block is estimated apart."""
 
 import os
-import re
 import shlex
 import sys
 from contextlib import suppress
@@ -13,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError, McnkError, collect_warnings, for_message
+from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
+from mcnk.cli.lists import read_assignments
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -33,9 +30,7 @@ if TYPE_CHECKING:
     help="Map a variable to a column. Repeat it for each.  [default: the varobs of --economy]",
 )
 @click.option(
-    "--period",
-    type=options.choice("week", "month", "quarter", "year"),
-    help="Of the data and the model.  [required]",
+    "--period", type=options.choice(*options.PERIODS_PER_YEAR), help="Of the data and the model.  [required]"
 )
 @options.blocks_option
 @options.index_option
@@ -109,8 +104,8 @@ def estimate(request: Request) -> Answer:
     _check_required(request, data, observe=observe, period=period, keywords=keywords)
     period = period or request.period  # that of --economy
     calibration = request.calibration
-    kinds = request.block_kinds()
-    block_options = options_by_kind(calibration, kinds, request.block_options)  # each kind's own
+    kinds = request.options.block_kinds
+    block_options = options_by_kind(calibration, kinds, request.options.block_options)
     results = {
         kind: mcnk.estimate(
             calibration,
@@ -128,14 +123,13 @@ def estimate(request: Request) -> Answer:
         )
         for kind in kinds
     }
-    request.note_blocks(kinds)  # adds notes on what each kind approximates
+    request.note_blocks(kinds)
     for result in results.values():
         request.notes += [*result.notes, *_irf_command_note(request, result)]
     return _estimates_answer(results, period)
 
 
 def _estimate_keywords(request: Request) -> dict[str, Any]:
-    """Turn the options for reading the data and for the search into arguments of ``mcnk.estimate``."""
     keywords = request.options.given_as_keywords(
         "date_order", "decimal", "sheet", "starts", "seed", "date", "free", "encoding", "no_header"
     )
@@ -159,7 +153,7 @@ def _estimates_answer(results: dict[str, "Estimate"], period: str) -> Answer:
     parts: list[Table | str] = [" ".join(first.reading)]
     blocks = {}
     for kind, result in results.items():
-        parts += result._fit_parts()  # the tables and sentences that differ from block to block
+        parts += result._fit_parts()
         blocks[kind] = {
             "log_likelihood": result.log_likelihood,
             "converged": result.converged,
@@ -188,36 +182,18 @@ def _estimates_answer(results: dict[str, "Estimate"], period: str) -> Answer:
 
 
 def _read_observables(items: tuple[str, ...]) -> dict[str, str]:
-    """Read the --observe texts: ("inflation=cpi:index",) gives {"inflation": "cpi:index"}.
-
-    One text may join several by commas. A column's title such as "CPI, 2015=100" stays whole.
-    """
+    """Split only at a comma after units or a trend, so that a title such as "CPI, 2015=100" stays whole."""
     from mcnk.inference.observables import TRENDS, UNITS
 
-    # Split at a comma that follows a word for units or a trend, and comes before the next NAME=.
     after_units = "|".join(f"(?<=:{word})" for word in (*UNITS, *TRENDS))
-    observe: dict[str, str] = {}
-    for item in items:
-        for part in re.split(rf"(?i)(?:{after_units})\s*,(?=[^,]*=)", item):
-            name, _, text = (piece.strip() for piece in part.partition("="))
-            if not name or not text:
-                raise InputError(
-                    f"--observe takes KEY=VALUE, as in inflation=cpi:index, and got {for_message(item)}."
-                )
-            if name in observe:
-                raise InputError(f"--observe gives {name} twice, as {observe[name]} and {text}. Keep one.")
-            observe[name] = text
-    return observe
+    comma = rf"(?i:{after_units})\s*,"
+    return read_assignments("--observe", items, comma, form="KEY=VALUE, as in inflation=cpi:index")
 
 
 def _check_required(
     request: Request, data: Any, observe: dict[str, str], period: str | None, keywords: dict[str, Any]
 ) -> None:
-    """If the calibration or the period is missing, say so together with whatever is wrong with the data.
-
-    ``observe`` maps variables to the data's columns, and ``keywords`` are further arguments of ``mcnk.estimate``. If
-    both the calibration and the period are there, the data are not read here.
-    """
+    """If the calibration or the period is missing, say so together with whatever is wrong with the data."""
     from mcnk.inference.estimate import date_columns
     from mcnk.inference.observations import read_observations
     from mcnk.tables.series.problems import Problems
@@ -225,16 +201,13 @@ def _check_required(
 
     problems = Problems()
     calibration = None
-    with problems.catching():  # keeps an InputError in problems.errors, and goes on
+    with problems.catching():
         calibration = request.calibration
     if request.economy is not None:  # the user's own model has a period
         period = period or request.period
     if period is None:
-        problems.add(
-            InputError(
-                "estimate needs --period, the period of the data and the model, such as --period quarter."
-            )
-        )
+        message = "estimate needs --period, the period of the data and the model, such as --period quarter."
+        problems.add(InputError(message))
     if not problems.errors:
         return
 
@@ -244,8 +217,6 @@ def _check_required(
         # Input errors are kept. Other errors, and all warnings, are dropped.
         with suppress(McnkError), collect_warnings(), trial_problems.catching():
             if calibration is None:
-                # Options holds the choices on how to read a file. Its date is a list of columns, or None to find
-                # them.
                 table_options = {name: keywords[name] for name in Options._fields if name in keywords}
                 table_options["date"] = date_columns(keywords.get("date"))
                 reading_options = Options(period=trial_period, **table_options)
@@ -268,16 +239,17 @@ def _check_required(
 def _irf_command_note(request: Request, result: "Estimate") -> list[str]:
     """Return a note with the ``mcnk irf`` command for the estimated model, or [] if options cannot describe it."""
     model = result.model
-    # The table has a row for each free parameter. Those of measurement error are no part of the model.
+    # Measurement errors are no part of the model.
     estimated = [name for name in result.table.index if not name.startswith("noise_")]
     if not estimated or request.economy is not None or not set(estimated) <= set(model.parameters):
         return []
-    if request.block_options and len(request.block_kinds()) > 1:  # some may belong to another kind of block
+    # Some of the options may belong to another kind of block.
+    if request.options.block_options and len(request.options.block_kinds) > 1:
         return []
     irf_options = request.options.given_as_keywords(
         "moments", "parameters", "model", "solution", "at_inflation"
     )
-    irf_options |= {"period": model.block.period, "block": model.block.kind} | request.block_options
+    irf_options |= {"period": model.block.period, "block": model.block.kind} | request.options.block_options
     # The cost shock's default size follows the other parameters, and the estimate held it fixed.
     values = {name: model.parameters[name] for name in (*estimated, "std_cost")}
     settings = request.parameter_changes | {name: f"{value:.6g}" for name, value in values.items()}

@@ -1,7 +1,4 @@
-"""mcnk export.
-
-The block is the price-setting equations alone. The model is the block with the economy around it.
-"""
+"""mcnk export."""
 
 import os
 from typing import Any
@@ -12,9 +9,9 @@ import mcnk
 from mcnk.base.errors import InputError
 from mcnk.base.report import Report
 from mcnk.cli.answer import Answer, block_facts, with_output_options
+from mcnk.cli.experiment import read_scenario, shock_name
 from mcnk.cli.given import first_flag
-from mcnk.cli.options import instrument_options, model_options, path_options, policy_option
-from mcnk.cli.policy import rule_options, rule_problem
+from mcnk.cli.options import instrument_options, model_options, path_options, policy_option, rule_options
 from mcnk.cli.request import Request
 
 
@@ -58,9 +55,8 @@ def export(request: Request) -> Answer:
     if request.options.block_only:
         return _block_only_answer(request, request.options.output)
     model = request.model()
-    rule = mcnk.optimal_rule(model, **rule_problem(request)) if request.options.osr else None
+    rule = mcnk.optimal_rule(model, **request.options.rule_problem) if request.options.osr else None
     task_keywords = _dynare_task_keywords(request, model)
-    # ``report`` is printed, ``data`` is for --json, and ``store`` is called later with the path of -o.
     return Answer(
         report=Report(model.block.title, parts=[]),
         data={"file": request.options.output} | block_facts(model.block),
@@ -69,12 +65,8 @@ def export(request: Request) -> Answer:
 
 
 def _refuse_search_options(request: Request) -> None:
-    """Refuse the options that describe the search for a rule, where there is no --osr."""
-    if request.is_optimal:  # commitment and discretion use --weight and --loss too
-        unused = request.options.given_as_keywords("free", "bounds")
-    else:
-        unused = request.options.given_as_keywords("free", "weight", "loss", "bounds")
-    if unused:
+    loss = () if request.options.is_optimal else ("weight", "loss")  # commitment and discretion use these too
+    if unused := request.options.given_as_keywords("free", *loss, "bounds"):
         needs_search = "free" in unused or "bounds" in unused
         alternative = "" if needs_search else ", or else --policy commitment or discretion"
         raise InputError(
@@ -83,25 +75,20 @@ def _refuse_search_options(request: Request) -> None:
 
 
 def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, Any]:
-    """Return the keywords of ``export_model`` that say what Dynare is to do.
-
-    They are the ``order`` of approximation and, with --shock, --size or --scenario, the ``innovations`` by shock and
-    any ``horizon`` of the simulation.
-    """
+    """Return the keywords of ``export_model`` that say what Dynare is to do."""
     from mcnk.economy.models.model import simulator_of
 
-    request.refuse_together("scenario", ("shock", "size"))
+    request.options.refuse_together("scenario", ("shock", "size"))
     keywords = {"order": 1 if request.options.dynare_order is None else request.options.dynare_order}
     if not request.options.given_as_keywords("shock", "size", "scenario"):
         if request.options.horizon is not None:
             raise InputError("--horizon belongs to a simulation, so it needs --shock, --size or --scenario.")
         return keywords
-    # The simulator knows the model's shocks, with their stds and correlations.
     simulator = simulator_of(model)
     if request.options.scenario is not None:
-        innovations = request.read_scenario(request.options.scenario, simulator).innovations
+        innovations = read_scenario(request, simulator).innovations
     else:
-        shock = request.shock_name(simulator)
+        shock = shock_name(request, simulator)
         # One row, with a column a shock: this innovation, and those that its correlations move with it.
         first_period = simulator.correlated_innovations(shock, request.options.size)
         innovations = dict(zip(simulator.shocks, first_period.T, strict=True))
@@ -109,8 +96,6 @@ def _dynare_task_keywords(request: Request, model: "mcnk.Model") -> dict[str, An
 
 
 def _block_only_answer(request: Request, path: str) -> Answer:
-    """Answer --block-only: refuse options that need an economy, and export the block in the user's names."""
-    # The option --set is stored as "settings".
     if request.options.given_as_keywords("economy", "settings", "theta", "equation") or request.options.osr:
         raise InputError(
             "--block-only writes no economy, so it takes none of --economy, --theta, --set and --osr."
@@ -124,7 +109,6 @@ def _block_only_answer(request: Request, path: str) -> Answer:
         raise InputError(
             "--block-only needs --period: the block must have your model's period, such as --period quarter."
         )
-    # The expressions for inflation and marginal cost, in the names of the user's model.
     expressions = request.options.given_as_keywords("inflation", "marginal_cost")
     if len(expressions) < 2:
         raise InputError(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
+from mcnk.base.errors import InputError
 from mcnk.base.numbers import checked_number, spells_infinity
 from mcnk.cli import lists
 
-# How to read each option that is neither a word nor a number. Each reader returns the type of that field of
-# ``Options``. A flag and a noun, such as "--sizes" and "a size", are for its error messages.
+# The options that are neither a word nor a number. A flag and a noun, such as "a size", are for error messages.
 _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("free", "id", "date", "sale_value", "variables", "beside"), lists.split_commas),
     "report": lambda text: lists.split_commas(text.lower()),
@@ -136,10 +136,7 @@ class Options:
 
     @classmethod
     def read(cls, values: dict[str, Any]) -> "Options":
-        """Build the options from click's values by name, turning texts into numbers, lists and dictionaries.
-
-        The library checks their ranges.
-        """
+        """Turn click's texts into numbers, lists and dictionaries. The library checks their ranges."""
         for option in fields(cls):
             text = values.get(option.name)
             if text is None:
@@ -148,8 +145,7 @@ class Options:
                 values[option.name] = _READERS[option.name](text)
             # A field's annotation decides. Click hands numbers over as text, so that they may be written as 2% or 0,02.
             elif option.type in (float | None, int | None):
-                wants_integer = option.type == (int | None)
-                values[option.name] = _as_number(option.name, text, wants_integer)
+                values[option.name] = _as_number(option.name, text, wants_integer=option.type == (int | None))
         return cls(**values)
 
     def given_as_keywords(self, *names: str) -> dict[str, Any]:
@@ -157,13 +153,56 @@ class Options:
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value not in (None, (), {})}
 
+    def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
+        conflicting = self.given_as_keywords(*others)
+        if conflicting and self.given_as_keywords(option):
+            raise InputError(f"--{option} and {first_flag(conflicting)} do not go together. Keep one.")
+
+    @property
+    def block_kind(self) -> str:
+        return self.block or "exact"
+
+    @property
+    def block_kinds(self) -> list[str]:
+        """For a command whose --block may be repeated, or be a list."""
+        return list(dict.fromkeys(lists.split_commas(",".join(self.block_each).lower()))) or [self.block_kind]
+
+    @property
+    def block_options(self) -> dict[str, Any]:
+        return self.given_as_keywords("index", "order", "tolerance", "nodes")
+
+    @property
+    def keeps_own_curve(self) -> bool:
+        return self.block_kinds == ["host"] and not self.beside
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether --policy asks for commitment or discretion."""
+        return self.policy not in (None, "rule")
+
+    @property
+    def loss_options(self) -> dict[str, Any]:
+        return {"weight": self.weight, "loss": self.loss}
+
+    @property
+    def policy_keywords(self) -> dict[str, Any]:
+        """For a function that builds its own models."""
+        return {"policy": self.policy, "policy_options": self.loss_options} if self.is_optimal else {}
+
+    @property
+    def rule_problem(self) -> dict[str, Any]:
+        """The arguments of ``optimal_rule``."""
+        return {
+            "free": "phi_pi" if self.free is None else self.free,
+            "bounds": self.bounds,
+        } | self.loss_options
+
 
 def _as_number(option: str, text: str, wants_integer: bool) -> float:
-    """Read an option's number. A fraction stays one even if it ``wants_integer``, for the library to refuse."""
     if option == "years":  # which users know as --horizon, and which may be for ever
         return math.inf if spells_infinity(text) else checked_number("horizon", text)
     value = checked_number(option, text)
-    return int(value) if wants_integer and value.is_integer() else value
+    return int(value) if wants_integer and value.is_integer() else value  # the library refuses a fraction
 
 
 def first_flag(given: Mapping[str, Any]) -> str:

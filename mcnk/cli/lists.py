@@ -11,19 +11,20 @@ from mcnk.base.numbers import Percentage, checked_integer, checked_number
 
 
 def split_commas(text: str) -> list[str]:
-    """Split a list written with commas."""
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
-def read_assignments(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
-    """Read KEY=VALUE pairs, given in separate options or joined by commas. A decimal comma is kept."""
+def read_assignments(
+    option: str, items: tuple[str, ...] | None, comma: str = ",", form: str = "KEY=VALUE"
+) -> dict[str, Any]:
+    """Read KEY=VALUE pairs, given in separate options or joined by the pattern ``comma``."""
     pairs: dict[str, Any] = {}
     for item in items or ():
         # Split at each comma before a KEY=, so "a=0,5,b=1" has two parts.
-        for part in re.split(r",(?=[^,]*=)", item):
+        for part in re.split(comma + "(?=[^,]*=)", item):
             key, _, value = (piece.strip() for piece in part.partition("="))
             if not key or not value:
-                raise InputError(f"{option} takes KEY=VALUE, and got {for_message(item)}.")
+                raise InputError(f"{option} takes {form}, and got {for_message(item)}.")
             if key in pairs:
                 raise InputError(f"{option} gives {key} twice, as {pairs[key]} and {value}. Keep one.")
             pairs[key] = value
@@ -31,7 +32,6 @@ def read_assignments(option: str, items: tuple[str, ...] | None) -> dict[str, An
 
 
 def read_named_numbers(option: str, items: tuple[str, ...] | None) -> dict[str, float]:
-    """Read NAME=NUMBER pairs."""
     return {name: checked_number(name, text) for name, text in read_assignments(option, items).items()}
 
 
@@ -47,7 +47,6 @@ def read_values_by_column(option: str, items: tuple[str, ...] | None) -> dict[st
 
 
 def read_ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
-    """Read NAME=LOW:HIGH pairs."""
     spans = {name: tuple(span.split(":")) for name, span in read_assignments(option, items).items()}
     for name, span in spans.items():
         if len(span) != 2:
@@ -74,7 +73,6 @@ def read_number_list(option: str, name: str, text: str) -> list[float]:
 
 
 def read_sweep_grid(items: tuple[str, ...]) -> dict[str, list[float]]:
-    """Read the NAME=VALUES of --over."""
     return {
         name: read_number_list("--over", name, text)
         for name, text in read_assignments("--over", items).items()
@@ -82,10 +80,7 @@ def read_sweep_grid(items: tuple[str, ...]) -> dict[str, list[float]]:
 
 
 def read_loss(items: tuple[str, ...]) -> str | dict[Any, str] | None:
-    """Read --loss: the word "welfare", or weights as texts, by variable or by pair of variables; None if not given.
-
-    "pi=1,pi*y=0.5" gives {"pi": "1", ("pi", "y"): "0.5"}.
-    """
+    """Read "welfare", or weights as texts: "pi=1,pi*y=0.5" gives {"pi": "1", ("pi", "y"): "0.5"}."""
     if [text.strip().lower() for text in items] == ["welfare"]:
         return "welfare"
     if any("=" not in text for text in items):

@@ -22,31 +22,14 @@ def combine_options(*decorators: Decorator) -> Decorator:
 
 
 def choice(*names: str) -> "click.Choice[str]":
-    """Return the type of an option that takes one of ``names``, in any letter case."""
     return click.Choice(names, case_sensitive=False)
 
 
 def source_options(*more_models: str, several: bool = False) -> Decorator:
-    """Return the options that name the moments or parameters file, and say which model to fit to it.
-
-    ``more_models`` are further choices for --model. With ``several``, --moments and --parameters may be repeated,
-    and the command receives them as the tuples ``moments_each`` and ``parameters_each``.
-    """
+    """``more_models`` are further choices for --model. With ``several``, the files' options may be repeated."""
     return combine_options(
-        click.option(
-            "--moments",
-            "moments_each" if several else "moments",
-            metavar="FILE",
-            multiple=several,
-            help="Moments to fit: a file, or the name of a shipped one.",
-        ),
-        click.option(
-            "--parameters",
-            "parameters_each" if several else "parameters",
-            metavar="FILE",
-            multiple=several,
-            help="Menu-cost parameters, in place of moments.",
-        ),
+        _repeatable(several, "--moments", "FILE", "Moments to fit: a file, or the name of a shipped one."),
+        _repeatable(several, "--parameters", "FILE", "Menu-cost parameters, in place of moments."),
         click.option(
             "--model",
             type=choice("calvo-plus", "golosov-lucas", "calvo", *more_models),
@@ -65,15 +48,32 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
     )
 
 
-def block_option(default: str) -> Decorator:
-    """Return the option --block. ``default`` is only for its help: each command applies its own."""
-    return click.option(
-        "--block",
-        type=choice("exact", "nonlinear", "ped", "calvo", "host"),
-        help=f"The pricing block; host is your model's own curve.  [default: {default}]",
+def curve_options(several: bool = False) -> Decorator:
+    """The options that point to the Phillips curve in the user's model. With ``several``, once for each curve."""
+    remark = ". Repeat it for each curve" if several else "; an expression, if that is deleted"
+    cost = "Real marginal cost, in its own names" if several else "Log real marginal cost, as a deviation"
+    table = [
+        ("--inflation", "NAME", f"The variable in its Phillips curve{remark}"),
+        ("--theta", "NAME|NUMBER", "Its Calvo parameter, or a number if it has none"),
+        ("--equation", "LINE|NAME", "The curve's equation"),
+        ("--marginal-cost", "EXPR", cost),
+    ]
+    return combine_options(
+        *(_repeatable(several, flag, metavar, f"{text}.  [default: found]") for flag, metavar, text in table)
     )
 
 
+def _repeatable(several: bool, flag: str, metavar: str, help: str) -> Decorator:
+    """With ``several``, the option may be repeated, and the command receives a tuple, as in ``moments_each``."""
+    name = flag.removeprefix("--").replace("-", "_") + ("_each" if several else "")
+    return click.option(flag, name, metavar=metavar, multiple=several, help=help)
+
+
+block_option = click.option(
+    "--block",
+    type=choice("exact", "nonlinear", "ped", "calvo", "host"),
+    help="The pricing block; host is your model's own curve.  [default: exact]",
+)
 calibration_options = source_options()
 period_option = click.option(
     "--period", type=choice(*PERIODS_PER_YEAR), help="The model's period.  [default: month]"
@@ -124,12 +124,7 @@ reduction_options = combine_options(
     ),
     nodes_option,
 )
-block_options = combine_options(
-    calibration_options,
-    period_option,
-    block_option("exact"),
-    index_option,
-)
+block_options = combine_options(calibration_options, period_option, block_option, index_option)
 blocks_option = click.option(
     "--block",
     "block_each",
@@ -186,20 +181,7 @@ economy_options = combine_options(
         metavar="FILE",
         help="Your model, as a .mod file.  [default: the four-equation model]",
     ),
-    click.option(
-        "--inflation",
-        metavar="NAME",
-        help="The variable in its Phillips curve; an expression, if that is deleted.  [default: found]",
-    ),
-    click.option(
-        "--theta",
-        metavar="NAME|NUMBER",
-        help="Its Calvo parameter, or a number if it has none.  [default: found]",
-    ),
-    click.option("--equation", metavar="LINE|NAME", help="The curve's equation.  [default: found]"),
-    click.option(
-        "--marginal-cost", metavar="EXPR", help="Log real marginal cost, as a deviation.  [default: found]"
-    ),
+    curve_options(),
     swap_options,
     units_option,
     set_option,
@@ -225,5 +207,14 @@ loss_options = combine_options(
         metavar="welfare|NAME=WEIGHT,...",
         multiple=True,
         help="Any other loss. a*b weighs a product, and pricing_loss the cost of sticky prices.",
+    ),
+)
+rule_options = combine_options(
+    click.option(
+        "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
+    ),
+    loss_options,
+    click.option(
+        "--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="[default: phi_pi=1.01:100, phi_y=0:100]"
     ),
 )

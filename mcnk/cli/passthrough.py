@@ -27,19 +27,13 @@ def passthrough(request: Request) -> Answer:
       mcnk passthrough --moments french.yaml --at-inflation 10% --persistence 1 --plot prices.png --beside ped
     """
     calibration = request.calibration
-    kind = request.block_kind
-    # A DataFrame by period, per unit of the shock. Its attrs hold the persistence used and each column's units.
-    paths = mcnk.passthrough(
-        calibration,
-        kind,
-        request.period,
-        **request.options.given_as_keywords("persistence", "horizon", "index", "nodes"),
-    )
+    kind = request.options.block_kind
     timing = request.options.given_as_keywords("persistence", "horizon")
+    paths = mcnk.passthrough(calibration, kind, request.period, **timing, **request.options.block_options)
     beside = [
         mcnk.passthrough(calibration, other, request.period, **timing) for other in request.kinds_beside()
     ]
-    request.note_blocks([kind])  # adds notes on what this kind approximates
+    request.note_blocks([kind])
     request.notes.append(
         "These are first-order responses per unit of the shock, not the effects of doubling cost: multiply them by a "
         "small size, such as 0.01. `mcnk shock` takes any size."
@@ -49,7 +43,6 @@ def passthrough(request: Request) -> Answer:
     units = Table(("variable", "units, as fractions"), list(paths.attrs["units"].items()))
     return Answer(
         report=Report(f"Pass-through of a unit {shock}", [source, Table.from_frame(paths), units]),
-        # The report is printed. data goes to JSON, table to CSV, and draw and caption to --plot.
         data=paths.to_dict("list") | paths.attrs,
         table=Table.from_frame(paths),
         draw=lambda: mcnk.plot.responses(*(0.01 * table for table in (paths, *beside))),

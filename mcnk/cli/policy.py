@@ -1,7 +1,4 @@
-"""mcnk policy.
-
-A simple rule sets the interest rate from a few coefficients, such as phi_pi on inflation and phi_y on output.
-"""
+"""mcnk policy."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,22 +9,12 @@ from mcnk.base import progress
 from mcnk.base.errors import InputError, NoUniqueEquilibriumError
 from mcnk.base.report import Report, Table, format_cell
 from mcnk.cli.answer import Answer, block_facts, with_output_options
-from mcnk.cli.options import combine_options, instrument_options, loss_options, model_options
+from mcnk.cli.options import instrument_options, model_options, rule_options
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
     from mcnk import OptimalRule, PolicyComparison
     from mcnk.economy.models.responses import Simulator
-
-rule_options = combine_options(
-    click.option(
-        "--free", metavar="NAMES", help="The coefficients to choose, such as phi_pi,phi_y.  [default: phi_pi]"
-    ),
-    loss_options,
-    click.option(
-        "--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="[default: phi_pi=1.01:100, phi_y=0:100]"
-    ),
-)
 
 
 @click.command()
@@ -54,19 +41,18 @@ def policy(request: Request) -> Answer:
     from mcnk.economy.planner.loss import read_loss
 
     model = request.model()
-    host = model.host  # the economy around the pricing block
-    problem = rule_problem(request)
-    has_loss = bool(request.options.given_as_keywords("weight", "loss"))  # whether either option was given
+    host = model.host
+    problem = request.options.rule_problem
+    has_loss = bool(request.options.given_as_keywords("weight", "loss"))
     # Welfare, or any loss with a weight on the pricing loss, is a discounted sum. Others are in variances.
-    is_discounted = has_loss and read_loss(host, **request.loss_options).discounted
-    # Commitment and discretion need an instrument: the policy rate, whose rule they replace. A user's economy may
-    # name none.
+    is_discounted = has_loss and read_loss(host, **request.options.loss_options).discounted
+    # Commitment and discretion need an instrument, and a user's economy may name none.
     compares_policies = request.options.instrument or (is_discounted and host.instrument)
     if not compares_policies:
         return _rule_answer(mcnk.optimal_rule(model, **problem))
 
     comparison = mcnk.compare_policies(
-        model, free=request.options.free, bounds=request.options.bounds, **request.loss_options
+        model, free=request.options.free, bounds=request.options.bounds, **request.options.loss_options
     )
     rule = comparison.optimal_rule
     if rule and has_loss and not is_discounted:
@@ -79,14 +65,7 @@ def policy(request: Request) -> Answer:
     return _comparison_answer(request, comparison, rule)
 
 
-def rule_problem(request: Request) -> dict[str, Any]:
-    """Return the arguments of ``optimal_rule`` that the rule options describe."""
-    free = "phi_pi" if request.options.free is None else request.options.free
-    return {"free": free, "bounds": request.options.bounds} | request.loss_options
-
-
 def _rule_answer(rule: "OptimalRule") -> Answer:
-    """Report an optimal rule: its coefficients, its loss, and each variable's std under it."""
     from mcnk.economy.models.model import simulator_of
 
     parameters, block = rule.model.parameters, rule.model.block
@@ -109,11 +88,7 @@ def _rule_answer(rule: "OptimalRule") -> Answer:
 def _comparison_answer(
     request: Request, comparison: "PolicyComparison", rule: "OptimalRule | None"
 ) -> Answer:
-    """Report each policy's loss and the variables' stds under it.
-
-    ``rule`` is the best simple rule, if any, for the picture and the top-level JSON keys. It differs from the
-    comparison's own where it minimises unconditional variances rather than the discounted loss.
-    """
+    """``rule`` is for the picture and the top-level JSON keys. It may minimise variances, unlike the comparison's."""
     from mcnk.economy.studies.comparison import LABELS
 
     drawn = rule or comparison.optimal_rule
@@ -127,9 +102,9 @@ def _comparison_answer(
     # A loss is None where the policy has no unique equilibrium, or no simple rule was searched for.
     solved_policies = [name for name, loss in comparison.losses.items() if loss is not None]
     stds_by_policy = {name: _standard_deviations(comparison._simulators[name]) for name in solved_policies}
-    rows = []
-    for variable in stds_by_policy["commitment"]:
-        rows.append([variable, *(stds[variable] for stds in stds_by_policy.values())])
+    rows = [
+        [name, *(stds[name] for stds in stds_by_policy.values())] for name in stds_by_policy["commitment"]
+    ]
     parts = [*report.parts, Table(("std of", *solved_policies), rows)]
     if rule is None and drawn:
         parts.append(
@@ -143,7 +118,6 @@ def _comparison_answer(
         )
 
     # "calvo_rule" is the simple rule that would be best under the old curve. Its loss has a JSON key of its own.
-    # LABELS lists every policy.
     best_rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     data = {
         "comparison": {name: comparison.losses[name] for name in LABELS if name != "calvo_rule"},
@@ -165,6 +139,5 @@ def _comparison_answer(
 
 
 def _standard_deviations(simulator: "Simulator") -> dict[str, float]:
-    """Return each reported variable's unconditional standard deviation, by name."""
     stds = simulator.variances() ** 0.5
     return dict(zip(simulator.host.outputs, stds.tolist(), strict=True))

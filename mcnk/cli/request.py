@@ -1,8 +1,4 @@
-"""Build the chain of objects that a command's options describe.
-
-The chain is: input file, calibration, pricing block, model. The block is the price-setting equations, of a kind such as
-"ped" (the one-eigenfunction approximation) or "calvo". A host is the economy that the block is put into.
-"""
+"""Build the chain of objects that a command's options describe: input file, calibration, block, model."""
 
 import sys
 from dataclasses import dataclass, field, replace
@@ -13,20 +9,17 @@ from typing import TYPE_CHECKING, Any
 import mcnk
 from mcnk.base.errors import InputError, collect_warnings, unknown_name_error, warn
 from mcnk.cli.given import Options, first_flag
-from mcnk.cli.lists import split_commas
 from mcnk.files.text import host_file, shipped_moments_file
 
 if TYPE_CHECKING:
     from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
-    from mcnk.economy.models.responses import Simulator
-    from mcnk.tables.series.scenario import Scenario
 
 _ONE_INPUT = "give one of --moments FILE and --parameters FILE. Try --moments french.yaml."
 
 
 @dataclass
 class Request:
-    """One command's options, from which the chain of objects is built. ``notes`` gathers what to mention."""
+    """One command's options. ``notes`` gathers what to mention beside the answer."""
 
     options: Options
     command: str = ""
@@ -35,15 +28,11 @@ class Request:
 
     @property
     def period(self) -> str:
-        """The model's period: that of the user's economy, or else --period, or else a month."""
-        if self.economy:
-            return self.economy.period
-        return self.options.period or "month"
+        return self.economy.period if self.economy else self.options.period or "month"
 
     @cached_property
     def economy(self) -> "Economy | None":
-        """The user's own economy, read from --economy; or None for the built-in four-equation model."""
-        # The options that say where the block joins the user's model.
+        """That of --economy, or None for the four-equation model."""
         joining_options = self.options.given_as_keywords(
             "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
         )
@@ -53,12 +42,11 @@ class Request:
                 **joining_options,
                 **self.options.given_as_keywords("period"),
                 force=self.options.force,
-                swap=not self.keeps_own_curve,
+                swap=not self.options.keeps_own_curve,
                 at_starts=self.command == "estimate",
             )
             self.note_host(self.options.economy)
-            layout = economy.layout
-            self.notes += [*layout.notes, *layout.notes_on_swap]
+            self.notes += [*economy.layout.notes, *economy.layout.notes_on_swap]
             return economy
         if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
             del joining_options["instrument"]
@@ -71,105 +59,31 @@ class Request:
 
     @property
     def parameter_changes(self) -> dict[str, Any]:
-        """The parameter values of --set by name, and --floor, the interest rate's lower bound, if it is given."""
-        if self.options.floor is not None and self.economy:
-            names_in_model = self.economy.layout.system.names
-            if "floor" in names_in_model:
-                raise InputError(
-                    "the model has a floor of its own, by that name. Change it with --set floor=X."
-                )
+        """The values of --set by name, with that of --floor."""
+        if self.options.floor is not None and self.economy and "floor" in self.economy.layout.system.names:
+            raise InputError("the model has a floor of its own, by that name. Change it with --set floor=X.")
         return self.options.settings | self.options.given_as_keywords("floor")
 
-    @property
-    def loss_options(self) -> dict[str, Any]:
-        """The arguments ``weight`` and ``loss`` that --weight and --loss describe."""
-        return {"weight": self.options.weight, "loss": self.options.loss}
-
-    @property
-    def is_optimal(self) -> bool:
-        """Whether --policy asks for commitment or discretion."""
-        return self.options.policy not in (None, "rule")
-
-    @property
-    def policy_keywords(self) -> dict[str, Any]:
-        """The arguments ``policy`` and ``policy_options``, for a function that builds its own models."""
-        return {"policy": self.options.policy, "policy_options": self.loss_options} if self.is_optimal else {}
-
-    @property
-    def block_kind(self) -> str:
-        """The kind of block that --block names, or else the exact one."""
-        return self.options.block or "exact"
-
-    @property
-    def keeps_own_curve(self) -> bool:
-        """Whether the only block asked for is the model's own curve."""
-        return self.block_kinds() == ["host"] and not self.options.beside
-
-    @property
-    def block_options(self) -> dict[str, Any]:
-        """The options that belong to one kind of block."""
-        return self.options.given_as_keywords("index", "order", "tolerance", "nodes")
-
-    def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
-        """Raise InputError if the user gave ``option`` together with any of ``others``."""
-        conflicting = self.options.given_as_keywords(*others)
-        if conflicting and self.options.given_as_keywords(option):
-            raise InputError(f"--{option} and {first_flag(conflicting)} do not go together. Keep one.")
-
-    def shock_name(self, simulator: "Simulator") -> str:
-        """Return --shock; or else the first shock that has a size and an effect, or failing that the first of all."""
-        # simulator.shocks has each shock's std. A silent shock entered only the rule, which optimal policy replaced.
-        active = [
-            name for name, std in simulator.shocks.items() if std > 0 and not simulator.host.is_silent(name)
-        ]
-        if self.options.shock:
-            return self.options.shock
-        candidates = active or list(simulator.shocks)
-        return candidates[0]
-
-    def read_scenario(self, path: str, simulator: "Simulator") -> "Scenario":
-        """Read the table of innovations, with its dates."""
-        from mcnk.economy.models.responses import MAX_SCENARIO
-        from mcnk.tables.series import scenario
-
-        # A column may have a shock's label, such as cost, or its name in the equations, such as e_cost.
-        name_by_label = simulator.host.shocks
-        column_names = dict.fromkeys([*name_by_label, *name_by_label.values()])
-        return scenario.read_scenario(
-            path,
-            shocks=column_names,
-            period=self.period,
-            longest=MAX_SCENARIO,
-            encoding=self.options.encoding,
-        )
-
-    def input_path(self) -> str:
-        """Return the moments or parameters file, noting if it is a shipped one."""
-        paths = self.options.given_as_keywords("moments", "parameters")
-        if len(paths) != 1:
-            raise InputError(_ONE_INPUT)
-        (path,) = paths.values()
-        shipped = shipped_moments_file(path)
-        if shipped:
-            self.notes.append(
-                f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
-            )
-        return str(path)
-
     def note_host(self, path: str) -> None:
-        """Say so if a model's name stands for an example host."""
         if host_file(path) != Path(path):
             self.notes.append(f"There is no {path} here, so this uses the example host shipped with mcnk.")
 
     def read_input(self) -> Any:
-        """Read the moments or the parameters."""
-        path = self.input_path()
+        """Read the moments or the parameters, noting if the file is a shipped one."""
+        paths = self.options.given_as_keywords("moments", "parameters")
+        if len(paths) != 1:
+            raise InputError(_ONE_INPUT)
+        (path,) = paths.values()
+        if shipped := shipped_moments_file(path):
+            self.notes.append(
+                f"There is no {path} here, so this uses calibration/{shipped.name}, shipped with mcnk."
+            )
         return mcnk.read_moments(path) if self.options.moments is not None else mcnk.read_parameters(path)
 
     @cached_property
     def calibration(self) -> "Calibration | SectorCalibration":
         """The menu-cost model of --moments or --parameters, after any --at-inflation and --match."""
-        if self.keeps_own_curve and not self.options.given_as_keywords("moments", "parameters"):
+        if self.options.keeps_own_curve and not self.options.given_as_keywords("moments", "parameters"):
             # The model's own curve needs no price data. These firms only lend a loss their elasticity and discounting.
             return mcnk.calibrate(mcnk.Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
         calibration = self._given_calibration()
@@ -177,13 +91,14 @@ class Request:
             return calibration
         from mcnk.blocks.choose import options_by_kind
 
-        kind = next((kind for kind in self.block_kinds() if kind != "host"), "host")
+        kinds = self.options.block_kinds
+        kind = next((kind for kind in kinds if kind != "host"), "host")
         matched = mcnk.match(
             calibration,
             self.economy,  # type: ignore[arg-type]  # it says what is missing
             kind,
             parameters=self.options.settings,
-            block_options=options_by_kind(calibration, self.block_kinds(), self.block_options)[kind],
+            block_options=options_by_kind(calibration, kinds, self.options.block_options)[kind],
         )
         self.notes += matched._sentences()
         self.facts |= matched._facts()
@@ -196,14 +111,13 @@ class Request:
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
-        # --model picks the kind of menu-cost model, and --solution one of two that fit the same moments.
         calibration = mcnk.calibrate(source, **self.options.given_as_keywords("model", "solution"))
         if self.options.at_inflation is None:
             return calibration
         return calibration.at_inflation(self.options.at_inflation)
 
     def calibrations(self) -> "list[Calibration | SectorCalibration]":
-        """Calibrate to each file of a repeated --moments or --parameters. Giving both, or neither, is refused."""
+        """Calibrate to each file of a repeated --moments or --parameters."""
         options = self.options
         if bool(options.moments_each) == bool(options.parameters_each):
             raise InputError(_ONE_INPUT)
@@ -213,12 +127,12 @@ class Request:
         return [Request(one_file, self.command, self.notes).calibration for one_file in options_by_file]
 
     def block(self) -> "Block":
-        """Build the calibration's pricing block, of the kind that --block names, and keep its notes."""
         from mcnk.blocks.choose import build_block
 
+        kind, block_options = self.options.block_kind, self.options.block_options
         if self.economy:  # which builds it again, and gives its notes and a PED's error then
-            return build_block(self.calibration, self.block_kind, self.period, **self.block_options)
-        block = mcnk.pricing_block(self.calibration, self.block_kind, self.period, **self.block_options)
+            return build_block(self.calibration, kind, self.period, **block_options)
+        block = mcnk.pricing_block(self.calibration, kind, self.period, **block_options)
         self.notes += block.notes
         return block
 
@@ -228,14 +142,14 @@ class Request:
 
         if self.options.beside is None:
             has_baseline = self.options.plot and self.economy and self.economy.has_own_curve
-            return ["host"] if has_baseline and not self.keeps_own_curve else []
+            return ["host"] if has_baseline and not self.options.keeps_own_curve else []
         kinds = list(dict.fromkeys(kind.lower() for kind in self.options.beside if kind.lower() != "none"))
         if kinds and not self.options.plot:
             raise InputError("--beside adds to a picture, so it needs --plot FILE.")
         for kind in kinds:
             if kind not in KINDS:
                 raise unknown_name_error("block in --beside", kind, KINDS)
-        return [kind for kind in kinds if kind != self.block_kind]
+        return [kind for kind in kinds if kind != self.options.block_kind]
 
     def with_block(self, kind: str) -> "Request":
         """Return the same request for another kind of block, at that block's default options."""
@@ -243,11 +157,6 @@ class Request:
         other = Request(options, self.command)
         vars(other).update(calibration=self.calibration, economy=self.economy)  # not to be read again
         return other
-
-    def block_kinds(self) -> list[str]:
-        """Return the kinds of block, for a command that takes several."""
-        kinds = split_commas(",".join(self.options.block_each).lower())  # --block is repeated, or a list
-        return list(dict.fromkeys(kinds)) if kinds else [self.block_kind]
 
     def uncertainty(self, kind: str) -> "Uncertainty | None":
         """Return intervals for the calibration and a block, from draws of the moments within their standard errors.
@@ -266,7 +175,7 @@ class Request:
             self.calibration,
             kind,
             self.period,
-            block_options=self.block_options,
+            block_options=self.options.block_options,
             progress=sys.stderr.isatty(),
             **interval_options,
         )
@@ -274,30 +183,25 @@ class Request:
     def note_blocks(self, kinds: list[str]) -> None:
         """Add notes on what these kinds of block approximate, for a command that does not call ``block``."""
         if "ped" in kinds and "exact" not in kinds:  # beside the exact block, the PED's error is plain to see
+            index = self.options.given_as_keywords("index")
             with collect_warnings():  # and drop them, since the command has already given them
-                block = mcnk.pricing_block(
-                    self.calibration, "ped", self.period, **self.options.given_as_keywords("index")
-                )
-            self.notes += block.notes
+                self.notes += mcnk.pricing_block(self.calibration, "ped", self.period, **index).notes
         self.note_nonlinear(kinds)
 
     def note_nonlinear(self, kinds: list[str]) -> None:
-        """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
         from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 
         if "nonlinear" in kinds:
             self.notes.append(FIRST_ORDER_NOTE)
 
     def model(self) -> "Model":
-        """Return the economy with the pricing block in it, with the values of --set and under --policy."""
         from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
-        if self.is_optimal:
-            model = model.with_policy(str(self.options.policy), **self.loss_options)
-        host = model.host
-        self.notes += [*host.notes, *model.block.notes]
-        if self.economy and self.block_kind == "ped":
+        if self.options.is_optimal:
+            model = model.with_policy(str(self.options.policy), **self.options.loss_options)
+        self.notes += [*model.host.notes, *model.block.notes]
+        if self.economy and self.options.block_kind == "ped":
             from mcnk.economy.studies.pricing import ped_error_in
 
             error = ped_error_in(model)
@@ -305,6 +209,6 @@ class Request:
             if error.is_large:
                 warn(error.warning)
         # This optimal policy takes the nonlinear block to first order, so drop the note on what uses it in full.
-        if host.planner and host.planner.is_first_order:
+        if model.host.planner and model.host.planner.is_first_order:
             self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]
         return model

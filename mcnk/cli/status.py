@@ -24,6 +24,5 @@ def status_line() -> Iterator[None]:
         line.set_description_str(description, refresh=False)
         line.update()  # unlike a refresh, this respects the delay
 
-    # Meanwhile the library passes ``show`` a description of each slow step that it starts.
     with line, progress.reporting_to(show):
         yield

@@ -11,7 +11,6 @@ from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.lists import read_sweep_grid
-from mcnk.cli.policy import rule_options, rule_problem
 from mcnk.cli.request import Request
 
 _ROWS_SHOWN = 60
@@ -38,7 +37,7 @@ _ROWS_SHOWN = 60
 @options.economy_options
 @options.policy_option
 @options.instrument_options
-@rule_options
+@options.rule_options
 @with_output_options(
     "Write the whole table (.csv or .json).", plot="lines over one name, or a determinacy map over two"
 )
@@ -54,17 +53,16 @@ def sweep(request: Request) -> Answer:
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
     from mcnk.economy.hosts.fitting import trend_notes
 
-    # The values to try, by the name of what is swept.
     grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
     if "trend_inflation" in grid and request.options.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     default_reports = ["coefficients", "cumulative", "pricing_loss"] if len(grid) == 1 else ["determinacy"]
     reports = list(request.options.report or default_reports)
-    # Under commitment or discretion (is_optimal), a loss is the planner's. Otherwise it asks for the best rule.
-    has_loss_for_rule = request.options.given_as_keywords("weight", "loss") and not request.is_optimal
+    # Under commitment or discretion, a loss is the planner's. Otherwise it asks for the best rule.
+    has_loss_for_rule = request.options.given_as_keywords("weight", "loss") and not request.options.is_optimal
     if has_loss_for_rule or request.options.given_as_keywords("free", "bounds"):
         reports.append("rule")
-    kinds = request.block_kinds()
+    kinds = request.options.block_kinds
     can_be_drawn = len(grid) == 1 or (len(grid) == 2 and "determinacy" in reports)
     if request.options.plot and not can_be_drawn:
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
@@ -77,19 +75,19 @@ def sweep(request: Request) -> Answer:
         period=request.period,
         economy=request.economy,
         parameters=request.parameter_changes,
-        block_options=request.block_options,
-        rule_options=rule_problem(request),
+        block_options=request.options.block_options,
+        rule_options=request.options.rule_problem,
         progress=sys.stderr.isatty(),
-        **request.policy_keywords,
+        **request.options.policy_keywords,
     )
     if "determinacy" in reports:
         request.notes.append(DETERMINACY_NOTE)
     request.notes += table.attrs["notes"]
-    request.note_nonlinear(kinds)  # that the nonlinear block, if among them, is taken to first order
-    if request.is_optimal:
+    request.note_nonlinear(kinds)
+    if request.options.is_optimal:
         request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
-    source = "the model's own curve" if request.keeps_own_curve else calibration.title
-    if request.economy and "trend_inflation" not in grid and not request.keeps_own_curve:
+    source = "the model's own curve" if request.options.keeps_own_curve else calibration.title
+    if request.economy and "trend_inflation" not in grid and not request.options.keeps_own_curve:
         request.notes += trend_notes(calibration, request.economy.layout.ties[0], request.period)
     title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {source}"
     return Answer(
@@ -101,11 +99,7 @@ def sweep(request: Request) -> Answer:
 
 
 def _printed_parts(table: Any) -> list[Table | str]:
-    """Return what to print of a sweep's table, which has a row for each kind of block and grid point.
-
-    The summed impulse responses go in a table apart. A sweep too long for a terminal gives only the number of points by
-    block, status and verdict on determinacy.
-    """
+    """Put the summed responses in a table apart. Of a sweep too long for a terminal, only count the points."""
     notice = "-o and --json give every row and column."
     if len(table) > _ROWS_SHOWN:
         groups = ["block", "status", "verdict"] if "verdict" in table else ["block", "status"]
