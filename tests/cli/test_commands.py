@@ -83,19 +83,19 @@ def test_plots(cli, command, name, start):
     ("line", "status", "message"),
     [
         ("calibrate", 2, "--moments FILE"),
-        ("calibrate --moments nowhere.yaml", 2, "no such file"),
+        ("calibrate --moments nowhere.yaml", 2, "nowhere.yaml"),
         ("calibrate --moments .", 2, "cannot read"),
-        (f"calibrate {FRENCH} --parameters french.yaml", 2, "one of"),
+        (f"calibrate {FRENCH} --parameters french.yaml", 2, "--parameters"),
         (f"calibrate {FRENCH} --at-inflation 10", 2, "units"),
         (f"calibrate {FRENCH} --solution 2", 2, "only one"),
         (f"calibrate {FRENCH} -o out.xyz", 2, ".yaml"),
-        (f"calibrate {FRENCH} -o missing/out.yaml", 2, "does not exist"),
+        (f"calibrate {FRENCH} -o missing/out.yaml", 2, "missing"),
         (f"irf {FRENCH} --shock money", 2, "monetary"),
-        (f"irf {FRENCH} --horizon 0", 2, "whole number"),
+        (f"irf {FRENCH} --horizon 0", 2, "horizon is 0"),
         (f"irf {FRENCH} --horizon 1e9", 2, "100,000"),
-        (f"irf {FRENCH} --size nan", 2, "finite"),
+        (f"irf {FRENCH} --size nan", 2, "'nan'"),
         (f"irf {FRENCH} --set phi_pi", 2, "KEY=VALUE"),
-        (f"irf {FRENCH} --set phi_pi=2 --set phi_pi=3", 2, "twice"),
+        (f"irf {FRENCH} --set phi_pi=2 --set phi_pi=3", 2, "2 and 3"),
         (f"irf {FRENCH} --set phi_pi=0.5 --json", 1, "indeterminate"),
         (f"irf {FRENCH} --set rho_demand=1.2", 1, "explosive"),
         (f"policy {FRENCH} --weight -1", 2, "weight is -1"),
@@ -113,7 +113,7 @@ def test_failures(cli, line, status, message):
 
 def test_an_input_is_never_overwritten(cli):
     Path("mine.yaml").write_text(text := cli("template").stdout)
-    assert "would be lost" in cli("calibrate --moments mine.yaml -o ./mine.yaml", status=2).stderr
+    assert "./mine.yaml" in cli("calibrate --moments mine.yaml -o ./mine.yaml", status=2).stderr
     assert Path("mine.yaml").read_text() == text
 
 

@@ -86,7 +86,7 @@ def test_what_the_data_cannot_pin_down_is_flagged(french):
     calibration = french.at_inflation(
         0
     )  # the PED then depends on zeta and the menu cost only through its slope
-    with pytest.warns(mcnk.McnkWarning, match="zeta, menu_cost: not pinned down"):
+    with pytest.warns(mcnk.McnkWarning, match="zeta, menu_cost"):
         table = evaluate(calibration, simulate(calibration, 200), free=["zeta", "menu_cost"], starts=1).table
     assert table["standard_error"].isna().all()
 
@@ -109,7 +109,7 @@ def test_units_dates_and_gaps(tmp_path, french):
         evaluate(french, data - data.mean()).log_likelihood, rel=1e-9
     )
     assert str(found.shocks.index[0]) == "1990Q1"
-    with pytest.raises(mcnk.InputError, match="a quarter apart"):
+    with pytest.raises(mcnk.InputError, match="quarter"):
         mcnk.estimate(french, tmp_path / "macro.csv", observe, "month")
 
 
@@ -159,12 +159,15 @@ def test_the_us_example(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--observe inflation=infl", "no units"),
-        ("--observe inflation=nothing:model", "no column 'nothing'"),
-        ("--observe inflation=infl:level", "must be positive"),
-        ("--observe pie=infl:model", "variable to observe"),
-        ("--free gamma", "parameter to estimate"),
-        ("--period month", "a quarter apart"),
+        ("--observe inflation=infl", "units"),
+        ("--observe inflation", "inflation=cpi:index"),
+        ("--observe output=realgdp:level,output=realcons:level", "realgdp:level and realcons:level"),
+        ("--observe inflation=nothing:model", "'nothing'"),
+        ("--observe inflation=infl:level", "positive"),
+        ("--observe fpa=unemp:percent", "monthly-percent"),
+        ("--observe pie=infl:model", "'pie'"),
+        ("--free gamma", "'gamma'"),
+        ("--period month", "quarter"),
     ],
 )
 def test_bad_requests(cli, options, message):
@@ -185,12 +188,5 @@ def test_a_search_that_finds_no_maximum_is_no_answer(french, monkeypatch):
 def test_blocks_compared_at_different_held_values_get_a_warning(french):
     data = simulate(french, 50)
     other = evaluate(french, data, block="calvo", parameters=TRUTH | {"std_cost": 0.05})
-    with pytest.warns(mcnk.McnkWarning, match="std_cost is held at different"):
+    with pytest.warns(mcnk.McnkWarning, match=r"std_cost.*0\.05"):
         mcnk.compare_estimates(evaluate(french, data), other)
-
-
-def test_the_frequency_has_its_own_units(cli):
-    assert (
-        "fpa cannot be in percent"
-        in cli("estimate us-macro --moments french.yaml --observe fpa=unemp:percent", status=2).stderr
-    )

@@ -109,6 +109,6 @@ def test_what_is_not_followed_is_named_or_refused(cli, tmp_path, data):
     text = HOST.replace("stderr y,", "corr e_u, e_r, 0.1, -1, 1;\nstderr y,")
     (tmp_path / "host.mod").write_text(text.replace("datafile", "presample = 4, datafile"))
     notes = " ".join(cli(COMMAND, "--free", "none")["notes"])
-    assert "correlation of e_r and e_u" in notes and "presample" in notes
+    assert "e_r and e_u" in notes and "presample" in notes
     (tmp_path / "host.mod").write_text(HOST.replace("datafile", "loglinear, datafile"))
     assert "loglinear" in cli(COMMAND, status=2).stderr

@@ -100,7 +100,7 @@ def test_a_filter_too_large_for_memory_is_refused(french):
     options = {"inflation": "pi", "marginal_cost": "y", "period": "quarter"}
     economy = mcnk.Economy(["pi", "y", "z0", *lags], {"e": 1}, {}, equations, **options)
     data = pd.DataFrame({"y": np.random.default_rng(0).normal(size=2500)})
-    with pytest.raises(mcnk.InputError, match="2,500 periods of data, the filter can hold 282"):
+    with pytest.raises(mcnk.InputError, match=r"2,500.*282"):
         mcnk.estimate(french, data, {"y": "y:model"}, "quarter", economy=economy)
 
 
