@@ -189,12 +189,14 @@ class Request:
         self.note_nonlinear(kinds)
 
     def note_nonlinear(self, kinds: list[str]) -> None:
+        """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
         from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 
         if "nonlinear" in kinds:
             self.notes.append(FIRST_ORDER_NOTE)
 
     def model(self) -> "Model":
+        """Return the economy with the pricing block in it, with the values of --set and under --policy."""
         from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
