@@ -88,12 +88,10 @@ class Block(Printable):
         """
         from mcnk.equations.symbolic import sympy_equations
 
-        # Adding systems joins their declarations and equations. The first only declares pinf and mc.
         system = System(variables=("pinf", "mc"), equations=()) + with_nonlinear_parts(self._system)
         distinct_variables = tuple(dict.fromkeys(system.variables))  # in order, without repeats
         system = replace(system, variables=distinct_variables)
         values = {name: float(value) for name, value in system.parameters.items()}
-        # A steady state that is not listed is 0.
         return sympy_equations(system, values, levels={}, numeric=numeric)
 
     def _report(self) -> Report:
@@ -101,7 +99,6 @@ class Block(Printable):
 
 
 def coefficient_table(block: Block) -> Table:
-    """Lay out a block's coefficients with their meanings."""
     rows = [(name, value, block._system.meanings.get(name, "")) for name, value in block.coefficients.items()]
     return Table(("coefficient", "value", ""), rows)
 

@@ -1,32 +1,18 @@
-"""Build a pricing block, the equations from real marginal cost to inflation, by the name of its kind.
-
-The options are ``index``, the eigenfunction of the PED (the two-equation approximation); ``order`` or
-``tolerance``, the exact block's number of states or accuracy; and ``nodes``, the nonlinear block's number of grid
-points. The host is the model that takes the block.
-"""
+"""Build a pricing block by the name of its kind."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from mcnk.base.errors import InputError, unknown_name_error
-from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import checked_period
+from mcnk.base.report import format_cell
 from mcnk.blocks.block import Block, host_block
-from mcnk.blocks.calvo import calvo_block
 from mcnk.blocks.exact import exact_block
-from mcnk.blocks.nonlinear import nonlinear_block
-from mcnk.blocks.ped import DEFAULT_INDEX, ped_block
 from mcnk.blocks.sectors import sector_block
-from mcnk.calibration.result import (
-    AnyCalibration,
-    Calibration,
-    as_sectors,
-    check_complementarity,
-    weighted_sectors,
-)
-from mcnk.calibration.sectors import for_each_sector, if_single_sector
+from mcnk.calibration.result import AnyCalibration, Calibration, check_complementarity
+from mcnk.calibration.sectors import for_each_sector
+from mcnk.pricing.calvo import calvo_coefficients, calvo_system
 
 KINDS = ("ped", "exact", "nonlinear", "calvo", "host")
 _MOST_SEPARATE = 12  # sectors with an exact block each; more share one
@@ -46,20 +32,17 @@ def build_block(
     """Check the options and build a block of this kind. Unlike ``pricing_block``, it does not measure a PED's error."""
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
-    block = _build_for_all_sectors(calibration, kind, checked_period(period), options)
+    block = _build(calibration, kind, checked_period(period), options)
     # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
     notes = block.notes if kind in ("calvo", "host") else (*block.notes, *_free_share_notes(calibration))
     return replace(block, notes=notes, calibration=calibration, options=options)
 
 
 def _free_share_notes(calibration: AnyCalibration) -> list[str]:
-    """Return a note on the share of price changes that are free, if it was fitted to two inflation regimes."""
     shares = set()
-    for _, sector in weighted_sectors(calibration):
-        # ``targets`` are the moments that were fitted, or None if the parameters were given.
+    for sector in calibration.sectors.values():
         if sector.targets and sector.targets.second_regime:
-            # Free price changes a year, over all price changes a year at the sample's own inflation.
-            free_share = sector.parameters.zeta / sector.sample_frequency
+            free_share = sector.firms.free_frequency / sector.sample_frequency
             shares.add(f"{free_share:.3g}")
     if not shares:
         return []
@@ -68,10 +51,7 @@ def _free_share_notes(calibration: AnyCalibration) -> list[str]:
 
 
 def options_with_fixed_order(block: Block) -> dict[str, Any]:
-    """Return the ``build_block`` options that rebuild a block, with an exact block's number of states held fixed.
-
-    Results then do not jump between nearby calibrations.
-    """
+    """Return the options that rebuild a block with its number of states held, so that results do not jump."""
     if "order" in block.coefficients:  # an exact block records there the number that it came to
         return {"order": block.coefficients["order"]}
     return dict(block.options)
@@ -82,38 +62,37 @@ def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
     return build_block(calibration, block.kind, block.period, **block.options)
 
 
-def _build_for_all_sectors(
-    calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]
-) -> Block:
+def _build(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
     if kind == "host":
         return host_block(period)
-    if kind == "exact" and len(weighted_sectors(calibration)) > _MOST_SEPARATE:
+    is_one_block = isinstance(calibration, Calibration) or len(calibration.sectors) > _MOST_SEPARATE
+    if kind == "exact" and is_one_block:
         return exact_block(calibration, period, options["order"], options["tolerance"])
-    economy = as_sectors(calibration)  # a plain calibration becomes one sector with no name
-    blocks = for_each_sector(
-        economy.sectors, partial(_build_for_one_sector, kind=kind, period=period, options=options)
-    )
-    only_block = if_single_sector(blocks)  # that unnamed sector's block, or None if there are named sectors
-    return sector_block(economy, blocks) if only_block is None else only_block
-
-
-def _build_for_one_sector(
-    calibration: Calibration, kind: str, period: str, options: Mapping[str, Any]
-) -> Block:
-    """Call the builder of this kind of block, with the options that belong to it."""
-    if kind == "exact":
-        return exact_block(calibration, period, options["order"], options["tolerance"])
+    if not isinstance(calibration, Calibration):
+        blocks = for_each_sector(calibration.sectors, lambda sector: _build(sector, kind, period, options))
+        return sector_block(calibration, blocks)
     if kind == "calvo":
         return calvo_block(calibration, period)
-    if kind == "nonlinear":
-        return nonlinear_block(calibration, period, options["nodes"])
-    if kind == "ped":
-        index = DEFAULT_INDEX
-        if options["index"] is not None:
-            index = checked_integer("index", options["index"], low=1, high=1000)
-        return ped_block(calibration, period, index)
-    raise NotImplementedError(f"the {kind} block needs a builder here.")
+    firms = calibration.firms
+    curve = (
+        firms.ped(period, options["index"]) if kind == "ped" else firms.nonlinear(period, options["nodes"])
+    )
+    title = f"{curve.name}, {period}ly, for {calibration.title}"
+    return Block(kind, period, title, curve.coefficients, curve.notes, curve.system, _mean_gap=curve.mean_gap)
+
+
+def calvo_block(calibration: Calibration, period: str) -> Block:
+    """Build the Calvo Phillips curve whose prices change as often as in the sample."""
+    parameters, frequency = calibration.parameters, calibration.sample_frequency
+    coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
+    title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
+    note = (
+        f"The Calvo block keeps {format_cell(frequency)} price changes a year, whatever trend inflation is."
+    )
+    return Block(
+        "calvo", period, title, coefficients, (note,), calvo_system(coefficients, parameters.complementarity)
+    )
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:

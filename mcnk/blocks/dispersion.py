@@ -13,12 +13,15 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.exact import equation_from_sum, exact_reduction, expected_costs, write_weighted_sum
-from mcnk.calibration.result import first_sector, weighted_sectors
+from mcnk.blocks.exact import (
+    equation_from_sum,
+    exact_reduction,
+    expected_costs,
+    has_trend,
+    write_weighted_sum,
+)
 from mcnk.equations.system import Equation, System
-from mcnk.linear.dispersion import dispersion_kernel
 from mcnk.linear.reduction import DEFAULT_TOLERANCE, realise_tail
-from mcnk.pricing.calvo_plus.transforms import THRESHOLDS
 
 _TAG = "Price dispersion"
 _MEANINGS = {"dispersion": "log price dispersion, deviation from steady state"}
@@ -32,20 +35,16 @@ def with_dispersion(block: Block) -> System:
     trend inflation: a small shock then widens the gaps on one side as much as it narrows them on the other.
     """
     system = block.system
-    sectors = [] if block.kind == "calvo" else weighted_sectors(block.calibration)
     if block.kind == "nonlinear":
         return system + _from_pricing_loss(block)
-    if any(sector.parameters.trend_inflation for _, sector in sectors):
+    if block.kind != "calvo" and has_trend(block.calibration.firms):
         return system + _from_thresholds(block)
     return system + System(("dispersion",), (Equation("dispersion = 0", _TAG),), meanings=_MEANINGS)
 
 
 def _from_pricing_loss(block: Block) -> System:
     """Take the menu costs out of the nonlinear block's loss. They are in proportion to the frequency."""
-    costs = [
-        weight * (sector.parameters.menu_cost or 0) / (sector.parameters.elasticity - 1)
-        for weight, sector in weighted_sectors(block.calibration)
-    ]
+    costs = [weight * firms.cost_of_change for weight, firms in block.calibration.firms.parts]
     parameters: dict[str, float] = {}
     frequencies = [name for name in block.system.variables if name.endswith("_fpa")] or ["fpa"]  # by sector
     menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), frequencies, sign="-")
@@ -55,9 +54,7 @@ def _from_pricing_loss(block: Block) -> System:
 
 def _from_thresholds(block: Block) -> System:
     """Write the module's equations, with the exact kernel driven by the firms' thresholds."""
-    weights, sectors = zip(*weighted_sectors(block.calibration), strict=True)
-    states = [sector.steady_state for sector in sectors]
-    gains, tail = dispersion_kernel(states, weights, length_in_years(block.period))
+    gains, tail = block.calibration.firms.dispersion_response(length_in_years(block.period))
     order, tolerance = block.options["order"], block.options["tolerance"] or DEFAULT_TOLERANCE
     system, terms, loadings, common = _thresholds(block, tolerance)
     x, last_x = ([term.format(date) for term in terms] for date in ("", "(-1)"))
@@ -88,15 +85,15 @@ def _thresholds(block: Block, tolerance: float) -> tuple[System, list[str], Arra
     The items are any further equations; the terms, with {} for a date; the matrix; and the terms' values, 1 or 0, that
     move all thresholds by one.
     """
-    own = [f"x_{name}" for name in THRESHOLDS]
-    if own[0] in block.system.variables:
+    own = [f"x_{name}" for name in block.calibration.firms.thresholds]
+    if own and own[0] in block.system.variables:
         return System((), ()), [name + "{}" for name in own], np.eye(len(own)), np.ones(len(own))
     # Dispersion turns on how the thresholds move apart, which the PED leaves out. So it takes the exact ones for its
     # path of cost, x = m + cf q, and so do sectors.
     calibration = block.calibration
     forward = exact_reduction(calibration, block.period, None, tolerance).forward
     q = [f"q{k + 1}" for k in range(len(forward.a))]
-    parameters = {"complementarity": first_sector(calibration).parameters.complementarity}
+    parameters = {"complementarity": calibration.firms.settings.complementarity}
     equations = expected_costs(parameters, forward, q)
     system = System(
         tuple(q), tuple(equations), parameters, meanings=dict.fromkeys(q, "summary of expected costs")

@@ -1,18 +1,14 @@
 """The exact solution as a few stationary equations.
 
-With x the three thresholds relative to the price level, m = (1 - complementarity) mc, and d a difference:
+With x the thresholds relative to the price level, m = (1 - complementarity) mc, and d a difference:
 
     q = af q(+1) + bf (pinf(+1) + dm(+1))          x = m + cf q
     w = ab w(-1) + bb (dx + pinf)                  (0, fpa) = g x - cb w
 
 The gains g sum to 1 and to 0 along their rows, so money is neutral in the long run at every order.
 
-The thresholds are the two edges of the band of inaction and the reset price. The states q, on the forward side, sum
-up expected costs; the states w, on the backward side, sum up the distribution of prices. The order is the number of
-states a side. af, bf, cf and ab, bb, cb are the two sides' state-space matrices.
-
-mc is real marginal cost, pinf inflation and fpa the frequency of price changes. The PED (primary eigenfunction
-discretisation) is the two-equation approximation of the menu-cost model.
+The states q sum up expected costs, and w the distribution of prices. af, bf, cf and ab, bb, cb are the matrices
+of the forward and the backward side.
 """
 
 from collections.abc import Sequence
@@ -25,12 +21,10 @@ from mcnk.base.errors import InputError, NoAnswerError, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.calvo import calvo_coefficients
-from mcnk.blocks.ped import DEFAULT_INDEX, eigenvalue
-from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
+from mcnk.calibration.result import AnyCalibration
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
-from mcnk.linear.kernels import Kernels, discrete_time_kernels, pooled_kernels
+from mcnk.linear.kernels import Kernels
 from mcnk.linear.reduction import (
     DEFAULT_TOLERANCE,
     MAX_ORDER,
@@ -39,30 +33,20 @@ from mcnk.linear.reduction import (
     Reduction,
     reduce_to_states,
 )
-from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, transforms_of
+from mcnk.pricing.calvo import SLOPE_MEANING
+from mcnk.pricing.model import PricingModel
 
-SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
 _MEANINGS = MEANINGS | {
     **SLOPE_MEANING,
     "order": "states on each side",
     "error": "largest error of a response, as a share of its peak",
-    **{f"x_{name}": f"the {name} threshold, relative to the price level" for name in THRESHOLDS},
 }
-_STEEPEST_DECAY = 20.0  # per period; past it the PED's slope is just a huge number
 
 
 def exact_kernels(calibration: AnyCalibration, period: str) -> tuple[Kernels, float]:
     """Return the unreduced solution for a period, and the complementarity to use it with."""
-    sectors = weighted_sectors(calibration)
-    weights = [weight for weight, _ in sectors]
-    sector_kernels = []
-    for _, sector in sectors:
-        # The solution in continuous time, as Laplace transforms.
-        transforms = transforms_of(sector.steady_state)
-        sector_kernels.append(discrete_time_kernels(transforms, length_in_years(period)))
-    complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
-    # Kernels are the solution's weights on future costs and on past thresholds. Pooled, they serve all sectors.
-    return pooled_kernels(sector_kernels, weights), complementarity
+    firms = calibration.firms
+    return firms.kernels(length_in_years(period)), firms.settings.complementarity
 
 
 def exact_reduction(
@@ -76,10 +60,7 @@ def exact_reduction(
 def exact_block(
     calibration: AnyCalibration, period: str, order: int | None, tolerance: float | None
 ) -> Block:
-    """Build the exact block of a given order, or of the smallest that meets a tolerance.
-
-    Sectors share its states, so its size does not grow with their number.
-    """
+    """Build the exact block of a given order, or of the smallest that meets a tolerance. Sectors share its states."""
     if order is not None and tolerance is not None:
         raise InputError("give either order or tolerance, not both: each decides the other.")
     if order is not None:
@@ -89,7 +70,6 @@ def exact_block(
         allowed_error = checked_in_range("tolerance", tolerance, low=1e-9, high=1)
 
     reduction = exact_reduction(calibration, period, order, allowed_error)
-    complementarity = first_sector(calibration).parameters.complementarity
     accuracy_text = (
         "its responses are off the unreduced solution's "
         f"by at most {100 * reduction.error:.2g}% of their peak"
@@ -109,37 +89,21 @@ def exact_block(
             f"the exact block has {reduction.order} states a side, not {order}: more would only fit rounding noise."
         )
 
-    slope = reference_slope(calibration, period)
-    moves_frequency = any(sector.parameters.trend_inflation for _, sector in weighted_sectors(calibration))
+    slope = calibration.firms.reference_slope(period)
     return Block(
         kind="exact",
         period=period,
         title=f"Exact block, {period}ly, for {calibration.title}",
         coefficients={"reference_slope": slope, "order": reduction.order, "error": reduction.error},
         notes=(f"The exact block has {reduction.order} states a side, and {accuracy_text}.",),
-        _system=_state_space_system(reduction, complementarity, moves_frequency),
+        _system=_state_space_system(reduction, calibration.firms),
     )
 
 
-def reference_slope(calibration: AnyCalibration, period: str) -> float:
-    """Return the PED's slope, which sizes the cost shock; for sectors, the weighted geometric mean of theirs."""
-    slope = 1.0
-    for weight, sector in weighted_sectors(calibration):
-        # It is Calvo's, with the decay rate of one eigenfunction in place of the frequency of price changes.
-        ped_decay_rate = eigenvalue(sector.steady_state, index=DEFAULT_INDEX)
-        decay_rate = min(ped_decay_rate, _STEEPEST_DECAY / length_in_years(period))
-        slope *= calvo_coefficients(decay_rate, sector.parameters.discount_rate, period)["slope"] ** weight
-    return slope
-
-
-def _state_space_system(reduction: Reduction, complementarity: float, moves_frequency: bool) -> System:
-    """Write the module's equations for q, x, w, the price level and fpa, with the matrices' entries as parameters.
-
-    If ``moves_frequency`` is false, as without trend inflation, the last equation is fpa = 0.
-    """
-    # Each side has the matrices a, b and c: forward.a is the module's af, backward.c its cb, and so on.
+def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
+    """Write the module's equations for q, x, w, the price level and fpa, with the matrices' entries as parameters."""
     forward, backward = reduction.forward, reduction.backward
-    parameters: dict[str, float] = {"complementarity": complementarity}
+    parameters: dict[str, float] = {"complementarity": firms.settings.complementarity}
     write_sum = partial(write_weighted_sum, parameters)  # each call adds its coefficients to ``parameters``
     q = [f"q{k + 1}" for k in range(len(forward.a))]
     w = [f"w{k + 1}" for k in range(len(backward.a))]
@@ -147,21 +111,18 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
 
     # x = m + cf q
     threshold_equations = []
-    has_one_sector = len(forward.c) == len(THRESHOLDS)  # cf has a row for each threshold of each sector
-    if has_one_sector:
-        thresholds = [f"x_{name}" for name in THRESHOLDS]
-        for k, name in enumerate(thresholds):
+    thresholds = [f"x_{name}" for name in firms.thresholds]
+    if thresholds:
+        for k, name in enumerate(firms.thresholds):
             right = m + write_sum(f"cf{k + 1}", forward.c[k], q)
             threshold_equations.append(
-                equation_from_sum(name, right, f"{THRESHOLDS[k].capitalize()} threshold")
+                equation_from_sum(f"x_{name}", right, f"{name.capitalize()} threshold")
             )
         x = thresholds
         bb = backward.b
         gains = reduction.gains
         x_growth = [f"({name} - {name}(-1) + pinf)" for name in x]
-    else:  # each of several sectors has three thresholds, so substitute them out, and let x stand for (m, q)
-        thresholds = []
-        # The thresholds are m + cf q, which is substitution @ (m, q).
+    else:  # substitute them out, and let x stand for (m, q)
         substitution = np.column_stack([np.ones(len(forward.c)), forward.c])
         x = [m, *q]
         bb = backward.b @ substitution
@@ -184,13 +145,21 @@ def _state_space_system(reduction: Reduction, complementarity: float, moves_freq
     price_level = write_sum("g1", gains[0], x) + write_sum("cb1", backward.c[0], w, sign="-")
     equations.append(equation_from_sum("0", price_level, "Price level"))
     frequency = ""  # without trend inflation the flows out of the two barriers cancel exactly
-    if moves_frequency:
+    if has_trend(firms):
         frequency = write_sum("g2", gains[1], x) + write_sum("cb2", backward.c[1], w, sign="-")
     equations.append(equation_from_sum("fpa", frequency, "Frequency of price adjustment"))
 
-    meanings = _MEANINGS | dict.fromkeys(q, "summary of expected costs")
+    meanings = _MEANINGS | {
+        f"x_{name}": f"the {name} threshold, relative to the price level" for name in firms.thresholds
+    }
+    meanings |= dict.fromkeys(q, "summary of expected costs")
     meanings |= dict.fromkeys(w, "summary of the distribution of prices")
     return System(("fpa", *thresholds, *q, *w), tuple(equations), parameters, meanings=meanings)
+
+
+def has_trend(firms: PricingModel) -> bool:
+    """Say whether any sector has trend inflation. If none has, neither fpa nor dispersion moves to first order."""
+    return any(part.settings.trend_inflation for _, part in firms.parts)
 
 
 def expected_costs(parameters: dict[str, float], forward: Realisation, q: Sequence[str]) -> list[Equation]:

@@ -1,23 +1,22 @@
 """Join the sectors' blocks into one.
 
-A sector's firms aim at (1 - c) times nominal cost plus c times the aggregate price. Measured against the
-sector's own price, that is (1 - c) mc less its relative price. The relative prices average to zero, and that
-equation defines aggregate inflation; averaging the sectors' inflation instead would add a unit root. The nonlinear
-block's loss is the dispersion and menu costs within sectors, plus the dispersion between them.
-
-Here c is the complementarity, mc real marginal cost, and fpa the frequency of price changes.
+With c the complementarity, a sector's firms aim at (1 - c) mc less its relative price. The relative prices
+average to zero, which defines aggregate inflation; averaging the sectors' inflation instead would add a unit
+root. The nonlinear block's loss is that within sectors, plus the dispersion between them.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from mcnk.base.errors import NoAnswerError
 from mcnk.blocks.block import Block, sizing_slope
-from mcnk.blocks.nonlinear import between_loss, check_node_count
 from mcnk.calibration.result import SectorCalibration
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
+from mcnk.pricing.losses import SectorDispersion
 
+MOST_NODES_IN_ALL = 300
 _MEANINGS = {
     "weight": "share of spending",
     "price": "log price relative to the aggregate",
@@ -33,12 +32,10 @@ _MEAN_ELASTICITY_NOTE = (
 
 
 def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) -> Block:
-    """Return the economy's pricing block: the sectors' blocks, all of one kind, joined through their relative
-    prices.
-    """
+    """Join the sectors' blocks, all of one kind, through their relative prices."""
     weights = calibration.weights
     first_block = next(iter(blocks.values()))
-    # A system's parts are its groups of nonlinear equations. Only the nonlinear block has any, and a pricing loss.
+    # Only the nonlinear block has parts, and a pricing loss.
     has_loss = bool(first_block.system.parts)
     elasticities = {name: sector.parameters.elasticity for name, sector in calibration.sectors.items()}
     mean_elasticity = sum(weights[name] * value for name, value in elasticities.items())
@@ -46,21 +43,18 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
     prefixes = [f"s{position}_" for position in range(1, len(blocks) + 1)]
     system = _aggregate_equations(prefixes, has_loss)
     for prefix, (name, block) in zip(prefixes, blocks.items(), strict=True):
-        # A block's own system uses pinf and mc without declaring them. Adding systems joins their names and equations.
         declarations = System(
             variables=("pinf", "mc", "price"), equations=(), parameters={"weight": weights[name]}
         )
         sector_system = declarations + block.system
         if has_loss:
-            # The variable between_loss: this sector's share in the dispersion between sectors, from its price.
-            sector_system += between_loss(block, mean_elasticity)
+            sector_system += SectorDispersion(mean_elasticity, block._mean_gap).to_first_order()
         meanings = {
             key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **sector_system.meanings}.items()
         }
-        # Each name gets the prefix, as in s1_pinf, and each equation's tag gets the sector's name.
         prefixed_system = replace(sector_system, meanings=meanings).prefixed(prefix, label=name)
         system += _sector_price_and_cost(prefix, name) + prefixed_system
-    check_node_count(system)  # refuses too many grid points over all the sectors' nonlinear blocks
+    _check_node_count(system)  # refuses too many grid points over all the sectors' nonlinear blocks
 
     notes = _joint_notes(blocks)
     if has_loss and len(set(elasticities.values())) > 1:
@@ -73,16 +67,21 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         coefficients=_joint_coefficients(blocks, weights),
         notes=tuple(notes),
         _system=system,
-        # The steady-state mean of log price less frictionless log price. Only the nonlinear block sets it.
         _mean_gap=sum(weights[name] * block._mean_gap for name, block in blocks.items()),
     )
 
 
-def _aggregate_equations(prefixes: list[str], has_loss: bool) -> System:
-    """Write the weighted sums over the sectors: of relative prices (zero), of fpa and, if ``has_loss``, of the loss.
+def _check_node_count(system: System) -> None:
+    total = sum(part.source.nodes for part in system.parts)
+    if total > MOST_NODES_IN_ALL:
+        raise NoAnswerError(
+            f"these sectors' nonlinear blocks have {total:,} nodes in all, and the limit is {MOST_NODES_IN_ALL}. "
+            "Use fewer sectors, a longer period or the exact block."
+        )
 
-    ``prefixes`` start each sector's names, as in s1_price.
-    """
+
+def _aggregate_equations(prefixes: list[str], has_loss: bool) -> System:
+    """Write the weighted sums over the sectors, whose names start with ``prefixes``."""
 
     def weighted_sum(name: str) -> str:
         return " + ".join(f"{prefix}weight*{prefix}{name}" for prefix in prefixes)
@@ -99,21 +98,16 @@ def _aggregate_equations(prefixes: list[str], has_loss: bool) -> System:
 
 
 def _sector_price_and_cost(prefix: str, name: str) -> System:
-    """Write one sector's relative price and its real marginal cost."""
     price = f"{prefix}price"
     equations = (
         Equation(f"{price} = {price}(-1) + {prefix}pinf - pinf", f"{name}: Relative price"),
-        # This is (1 - c) sector's mc = (1 - c) mc - relative price, as in the module's docstring.
         Equation(f"{prefix}mc = mc - {price}/(1 - {prefix}complementarity)", f"{name}: Real marginal cost"),
     )
     return System(variables=(), equations=equations)
 
 
 def _joint_coefficients(blocks: Mapping[str, Block], weights: Mapping[str, float]) -> dict[str, float]:
-    """Return the weighted geometric mean of the sectors' Phillips slopes, with the largest of their blocks'
-    ``order`` (states), ``error`` and ``nodes`` (grid points), where they have these.
-    """
-    # ``sizing_slope`` is a block's slope in marginal cost, or its reference_slope if it has no single one.
+    """Return the weighted geometric mean of the sectors' slopes, and their largest order, error and nodes."""
     log_slope = sum(weights[name] * math.log(sizing_slope(block)) for name, block in blocks.items())
     coefficients = {"reference_slope": math.exp(log_slope)}
     for key in ("order", "error", "nodes"):

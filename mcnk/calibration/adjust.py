@@ -1,8 +1,4 @@
-"""Change a calibration by name, as sweeps and estimation do.
-
-zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. The settings
-are the discount rate, the elasticity and the complementarity.
-"""
+"""Change a calibration by name, as sweeps and estimation do."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,27 +8,31 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate, refit, targeted_keys
 from mcnk.calibration.inputs import with_values
-from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, require_one_sector, with_sectors
+from mcnk.calibration.result import AnyCalibration, Calibration, checked_calibration, require_one_sector
 from mcnk.calibration.sectors import for_each_sector
 
 MOMENTS = ("frequency", "std", "kurtosis", "mean_absolute", "second_frequency", "free_share")
-STRUCTURAL = ("zeta", "nu", "menu_cost", "noise")
 _SETTINGS = ("discount_rate", "elasticity", "complementarity")
-ADJUSTABLE = (*MOMENTS, *STRUCTURAL, *_SETTINGS, "trend_inflation")
+
+
+def adjustable_names(calibration: AnyCalibration) -> tuple[str, ...]:
+    """List the moments, the firms' own parameters and the settings."""
+    own = dict.fromkeys(key for sector in calibration.sectors.values() for key in sector.parameters.meanings)
+    return (*MOMENTS, *own, *_SETTINGS, "trend_inflation")
 
 
 def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
-    """Return the calibration with these ``values``, whose keys are among ``ADJUSTABLE``.
+    """Return the calibration with these ``values``, whose keys are among ``adjustable_names``.
 
-    The order matters. First it is fitted again to any new moments and settings. Then zeta, nu, the menu cost and the
-    noise are overwritten. Last, trend inflation is moved with the parameters held.
+    The order matters. First it is fitted again to any new moments and settings. Then the firms' own parameters
+    are overwritten. Last, trend inflation is moved with the parameters held.
     """
     changed_moments = set(values) & set(MOMENTS)
     if changed_moments - {"free_share"}:  # only the free share can be common to several sectors
         require_one_sector(calibration)
-    old_sectors = as_sectors(calibration).sectors  # by name; a plain calibration counts as one sector
+    old_sectors = checked_calibration(calibration).sectors
     new_sectors = for_each_sector(old_sectors, lambda sector: _adjusted_sector(sector, dict(values)))
-    calibration = with_sectors(calibration, new_sectors)
+    calibration = calibration._with_sectors(new_sectors)
     if "trend_inflation" in values:
         inflation = Percentage(values["trend_inflation"])  # a plain float past 100% would be refused
         calibration = calibration.at_inflation(inflation)
@@ -50,8 +50,9 @@ def _adjusted_sector(calibration: Calibration, values: dict[str, Any]) -> Calibr
     """Apply all values but trend inflation to one sector. With no moments to refit, settings are just replaced."""
     _refuse_unfitted_moments(calibration, values)
     moments_and_settings = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
-    new_parameters = {key: values[key] for key in STRUCTURAL if key in values}
-    # ``targets`` are the moments that it was fitted to, or None if its parameters were given directly.
+    new_parameters = {
+        key: values[key] for key in values if key not in (*moments_and_settings, "trend_inflation")
+    }
     if calibration.targets and moments_and_settings:
         targets = with_values(calibration.targets, moments_and_settings)
         refitted = refit(calibration, targets)
@@ -69,8 +70,7 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
         return
     model = calibration.parameters.model
     fitted_keys = ["frequency", *targeted_keys(calibration.targets, model)]
-    # A second regime is another trend inflation, with its own frequency. Such a fit takes the share of price changes
-    # that are free as given, where other fits infer it from the kurtosis.
+    # A fit to two regimes takes the free share as given, where other fits infer it from the kurtosis.
     if "second_regime" in fitted_keys:
         fitted_keys.append("second_frequency")
         # The free share counts unless Golosov-Lucas was asked for by name, which overrides it with 0.
@@ -82,11 +82,11 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
 
 
 def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Calibration:
-    """Solve for the steady state again with some parameters replaced.
-
-    ``sample_frequency``, the frequency before any ``at_inflation``, is kept if only settings change.
-    """
+    """Solve again with some parameters replaced. The sample's frequency is kept if only settings change."""
+    for key in parameters:
+        if not hasattr(calibration.parameters, key):
+            calibration.firms.refuse(key)
     recalibrated = calibrate(replace(calibration.parameters, **parameters))
-    if any(key in STRUCTURAL for key in parameters):
+    if any(key not in _SETTINGS for key in parameters):
         return recalibrated
     return replace(recalibrated, sample_frequency=calibration.sample_frequency)

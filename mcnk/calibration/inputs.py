@@ -1,20 +1,17 @@
-"""The two ways to describe an economy's price setting: by its moments or by its parameters."""
+"""The moments of price changes, to which firms are fitted."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
-from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
+from mcnk.base.numbers import Percentage, checked_in_range
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_errors
+from mcnk.pricing.settings import checked_inflation, checked_product_count, checked_settings
 
-MAX_PRODUCTS = 2000
-MAX_DISCOUNT_RATE = 0.5
 MAX_SIZE = 0.999  # of the std or the mean absolute price change
 DEFAULT_FREE_SHARE, MAX_FREE_SHARE = 0.75, 0.999
-SHARED_SETTINGS = ("trend_inflation", "discount_rate", "elasticity", "complementarity")
 
 
 class Regime(NamedTuple):
@@ -83,7 +80,6 @@ class Moments:
     free_share: float | None = None
 
     def __post_init__(self) -> None:
-        """Check each field and their combination, and store text such as "2%" as a number."""
         per = checked_period(self.frequency_per, "frequency_per")
         checked: dict[str, Any] = {
             "frequency_per": per,
@@ -112,10 +108,9 @@ class Moments:
             checked["kurtosis"] = checked_in_range("kurtosis", self.kurtosis, 1, 1e30, advice)
             if not size_keys:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
-        # The class is frozen, so the checked values go in through vars. Each step reads the one before.
+        # Each step reads the one before.
         vars(self).update(checked | checked_settings(self))
         vars(self).update(_checked_regime(self))
-        # A dictionary with the checked fields standard_errors and correlations.
         errors_and_correlations = checked_errors(
             moments_by_name(self), self.standard_errors, self.correlations
         )
@@ -127,78 +122,8 @@ class Moments:
         return self.frequency * PERIODS_PER_YEAR[self.frequency_per]
 
 
-@dataclass(frozen=True)
-class Parameters:
-    """The Calvo-plus model, with time in years. ``zeta = 0`` is Golosov-Lucas.
-
-    Parameters
-    ----------
-    zeta
-        Yearly rate of free price changes.
-    nu
-        Half the yearly variance of a firm's log cost. Pure Calvo needs none.
-    menu_cost
-        Cost of a price change, as a share of a year's frictionless profit. None or infinity is pure Calvo.
-    trend_inflation, discount_rate, elasticity, complementarity
-        As in ``Moments``.
-    noise
-        Half the yearly variance of a product's own shocks, which enter its price when the firm reprices and never make
-        it reprice. They change the size of price changes, and nothing else.
-
-    Examples
-    --------
-    >>> parameters = mcnk.Parameters(zeta=1.0, nu=0.003, menu_cost=0.1, trend_inflation=0.02)
-    >>> parameters.model
-    'calvo-plus'
-    >>> round(mcnk.calibrate(parameters).steady_state.frequency, 2)  # price changes a year
-    1.18
-    """
-
-    zeta: float
-    nu: float | None
-    menu_cost: float | None
-    trend_inflation: float
-    _: KW_ONLY
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
-    complementarity: float = 0.0
-    name: str = ""
-    noise: float = 0.0
-
-    def __post_init__(self) -> None:
-        """Check each field's range, and store an infinite menu cost as None, which is Calvo."""
-        checked: dict[str, object] = {
-            "name": str(self.name),
-            "noise": checked_in_range("noise", self.noise, 0, 100),
-        }
-        # Refuses None, which checked_settings takes as 0.
-        checked_number("trend_inflation", self.trend_inflation)
-        if self.menu_cost is None or self.menu_cost == math.inf:
-            advice = "With no menu cost given the model is Calvo, where all price changes are free."
-            checked |= {"menu_cost": None, "zeta": checked_in_range("zeta", self.zeta, 1e-3, 1e3, advice)}
-        else:
-            checked["zeta"] = checked_in_range("zeta", self.zeta, 0, 1e3)
-            checked["menu_cost"] = checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9)
-        if self.nu is not None or checked["menu_cost"] is not None:  # only Calvo can do without nu
-            checked["nu"] = checked_in_range(
-                "nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."
-            )
-        # The class is frozen, so the checked values go in through vars.
-        vars(self).update(checked | checked_settings(self))
-
-    @property
-    def model(self) -> str:
-        """Which of "calvo-plus", "golosov-lucas" and "calvo" these parameters describe."""
-        if self.menu_cost is None:
-            return "calvo"
-        return "calvo-plus" if self.zeta > 0 else "golosov-lucas"
-
-
 def moments_by_name(moments: Moments) -> dict[str, float]:
-    """Return the given moments by name, such as ``std`` or, for the second regime, ``second_frequency``.
-
-    These are the figures that can have a standard error.
-    """
+    """Return the figures that can have a standard error, by names such as ``std`` or ``second_frequency``."""
     values = {
         key: getattr(moments, key)
         for key in ("frequency", "std", "mean_absolute", "kurtosis", "trend_inflation")
@@ -210,9 +135,7 @@ def moments_by_name(moments: Moments) -> dict[str, float]:
 
 
 def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
-    """Return the moments with some replaced, by names such as ``std`` or ``second_frequency``, and no standard
-    errors.
-    """
+    """Return the moments with some replaced, by the names of ``moments_by_name``, and no standard errors."""
     changes: dict[str, Any] = {}
     regime_changes = {}
     for key, value in values.items():
@@ -225,53 +148,6 @@ def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
     if regime_changes:
         changes["second_regime"] = moments.second_regime._replace(**regime_changes)
     return replace(moments, **changes, standard_errors={}, correlations={})
-
-
-def loss_curvature(elasticity: float) -> float:
-    """Return B, where a price gap x costs the firm B x^2 a year, as a share of frictionless profit."""
-    # With e the elasticity, profit over its maximum is e exp((1 - e) x) - (e - 1) exp(-e x), or about 1 - B x^2.
-    return elasticity * (elasticity - 1) / 2
-
-
-def checked_product_count(value: object) -> float:
-    """Read a firm's number of products, which need not be whole and may be infinite."""
-    if spells_infinity(value):
-        return math.inf
-    return checked_in_range(
-        "products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing."
-    )
-
-
-def checked_inflation(value: object, name: str = "trend_inflation") -> float:
-    """Read a yearly inflation rate. Past 100% it needs a per cent sign, since a bare 2 mostly means 2%."""
-    rate = checked_number(name, value)
-    if isinstance(rate, Percentage):
-        checked_in_range(name, rate, low=-5, high=5, advice="That is -500% to 500% a year.")
-        # Past 100% it stays a Percentage, so that it passes this check again.
-        return rate if abs(rate) > 1 else float(rate)
-    if abs(rate) > 1:
-        raise InputError(
-            f"{name} is {rate:g}, which would be {100 * rate:g}% a year. Check its units: for {rate:g}% "
-            f"write {rate / 100:g} or '{rate:g}%'. If you do mean {100 * rate:g}%, write '{100 * rate:g}%'."
-        )
-    return rate
-
-
-def checked_settings(source: Any) -> dict[str, object]:
-    """Return the checked trend inflation, discount rate, elasticity and complementarity of moments or parameters."""
-    rate_advice = "Check its units: it is a fraction per year, so 4% is 0.04. It is not the discount factor."
-    weight_advice = "It is the weight of the aggregate price in the firm's target."
-    inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
-    return {
-        "trend_inflation": checked_inflation(inflation),
-        "discount_rate": checked_in_range(
-            "discount_rate", source.discount_rate, 0, MAX_DISCOUNT_RATE, rate_advice
-        ),
-        "elasticity": checked_in_range("elasticity", source.elasticity, 1.001, 1000),
-        "complementarity": checked_in_range(
-            "complementarity", source.complementarity, -100, 10, weight_advice
-        ),
-    }
 
 
 def _checked_regime(moments: Moments) -> dict[str, Any]:

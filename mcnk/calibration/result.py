@@ -2,16 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.calibration.inputs import Moments, Parameters, checked_inflation, moments_by_name
-from mcnk.calibration.sectors import UNNAMED, Sectors, for_each_sector, if_single_sector
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, band_table, steady_state
+from mcnk.calibration.inputs import Moments, moments_by_name
+from mcnk.calibration.sectors import UNNAMED, Sectors, for_each_sector, sector_table
+from mcnk.pricing.calvo_plus.steady_state import calvo_twin
+from mcnk.pricing.model import PricingModel
+from mcnk.pricing.sectors import SectorMix
+from mcnk.pricing.settings import checked_inflation
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
+_SETTING_MEANINGS = {
+    "trend_inflation": "per year",
+    "discount_rate": "per year",
+    "elasticity": "of demand",
+    "complementarity": "weight of the aggregate price in the firm's target",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,24 +47,43 @@ class Calibration(Printable):
     1.37
     """
 
-    steady_state: SteadyState
+    steady_state: Any  # a PricingModel of any kind; from moments, a SteadyState
     targets: Moments | None
-    alternatives: tuple[Parameters, ...]
+    alternatives: tuple[Any, ...]
     sample_frequency: float
     _inflation_was_changed: bool = False  # by at_inflation
     # The solution chosen, if two fitted the first moments. Refits keep to it.
     _which_of_two: int | None = None
 
     @property
-    def parameters(self) -> Parameters:
+    def parameters(self) -> Any:
         """The calibrated parameters, with time in years."""
         return self.steady_state.parameters
+
+    @property
+    def firms(self) -> PricingModel:
+        """The firms, in the form that blocks are built from."""
+        return self.steady_state
+
+    @property
+    def sectors(self) -> Mapping[str, "Calibration"]:
+        """Itself, as the one sector, which has no name."""
+        return {UNNAMED: self}
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        """That sector's share of spending."""
+        return {UNNAMED: 1.0}
+
+    def _with_sectors(self, sectors: Mapping[str, "Calibration"]) -> "Calibration":
+        return sectors[UNNAMED]
 
     @property
     def title(self) -> str:
         """Which economy and which model this is, in one line."""
         parameters = self.parameters
-        model = f"{MODELS[parameters.model]} at {per_cent(parameters.trend_inflation)} trend inflation"
+        kind = MODELS.get(parameters.model, parameters.model)
+        model = f"{kind} at {per_cent(parameters.trend_inflation)} trend inflation"
         return f"{parameters.name}: {model}" if parameters.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "Calibration":
@@ -67,49 +95,27 @@ class Calibration(Printable):
         return replace(
             self,
             _inflation_was_changed=True,
-            steady_state=steady_state(replace(self.parameters, trend_inflation=rate)),
+            steady_state=replace(self.parameters, trend_inflation=rate).solve(),
             alternatives=tuple(replace(other, trend_inflation=rate) for other in self.alternatives),
         )
 
     def _report(self) -> Report:
-        """Lay out the parameters, the moments, the band of inaction and the pricing loss."""
-        state = self.steady_state
-        tables = [
-            self._parameter_table(),
-            self._moment_table(),
-            band_table(state),
-            loss_table(state.pricing_loss),
-        ]
-        return Report(self.title, tables)
+        tables = [self._parameter_table(), self._moment_table(), *self.firms._report().parts]
+        return Report(self.title, [*tables, _loss_table(self.firms)])
 
     def _parameter_table(self) -> Table:
-        """List each parameter with its meaning, and a further column for any other fit of the same moments."""
-        meanings = {
-            "zeta": "free price changes a year",
-            "nu": "half the yearly variance of log cost",
-            "menu_cost": "share of a year's profit",
-            "noise": "half the yearly variance of shocks that only add to price changes",
-            "trend_inflation": "per year",
-            "discount_rate": "per year",
-            "elasticity": "of demand",
-            "complementarity": "weight of the aggregate price in the firm's target",
-        }
         fits = (self.parameters, *self.alternatives)
-        rows = []
-        for key, meaning in meanings.items():
-            values = [getattr(parameters, key) for parameters in fits]
-            rows.append((key, *values, meaning))
+        meanings = {**self.parameters.meanings, **_SETTING_MEANINGS}
+        rows = [(key, *(getattr(fit, key) for fit in fits), meaning) for key, meaning in meanings.items()]
         other_columns = ["also fits"] * len(self.alternatives)
         return Table(("parameter", "value", *other_columns, ""), rows)
 
     def _moment_table(self) -> Table:
-        """Set the model's moments beside the data's."""
         state, targets = self.steady_state, self.targets
         data = {}
         if targets:
             # The targets' own frequency may be per month, say, and the model's is per year.
             data = moments_by_name(targets) | {"frequency": targets.yearly_frequency}
-        # A second regime is the frequency seen at another trend inflation. It is fitted in place of the kurtosis.
         second_regime = targets.second_regime if targets else None
         meanings = {
             "frequency": "price changes per product a year",
@@ -118,7 +124,7 @@ class Calibration(Printable):
             "mean": "log price change",
             "mean_absolute": "log price change",
         }
-        rows = [(key, getattr(state, key), data.get(key), meaning) for key, meaning in meanings.items()]
+        rows = [(key, value, data.get(key), meanings.get(key, "")) for key, value in state.moments.items()]
         if targets and second_regime:
             in_model = self.at_inflation(second_regime.trend_inflation).steady_state.frequency
             in_data = second_regime.frequency * targets.yearly_frequency / targets.frequency  # made yearly
@@ -154,7 +160,7 @@ class SectorCalibration(Printable):
     name: str
 
     @property
-    def parameters(self) -> Sectors[Parameters]:
+    def parameters(self) -> Sectors[Any]:
         """Every sector's parameters."""
         return Sectors(
             {name: sector.parameters for name, sector in self.sectors.items()}, self.weights, self.name
@@ -163,9 +169,15 @@ class SectorCalibration(Printable):
     @property
     def trend_inflation(self) -> float:
         """The weighted mean of the sectors' trend inflation, as a fraction per year."""
-        return sum(
-            self.weights[name] * sector.parameters.trend_inflation for name, sector in self.sectors.items()
-        )
+        return self.firms.settings.trend_inflation
+
+    @property
+    def firms(self) -> PricingModel:
+        """All sectors' firms together, in the form that blocks are built from."""
+        return SectorMix((self.weights[name], sector.firms) for name, sector in self.sectors.items())
+
+    def _with_sectors(self, sectors: Mapping[str, Calibration]) -> "SectorCalibration":
+        return replace(self, sectors=sectors)
 
     @property
     def title(self) -> str:
@@ -191,71 +203,28 @@ class SectorCalibration(Printable):
         return replace(self, sectors=for_each_sector(self.sectors, moved))
 
     def _report(self) -> Report:
-        """Lay out each sector's weight, parameters and moments in a row, and then the economy's pricing loss."""
-        parameter_keys = ["zeta", "nu", "menu_cost", "noise", "trend_inflation"]
-        if not any(sector.parameters.noise for sector in self.sectors.values()):
-            parameter_keys.remove("noise")
-        moment_keys = ["frequency", "std", "kurtosis"]
-        rows = []
-        for name, sector in self.sectors.items():
-            parameters = [getattr(sector.parameters, key) for key in parameter_keys]
-            moments = [getattr(sector.steady_state, key) for key in moment_keys]
-            rows.append((name, self.weights[name], *parameters, *moments))
-        table = Table(("sector", "weight", *parameter_keys, *moment_keys), rows)
-        return Report(self.title, [table, loss_table(pricing_loss(self))])
+        inputs = sector_table(self.parameters.sectors, self.weights)
+        keys = ("frequency", "std", "kurtosis")
+        rows = [
+            (*row, *(getattr(sector.firms, key, None) for key in keys))
+            for row, sector in zip(inputs.rows, self.sectors.values(), strict=True)
+        ]
+        return Report(self.title, [Table((*inputs.header, *keys), rows), _loss_table(self.firms)])
 
 
 AnyCalibration: TypeAlias = Calibration | SectorCalibration
 
 
-def as_sectors(calibration: AnyCalibration) -> SectorCalibration:
-    """Return any calibration as sectors. A plain one is a single sector with no name."""
-    if isinstance(calibration, SectorCalibration):
-        return calibration
-    sector = require_one_sector(calibration)  # refuses what is no calibration at all
-    return SectorCalibration(sectors={UNNAMED: sector}, weights={UNNAMED: 1.0}, name="")
+def as_calvo(calibration: AnyCalibration) -> PricingModel:
+    """Return the firms of the Calvo block, which in each sector keep the sample's frequency."""
+    return SectorMix(
+        (calibration.weights[name], calvo_twin(sector.firms, sector.sample_frequency))
+        for name, sector in calibration.sectors.items()
+    )
 
 
-def with_sectors(calibration: AnyCalibration, sectors: Mapping[str, Calibration]) -> AnyCalibration:
-    """Return a calibration of the same kind and weights, with other sectors."""
-    only_sector = if_single_sector(sectors)
-    if only_sector is not None:
-        return only_sector
-    return replace(as_sectors(calibration), sectors=sectors)
-
-
-def weighted_sectors(calibration: AnyCalibration) -> list[tuple[float, Calibration]]:
-    """List the sectors with their weights."""
-    economy = as_sectors(calibration)
-    return [(economy.weights[name], sector) for name, sector in economy.sectors.items()]
-
-
-def first_sector(calibration: AnyCalibration) -> Calibration:
-    """Return the first sector, or the only one."""
-    return next(iter(as_sectors(calibration).sectors.values()))
-
-
-def pricing_loss(calibration: AnyCalibration, as_calvo: bool = False) -> dict[str, float | None]:
-    """Return the ``dispersion`` and ``menu_costs`` losses as shares of output, averaged with the sectors' weights.
-
-    With ``as_calvo``, each sector is replaced by Calvo firms with its sample's frequency.
-    """
-    totals: dict[str, float | None] = {}
-    for weight, sector in weighted_sectors(calibration):
-        state = sector.steady_state
-        if as_calvo:
-            # With no menu cost to pay (None), prices change only at the free rate zeta, as in Calvo.
-            calvo = replace(sector.parameters, zeta=sector.sample_frequency, menu_cost=None)
-            state = steady_state(calvo)
-        for key, loss in state.pricing_loss.items():
-            total = totals.get(key, 0.0)
-            # A loss that is unknown in one sector is unknown in all.
-            totals[key] = None if total is None or loss is None else total + weight * loss
-    return totals
-
-
-def loss_table(loss: Mapping[str, float | None]) -> Table:
-    """Lay out the costs of sticky prices."""
+def _loss_table(firms: PricingModel) -> Table:
+    loss = firms.pricing_loss
     meanings = {
         "dispersion": "from prices that are off their targets",
         "menu_costs": "spent on changing prices",
@@ -267,8 +236,8 @@ def loss_table(loss: Mapping[str, float | None]) -> Table:
 
 def check_complementarity(calibration: AnyCalibration) -> None:
     """Refuse a complementarity under which cost would not raise prices."""
-    complementarity = first_sector(calibration).parameters.complementarity  # all sectors share one
-    # Cost has the weight 1 - complementarity in a firm's target. The margin below 1 is a rule of thumb.
+    complementarity = checked_calibration(calibration).firms.settings.complementarity
+    # Cost has the weight 1 - complementarity in a firm's target.
     if complementarity > 0.9999:
         raise InputError(
             f"complementarity is {complementarity:g}; a Phillips curve needs it below 1, and at most 0.9999."
@@ -277,10 +246,13 @@ def check_complementarity(calibration: AnyCalibration) -> None:
 
 def require_one_sector(calibration: object) -> Calibration:
     """Refuse anything but the calibration of a single sector."""
-    if isinstance(calibration, SectorCalibration):
-        raise InputError(
-            f"this is defined for one sector, and the calibration has {len(calibration.sectors)}."
-        )
-    if not isinstance(calibration, Calibration):
+    checked = checked_calibration(calibration)
+    if isinstance(checked, SectorCalibration):
+        raise InputError(f"this is defined for one sector, and the calibration has {len(checked.sectors)}.")
+    return checked
+
+
+def checked_calibration(calibration: object) -> AnyCalibration:
+    if not isinstance(calibration, AnyCalibration):
         raise InputError(f"this takes the result of calibrate, and got {type(calibration).__name__}.")
     return calibration

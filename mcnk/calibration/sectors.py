@@ -8,10 +8,11 @@ from typing import Any, Generic, TypeVar
 from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import Moments, Parameters
+from mcnk.calibration.inputs import Moments
+from mcnk.pricing.model import FirmParameters
 
 MAX_SECTORS = 200
-Member = TypeVar("Member", Moments, Parameters)
+Member = TypeVar("Member", bound=Moments | FirmParameters)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -46,7 +47,6 @@ class Sectors(Printable, Generic[Member]):
     name: str = ""
 
     def __post_init__(self) -> None:
-        """Check that the sectors and their weights match, and scale the weights to sum to 1."""
         if not (isinstance(self.sectors, Mapping) and isinstance(self.weights, Mapping)):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:
@@ -54,10 +54,10 @@ class Sectors(Printable, Generic[Member]):
         unmatched = set(self.sectors) ^ set(self.weights)
         if unmatched:
             raise InputError(f"{for_message(unmatched)} is in only one of sectors and weights.")
-        classes = {type(member) for member in self.sectors.values()}
-        if classes not in ({Moments}, {Parameters}):
+        members = self.sectors.values()
+        if not any(all(isinstance(member, kind) for member in members) for kind in (Moments, FirmParameters)):
             raise InputError("the sectors must be all Moments or all Parameters.")
-        if len({member.complementarity for member in self.sectors.values()}) > 1:
+        if len({member.complementarity for member in members}) > 1:
             raise InputError("the sectors have different complementarities. Give one for all of them.")
         weights = {
             name: checked_in_range(f"the weight of {name}", self.weights[name], low=1e-12, high=1e15)
@@ -75,7 +75,6 @@ class Sectors(Printable, Generic[Member]):
         if all(abs(total / usual - 1) > 0.005 for usual in usual_totals):
             warn(f"the sectors' weights sum to {total:g}, and were scaled to sum to 1. Is a sector missing?")
         scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged
-        # The class is frozen, so the checked values go in through vars.
         vars(self).update(
             sectors=dict(self.sectors),
             weights={name: weight / scale for name, weight in weights.items()},
@@ -83,28 +82,23 @@ class Sectors(Printable, Generic[Member]):
         )
 
     def _report(self) -> Report:
-        return Report(
-            self.name or f"{len(self.sectors)} sectors", [_sector_table(self.sectors, self.weights)]
-        )
+        return Report(self.name or f"{len(self.sectors)} sectors", [sector_table(self.sectors, self.weights)])
 
 
-def _sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
+def sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
-    first_member = next(iter(members.values()))  # all are of one class
-    if isinstance(first_member, Moments):
-        keys = ["frequency", "frequency_per", "std", "kurtosis"]
-        optional_keys = ["mean_absolute", "free_share"]
+    if all(isinstance(member, Moments) for member in members.values()):
+        keys = ["frequency", "frequency_per", "std", "kurtosis", "mean_absolute", "free_share"]
     else:
-        keys = ["zeta", "nu", "menu_cost"]
-        optional_keys = ["noise"]
-    for key in optional_keys:
-        if any(getattr(member, key) for member in members.values()):
-            keys.append(key)
+        keys = list(dict.fromkeys(key for member in members.values() for key in member.meanings))
+    for key in {"mean_absolute", "free_share", "noise"}.intersection(keys):
+        if not any(getattr(member, key, None) for member in members.values()):
+            keys.remove(key)
     keys.append("trend_inflation")
-    rows = []
-    for name, member in members.items():
-        values = [getattr(member, key) for key in keys]
-        rows.append((name, weights[name], *values))
+    rows = [
+        (name, weights[name], *(getattr(member, key, None) for key in keys))
+        for name, member in members.items()
+    ]
     return Table(("sector", "weight", *keys), rows)
 
 
@@ -123,8 +117,3 @@ def for_each_sector(members: Mapping[str, Item], work: Callable[[Item], Result])
 def inputs_by_sector(source: "Member | Sectors[Member]") -> Mapping[str, Member]:
     """Return moments or parameters by sector, where plain ones are a single sector with no name."""
     return source.sectors if isinstance(source, Sectors) else {UNNAMED: source}
-
-
-def if_single_sector(members: Mapping[str, Item]) -> Item | None:
-    """Return what belongs to the one sector of a plain economy, or None if it has sectors."""
-    return next((member for name, member in members.items() if name is UNNAMED), None)

@@ -1,9 +1,7 @@
-"""mcnk calibrate, and the template of its input.
-
-The PED is the approximate Phillips curve of the menu-cost model that keeps one eigenfunction of its exact solution.
-"""
+"""mcnk calibrate, and the template of its input."""
 
 import contextlib
+import math
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -61,11 +59,8 @@ def calibrate(request: Request) -> Answer:
             "draws": intervals.draws,
             "failed": intervals.failed,  # draws of the moments that no model fits
             "intervals": intervals.table.to_dict("index"),
-            # Each moment's part in the sampling error of the Phillips slope.
             "drivers": intervals.drivers.to_dict("index"),
         }
-    # The output options choose among these: data is for --json, table for a .csv file, draw for --plot, and store for a
-    # .yaml or .json file.
     return Answer(
         report=report,
         data=data | {"period": request.period},
@@ -92,26 +87,24 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
     from mcnk.blocks.choose import build_block
     from mcnk.economy.studies.pricing import ped_error
     from mcnk.files.keys import parameter_table
+    from mcnk.pricing.model import UnansweredError
 
-    state, parameters = calibration.steady_state, calibration.parameters
+    state, parameters = calibration.firms, calibration.parameters
     report = calibration._report()
     data: dict[str, Any] = {
         "name": parameters.name,
         "model": parameters.model,
         "parameters": parameter_table(parameters),
-        "steady_state": {key: getattr(state, key) for key in ("lower", "reset", "upper")},
-        "moments": {
-            key: getattr(state, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")
-        },
+        "steady_state": dict(state.thresholds),
+        "moments": state.moments,
         "pricing_loss": state.pricing_loss,
         "ped": None,
         "alternatives": [parameter_table(other) for other in calibration.alternatives],
     }
-    # A fit to the frequency at two inflation rates must assume the share of price changes that are free. So show the
-    # Phillips slope at several such shares, unless the model is Calvo's, which has no menu cost.
+    # A fit to two regimes must assume the free share, so show the slope at several.
     has_second_regime = calibration.targets and calibration.targets.second_regime
-    if has_second_regime and parameters.menu_cost:
-        from mcnk.linear.sensitivity import EXPLANATION, slope_rows
+    if has_second_regime and math.isfinite(state.half_band):
+        from mcnk.calibration.sensitivity import EXPLANATION, slope_rows
 
         slope_range = slope_rows(calibration)
         data["slope_range"] = slope_range
@@ -119,11 +112,10 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(slope_range)])
     try:
         block = build_block(calibration, "ped", request.period, **request.options.given_as_keywords("index"))
-    except NoAnswerError as error:
+    except (NoAnswerError, UnansweredError) as error:
         warn(f"there is no PED to report: {error}")
         return report, data
     if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
-        # The note says how far the PED is from the exact solution.
         request.notes.append(ped_error(block).note)
     data["ped"] = dict(block.coefficients)
     heading = f"PED Phillips curve, {request.period}ly"
@@ -134,9 +126,9 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
 def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tuple[Report, dict[str, Any]]:
     """Return the printed report and the JSON object of a calibration with several sectors, each with its PED."""
     from mcnk.blocks.choose import build_block
-    from mcnk.calibration.result import pricing_loss
     from mcnk.calibration.sectors import for_each_sector
     from mcnk.economy.studies.pricing import ped_error
+    from mcnk.pricing.model import UnansweredError
 
     def json_object(sector: "Calibration") -> dict[str, Any]:
         _, data = _describe_one_sector(sector, request)
@@ -146,12 +138,10 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     sectors: list[dict[str, Any]] = [
         data | {"name": name, "weight": calibration.weights[name]} for name, data in data_by_sector.items()
     ]
-    # Note the PED's error in the whole economy. Each sector has already given its own warnings.
-    with contextlib.suppress(NoAnswerError), collect_warnings():
+    # Each sector has already given its own warnings.
+    with contextlib.suppress(NoAnswerError, UnansweredError), collect_warnings():
         block = build_block(calibration, "ped", request.period, **request.options.given_as_keywords("index"))
         request.notes.append(ped_error(block).note)
-    # The last three are the effects of the frequency on the price level, and of the reset price and of inflation on the
-    # frequency.
     coefficient_names = ("beta", "theta", "slope", "epsilon", "psi_p", "psi_pi")
     ped_rows, slope_ranges = [], []
     for sector in sectors:
@@ -161,10 +151,10 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     ped_table = Table(header=(f"PED, {request.period}ly", *coefficient_names), rows=ped_rows)
     parts = [*calibration._report().parts, ped_table]
     if slope_ranges:
-        from mcnk.linear.sensitivity import EXPLANATION
+        from mcnk.calibration.sensitivity import EXPLANATION
 
         parts += [EXPLANATION, Table.of_rows(slope_ranges)]
-    data = {"name": calibration.name, "sectors": sectors, "pricing_loss": pricing_loss(calibration)}
+    data = {"name": calibration.name, "sectors": sectors, "pricing_loss": calibration.firms.pricing_loss}
     return Report(calibration.title, parts), data
 
 
@@ -177,7 +167,6 @@ def _intervals_or_warning(request: Request) -> "Uncertainty | None":
 
 
 def _csv_rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
-    """Flatten one sector's JSON object into rows of (group, name, value)."""
     rows = []
     for group in ("parameters", "steady_state", "moments", "ped", "pricing_loss"):
         figures = data[group] or {}
@@ -187,12 +176,10 @@ def _csv_rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
 
 def _draw(calibration: "Calibration | SectorCalibration") -> Any:
     """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes."""
-    from mcnk.calibration.result import weighted_sectors
     from mcnk.plot.style import escape_math, styled_axes
 
-    weights_and_sectors = weighted_sectors(calibration)
-    largest_first = sorted(weights_and_sectors, key=lambda weight_and_sector: -weight_and_sector[0])
-    sectors = [sector for _, sector in largest_first[:_MOST_DRAWN]]
+    largest_first = sorted(calibration.weights, key=lambda name: -calibration.weights[name])
+    sectors = [calibration.sectors[name] for name in largest_first[:_MOST_DRAWN]]
     axes = styled_axes(axes=None, count=2 * len(sectors), columns=2)
     for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
         mcnk.plot.gaps(sector, left)

@@ -1,8 +1,4 @@
-"""The parameters to estimate: their starting values and bounds, and the model at any values of them.
-
-The host is the economy around the pricing block. The pricing parameters are zeta (the yearly hazard of a free price
-change), nu (half the yearly variance of log cost), the menu cost and complementarity.
-"""
+"""The parameters to estimate: their starting values and bounds, and the model at any values of them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,8 +18,6 @@ from mcnk.economy.studies.rules import checked_bounds
 
 MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
-# The default bounds are rules of thumb. phi_pi and phi_y are the Taylor rule's coefficients, sigma the inverse
-# elasticity of intertemporal substitution, and alpha the response of marginal cost to output.
 STD_BOUNDS = (1e-10, 1e6)
 _PERSISTENCE_BOUNDS = (-0.999, 0.999)
 _PRICING_BOUNDS = {
@@ -75,7 +69,6 @@ class ModelBuilder:
         return model.with_parameters(**host_values), noise_stds
 
     def _cached_block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
-        """Return the pricing block at these (name, value) pairs of pricing parameters. Recent blocks are cached."""
         if pricing not in self.blocks:
             if len(self.blocks) > _MOST_CACHED_BLOCKS:
                 self.blocks.clear()
@@ -101,13 +94,11 @@ def starting_values_and_bounds(
     """
     host = model.host
     values = model.parameters  # a new dictionary of the host's parameters, so it can be added to
-    # ``system.shocks`` maps each shock to the name of the parameter that holds its std. List those, each once.
     shock_stds = list(dict.fromkeys(map(str, host.system.shocks.values())))
     persistences = [name for name in values if name.startswith("rho")]
     if free is None:
         nonzero_stds = [name for name in shock_stds if values[name] != 0]
         rule_coefficients = [name for name in ("phi_pi", "phi_y") if name in values]
-        # ``host.fixed`` has the parameters that cannot be changed, such as those on which no equation depends.
         free = [name for name in nonzero_stds + persistences + rule_coefficients if name not in host.fixed]
     free = [free] if isinstance(free, str) else list(free)
     if len(set(free)) != len(free) or len(free) > MAX_FREE:
@@ -115,14 +106,16 @@ def starting_values_and_bounds(
 
     # If the host has its own parameter called nu, say, the name means that one.
     pricing_bounds = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
-    # A search that runs in logs cannot start at a std of zero. 0.01, like the 0.3 below, is a rule of thumb.
+    # A search that runs in logs cannot start at a std of zero.
     values |= {name: 0.01 for name in shock_stds if name in free and values[name] == 0}
     for name, given_std in noises.items():
         data_std = data_stds.get(name.removeprefix("noise_"), 0)  # absent if the data could not be read
         values[name] = given_std if given_std > 0 else 0.3 * data_std
     for name in free:
         if name in pricing_bounds:
-            values[name] = getattr(require_one_sector(calibration).parameters, name)
+            if not hasattr(require_one_sector(calibration).parameters, name):
+                calibration.firms.refuse(f"{name} to estimate")
+            values[name] = getattr(calibration.parameters, name)
             if values[name] is None:  # Calvo firms have no menu cost, and need no nu
                 raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
         elif name in host.fixed:

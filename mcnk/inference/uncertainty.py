@@ -1,8 +1,4 @@
-"""Carry sampling error in the moments of price changes through to parameters, coefficients and responses.
-
-A draw is one random set of moments. A block holds the Phillips curve's equations for one calibration, and the slope is
-that curve's coefficient on marginal cost. The central block is the one at the measured moments.
-"""
+"""Carry sampling error in the moments of price changes through to parameters, coefficients and responses."""
 
 import contextlib
 from collections.abc import Mapping
@@ -21,10 +17,10 @@ from mcnk.base.progress import progress_bar
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import build_block, options_with_fixed_order
-from mcnk.calibration.adjust import STRUCTURAL, at_same_inflation
+from mcnk.calibration.adjust import at_same_inflation
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import moments_by_name, with_values
-from mcnk.calibration.result import AnyCalibration, Calibration, as_sectors, with_sectors
+from mcnk.calibration.result import AnyCalibration, Calibration
 from mcnk.calibration.sampling_error import correlation_matrix
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model
@@ -104,7 +100,6 @@ class Uncertainty(Printable):
         return central
 
     def _report(self) -> Report:
-        """Lay out the count of draws, the intervals, and each moment's share of the slope's variance."""
         used = (
             f"{per_cent(self.level)} intervals from {self.draws} draws of the moments; no model fits "
             f"{self.failed} of them."
@@ -182,19 +177,14 @@ def uncertainty(
 
 
 class _SamplingErrors:
-    """The sampling errors of all sectors' moments, as one vector in units of standard errors.
-
-    ``labels`` names its entries, and ``correlation`` is their correlation matrix.
-    """
+    """All sectors' sampling errors as one vector, in standard errors. Sectors are uncorrelated."""
 
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
-        """List the moments that have a standard error, sector by sector. Sectors' errors are uncorrelated."""
         self._calibration, self._central = calibration, central
         sector_of_error = []
         correlations = []
         self.labels: list[str] = []
-        for name, sector in as_sectors(calibration).sectors.items():
-            # The targets are the moments that it was fitted to, or None if its parameters were given.
+        for name, sector in calibration.sectors.items():
             if sector.targets and sector.targets.standard_errors:
                 moment_names = list(sector.targets.standard_errors)
                 sector_of_error += [name] * len(moment_names)
@@ -208,14 +198,12 @@ class _SamplingErrors:
     def block_at(self, errors: Array) -> Block:
         """Return the block recalibrated with each moment moved by its entry of ``errors``, in standard errors."""
         central = self._central
-        sectors = as_sectors(self._calibration).sectors
         with collect_warnings():  # the estimate's own warnings have been given
             moved_sectors = {
                 name: _recalibrated(sector, errors[self._sector_of_error == name])
-                for name, sector in sectors.items()
+                for name, sector in self._calibration.sectors.items()
             }
-            calibration = with_sectors(self._calibration, moved_sectors)
-            # An exact block keeps the central number of states, so that results do not jump between draws.
+            calibration = self._calibration._with_sectors(moved_sectors)
             return build_block(calibration, central.kind, central.period, **options_with_fixed_order(central))
 
     def drivers(self) -> pd.DataFrame:
@@ -229,17 +217,12 @@ class _SamplingErrors:
         variance = effects @ self.correlation @ effects
         if variance == 0:  # no moment moves the slope, so make every share zero
             variance = np.inf
-        # Each moment's terms in that sum, so the shares add up to 1.
         shares = effects * (self.correlation @ effects) / variance
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
 
     def _slope_per_standard_error(self, direction: Array) -> float:
-        """Return the slope's change per standard error of the moment that the unit vector ``direction`` picks.
-
-        It is a central difference, or one-sided where no model fits on the other side.
-        """
-        # The block's own slope or, if it has none, as the exact block does not, the PED's.
+        """Take a central difference along ``direction``, or a one-sided one where no model fits on the other side."""
         slope_by_step = {0.0: sizing_slope(self._central)}
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
@@ -271,19 +254,14 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
         moved["frequency_per"] = "year"
     moved_targets = with_values(targets, moved)
     refitted = refit(calibration, moved_targets)
-    # If the original was moved to another trend inflation after its fit, move this one there too.
     return at_same_inflation(refitted, original=calibration)
 
 
 def _uncertain_figures(block: Block) -> dict[str, float]:
-    """Return the numbers that get an interval, by name: each sector's parameters, and the block's coefficients."""
     parameters = {}
-    sectors = as_sectors(block.calibration).sectors
-    for name, sector in sectors.items():
-        # STRUCTURAL names zeta, nu, menu_cost and noise. The last, from shocks that change only the size of price
-        # changes, is fitted only to moments from two regimes of inflation.
+    for name, sector in block.calibration.sectors.items():
         fits_noise = sector.targets and sector.targets.second_regime
-        for key in STRUCTURAL:
+        for key in sector.parameters.meanings:
             if key != "noise" or fits_noise:
                 parameters[_label_in_sector(name, key)] = getattr(sector.parameters, key)
     return {

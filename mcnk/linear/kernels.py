@@ -9,23 +9,19 @@ it is cut. With N the firms' target price, X the thresholds, and d a first diffe
 The aggregates are the price level and the frequency. ``gains`` holds each threshold's long-run effect on them. The
 three kernels are tails: ``forward`` of the thresholds' response to a later change in the target, ``backward`` of the
 aggregates' to an earlier change in the thresholds, and ``initial`` of theirs to the jump at time 0.
-
-The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
-reset point that it then chooses. The frequency is that of price changes, and ``transforms`` are the solution's
-Laplace transforms.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
-from mcnk.pricing.calvo_plus.transforms import Transforms
 from mcnk.solvers import toeplitz
-from mcnk.solvers.laplace import inverse_laplace
+from mcnk.solvers.laplace import inverse_laplace, value_at_zero
 
 MAX_STEPS = 400_000
 # Positions among the aggregates, and among the three tails of ``tail_transform``.
@@ -34,6 +30,28 @@ _THRESHOLD_TAIL, _PRICE_TAIL, _FREQUENCY_TAIL = range(3)
 _AGGREGATE_TAILS = slice(_PRICE_TAIL, None)
 _NEGLIGIBLE = 1e-9  # a tail is cut off once it is this share of its scale
 _INVERSION_TOLERANCE = 1e-11  # the absolute error allowed in inverting a Laplace transform
+
+
+class Transforms(Protocol):
+    """A firm's first-order responses in continuous time, as functions of the Laplace variable z. Rates are yearly."""
+
+    gains: Array  # ``aggregates`` at z = 0
+    decay_rate: float  # roughly the rate at which responses die out
+    oscillation_scale: float  # for ``inverse_laplace``: how long the waves that drift causes can last
+    radius: float  # of a circle around z = 0 that keeps well clear of poles
+
+    def thresholds(self, z: Array) -> Array:
+        """Return each threshold's move per unit of a target that decays at the rate z: (len(z), thresholds)."""
+
+    def aggregates(self, z: Array) -> Array:
+        """Return the transfer from the thresholds to the price level and the frequency: (len(z), 2, thresholds)."""
+
+
+class Response(NamedTuple):
+    """One aggregate's long-run gain from each threshold, and its tail at the end of each step."""
+
+    gains: Array
+    tail: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +70,17 @@ class Kernels:
     def __len__(self) -> int:
         return len(self.forward)
 
+    @property
+    def price_response(self) -> Response:
+        return Response(self.gains[PRICE_LEVEL], self.backward[:, PRICE_LEVEL])
+
     def thresholds(self, target: Array) -> Array:
         """Return the thresholds' paths, given a target that stays at its last value."""
         changes_ahead = np.diff(target, append=target[-1])
-        # ``sum_over_future`` is the sum over j of kernel[j] path[t + j], and changes_ahead[t] is dN(t + 1).
         return target[:, None] + toeplitz.sum_over_future(self.forward, changes_ahead[:, None])
 
     def aggregates(self, thresholds: Array, rows: slice = slice(None)) -> Array:
-        """Return the paths of the price level and the frequency, one column each, by the module's second equation.
-
-        ``thresholds`` is (steps, thresholds), and ``rows`` picks which of the two aggregates to compute.
-        """
+        """Return the ``rows`` of (price level, frequency), one column each, by the module's second equation."""
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
         # The sum over j of backward[j] changes[t - j], by step, aggregate and threshold. changes[0] is 0, so j < t.
         lag_by_threshold = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None])
@@ -72,13 +90,10 @@ class Kernels:
         return long_run - lag_behind_changes - lag_behind_jump
 
     def price_level(self, target: Array) -> Array:
-        """Return the path of the price level, given the target's."""
         return self.aggregates(self.thresholds(target), rows=slice(PRICE_LEVEL + 1))[:, PRICE_LEVEL]
 
     def frictionless_price(self, cost: Array, complementarity: float) -> Array:
-        """Return the path of the firms' target price: (1 - complementarity) nominal cost + complementarity price
-        level.
-        """
+        """Return the firms' target price: (1 - complementarity) nominal cost + complementarity price level."""
         if complementarity == 0:
             return cost
         self.check_determinate(complementarity)
@@ -90,15 +105,12 @@ class Kernels:
 
     def steps_that_matter(self, complementarity: float) -> int:
         """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
-        # Under Calvo with no discounting, complementarity c multiplies the rate of decay by sqrt(1 - c). That serves as
-        # a rule of thumb for menu costs too. A negative c is not allowed to shorten the reach.
+        # Complementarity c multiplies the rate of decay by sqrt(1 - c): exactly so for undiscounted Calvo firms.
         return math.ceil(len(self) / math.sqrt(min(1, 1 - complementarity)))
 
     def level_weights(self, length: int) -> tuple[Array, Array]:
-        """Return the weights of future targets in the thresholds, and of past thresholds in the aggregates.
-
-        These are the kernels for levels rather than changes, with ``length`` lags: ``future`` is (length,
-        thresholds), and ``past`` is (length, 2, thresholds).
+        """Return the kernels for levels rather than changes: (length, thresholds) on future targets, and (length, 2,
+        thresholds) on past thresholds.
         """
         forward = toeplitz.cut_or_pad(self.forward, length)
         backward = toeplitz.cut_or_pad(self.backward, length)
@@ -113,11 +125,9 @@ class Kernels:
         That is the number of turns that 1 - complementarity times the price level's response to the target makes
         around zero, over all cycle lengths. A unique equilibrium needs none.
         """
-        # Padding with zeros to 8 times the reach, a rule of thumb, makes the frequencies close enough to follow the
-        # angle.
+        # Padding with zeros makes the frequencies close enough to follow the angle.
         future, past = self.level_weights(8 * self.steps_that_matter(complementarity))
-        # The complex factor from a wave in the target to the wave in the price level, at frequencies from 0 to pi: the
-        # transform of ``past`` times the conjugate of that of ``future``, summed over the thresholds.
+        # The complex factor from a wave in the target to that in the price level, at frequencies from 0 to pi.
         feedback = toeplitz.Product(lower=past[:, PRICE_LEVEL], upper=future).fourier_transform()
         angles = np.unwrap(np.angle(1 - complementarity * feedback))
         # At frequency pi the feedback is real, so the last angle is a multiple of pi. Only 0 means no turn.
@@ -167,16 +177,15 @@ def cell_averaged_kernels(transforms: Transforms, step: float, max_steps: int) -
     )
 
 
-def pooled_kernels(sectors: Sequence[Kernels], weights: Sequence[float]) -> Kernels:
+def pooled_kernels(sectors: Sequence[tuple[float, Kernels]]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
-    length = max(len(sector) for sector in sectors)
+    length = max(len(sector) for _, sector in sectors)
     forward, backward, initial, gains = [], [], [], []
-    for sector, weight in zip(sectors, weights, strict=True):
+    for weight, sector in sectors:
         forward.append(toeplitz.cut_or_pad(sector.forward, length))
         backward.append(weight * toeplitz.cut_or_pad(sector.backward, length))
         initial.append(weight * toeplitz.cut_or_pad(sector.initial, length))
         gains.append(weight * sector.gains)
-    # The last axis counts the thresholds.
     return Kernels(
         forward=np.hstack(forward),
         backward=np.dstack(backward),
@@ -185,13 +194,25 @@ def pooled_kernels(sectors: Sequence[Kernels], weights: Sequence[float]) -> Kern
     )
 
 
+def step_response(
+    transforms: Transforms, transfer: Callable[[Array], Array], step: float, steps: int
+) -> Response:
+    """Invert the ``transfer`` from the thresholds to one more aggregate."""
+    gains = value_at_zero(transfer, transforms.radius)
+    tail = inverse_laplace(
+        lambda z: (gains - transfer(z)) / z[:, None],
+        step * np.arange(1, steps + 1),
+        transforms.oscillation_scale,
+        absolute_tolerance=1e-12,
+    )
+    return Response(gains, tail)
+
+
 def tail_transform(transforms: Transforms, z: Array) -> Array:
     """Return the tails' Laplace transforms at z, by z, tail (thresholds, price level, frequency) and threshold.
 
     Each is (long-run gain - transfer function)/z. The thresholds' own gain is 1.
     """
-    # The transfer functions: from the target to the thresholds, by z and threshold, and from the thresholds to the
-    # aggregates, by z, aggregate and threshold.
     of_thresholds = 1 - transforms.thresholds(z)[:, None]
     of_aggregates = transforms.gains - transforms.aggregates(z)
     return np.concatenate([of_thresholds, of_aggregates], axis=1) / z[:, None, None]
@@ -200,21 +221,18 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
 def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
     """Return the tails at the end of each step, and their averages over it, until they have died out.
 
-    Each is (steps, 3, 3): by step, by tail (thresholds, price level, frequency) and by threshold.
+    The axes are step, tail (thresholds, price level, frequency) and threshold.
     """
 
     def with_integrals(z: Array) -> Array:
-        """Return the Laplace transforms of the tails and of their integrals over time."""
         tails = tail_transform(transforms, z)
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
-    # ``decay_rate`` is roughly the yearly rate at which the tails die out. The first try runs until exp(-decay_rate t)
-    # has fallen to exp(-24) = 4e-11, safely below _NEGLIGIBLE, and each later one twice as far.
+    # The first try runs until the tails are about exp(-24) = 4e-11, safely below _NEGLIGIBLE.
     steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
     steps = int(min(steps, max_steps))
     while steps <= MAX_STEPS:
         ends_of_steps = step * np.arange(1, steps + 1)
-        # ``oscillation_scale`` tells the inversion how long the waves that trend inflation causes can last.
         values = inverse_laplace(
             with_integrals,
             ends_of_steps,

@@ -5,13 +5,6 @@ A tail k(j) is to equal c a^j b. With H[i, j] = k(i + j) = U S V', and H1 the sa
     a = S^(-1/2) U' H1 V S^(-1/2)        b = first columns of S^(1/2) V'        c = first rows of U S^(1/2)
 
 This is Ho and Kalman's method. The order n grows until the responses of a whole economy meet a tolerance.
-
-A tail is a long-run gain less a step response, as in ``kernels``. There are two sides to realise: the forward one
-takes future targets to the thresholds, and the backward one takes past thresholds to the aggregates.
-
-The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
-reset point that it then chooses. The target is the price that firms would set with no frictions, and the
-aggregates are the price level and the frequency of price changes.
 """
 
 import contextlib
@@ -43,7 +36,7 @@ _LONGEST_TEST = 1500  # periods
 # A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
 _NOISE_SHARE, _NOISE_FLOOR = 1e-8, 1e-10
 _SAMPLED_LAGS = (36, 120)  # the finer sample is for kernels that ring, under strong drift
-# A rule of thumb. The price level gets a weight of 1, since its errors feed back through the economy.
+# The price level gets a weight of 1, since its errors feed back through the economy.
 _FREQUENCY_WEIGHT = 0.15
 
 
@@ -66,11 +59,7 @@ class Realisation:
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The forward and backward tails in state-space form, with the accuracy of an economy that uses them.
-
-    ``gains`` are the thresholds' long-run effects on the aggregates. ``errors`` holds, by variable, the largest
-    error of an impulse response as a share of its peak.
-    """
+    """Both tails in state-space form. ``errors`` holds each response's largest, as a share of its peak."""
 
     forward: Realisation
     backward: Realisation
@@ -79,7 +68,6 @@ class Reduction:
 
     @property
     def error(self) -> float:
-        """The largest of the errors."""
         return max(self.errors.values())
 
     @property
@@ -96,13 +84,10 @@ class _Hankel:
     """
 
     def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
-        """Decompose H, and keep a, b and c for all ``rank`` states, for ``realise`` to cut down."""
         weighted = tail * output_weights[:, None]
         size_by_lag = abs(weighted).max(axis=(1, 2))
-        # The last lag at which the tail has not yet died out.
         last_lag = max(2, np.flatnonzero(size_by_lag > 1e-9).max(initial=0))
-        # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones. The 8
-        # is a rule of thumb.
+        # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones.
         lags = np.unique(np.round(np.geomspace(8, 8 + last_lag, samples) - 8).astype(int))
         # A sampled lag counts for those that it skips. The SVD minimises squared errors, hence the square root.
         lag_weights = np.sqrt(np.gradient(lags))
@@ -110,8 +95,7 @@ class _Hankel:
         outputs, inputs = tail.shape[1:]
 
         def hankel(shift: int) -> Array:
-            """Return H, or H1 if ``shift`` is 1, with a row for each lag and output, and a column for each lag and
-            input."""
+            """Return H, or H1: a row for each lag and output, and a column for each lag and input."""
             blocks = (
                 padded[lags[:, None] + lags + shift] * np.outer(lag_weights, lag_weights)[:, :, None, None]
             )
@@ -129,7 +113,6 @@ class _Hankel:
 
     def realise(self, order: int) -> Realisation | None:
         """Keep the leading states, or return None if they are not stable."""
-        # The states change basis, to a = rotation' A rotation, which is nearly triangular. The tail stays the same.
         a, rotation = linalg.schur(self._a[:order, :order])
         # The margin keeps every root clear of those that the model's solver takes for unit roots.
         if abs(np.linalg.eigvals(a)).max() >= 1 - 1e-5:
@@ -138,12 +121,7 @@ class _Hankel:
 
 
 def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
-    """Return the first reduction tried, among ``orders``, that meets the tolerance; or else the most accurate.
-
-    An order is a number of states on each side. Its error is the largest in the four-equation model's responses, as a
-    share of their peaks.
-    """
-    # Enough periods for the tails and the most persistent of _EXPERIMENTS to die out.
+    """Return the first reduction tried, among ``orders``, that meets the tolerance; or else the most accurate."""
     length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
 
     def responses_with(pricing: Kernels) -> dict[str, Array]:
@@ -203,12 +181,10 @@ def realise_tail(tail: Array, common: Array, tolerance: float, order: int | None
 
 def _aggregate_weights(kernels: Kernels) -> Array:
     """Return the weights of the price level and the frequency in the backward fit, allowing for their tails' sizes."""
-    # The backward tail is (lags, aggregates, thresholds), with the price level first.
     price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
     if frequency_size == 0:  # as under Calvo, where any weight will do
         frequency_size = 1
-    # The weighted frequency is _FREQUENCY_WEIGHT times the price level's size. The floor keeps the weight above zero,
-    # since _Hankel divides by it.
+    # The floor keeps the weight above zero, since _Hankel divides by it.
     return np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / frequency_size])
 
 

@@ -1,14 +1,8 @@
 """The exact solution in sequence space: Jacobians, and the four-equation model solved with them.
 
-With L and U the sums over the past and the future of ``kernels``, the price level is p = L U n, where the firms' target
-is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in stationary form inflation solves
-L (U_inflation inflation + U_cost mc) = 0.
-
-Here c is the complementarity. A ``Product`` holds a matrix such as L U by its two kernels, without forming it.
-A kernel has a row for each lag or lead, and a column for each threshold.
-
-U takes future target prices to the firms' thresholds (the two edges of the band of inaction, and the reset
-price). L takes past thresholds to the price level, or to the frequency of price changes (``fpa``).
+With c the complementarity, U taking future targets to the thresholds and L past thresholds to the aggregates, the
+price level is p = L U n, where the target is n = (1 - c) cost + c p. Real marginal cost is cost - p, so in
+stationary form inflation solves L (U_inflation inflation + U_cost mc) = 0.
 """
 
 import contextlib
@@ -39,7 +33,6 @@ class _Output(NamedTuple):
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
     """Return the Jacobians of the price level and the frequency to nominal cost."""
     if complementarity == 0:  # the target is the cost, so each Jacobian is L U
-        # ``future`` is U's kernel. ``past`` holds two of L, for the price level and the frequency, on its middle axis.
         future, past = kernels.level_weights(horizon)
         return lower_times_upper(past[:, PRICE_LEVEL], future), lower_times_upper(past[:, FREQUENCY], future)
     kernels.check_determinate(complementarity)
@@ -74,7 +67,6 @@ def determines_inflation(kernels: Kernels) -> bool:
     # of pi, and less than pi/2 means none. A transform that touches zero has no such count.
     if abs(transform).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
         return True
-    # The two horizons and the tolerance are rules of thumb.
     short_jacobian, _ = real_jacobians(kernels, horizon=4, complementarity=0.0)
     long_jacobian, _ = real_jacobians(kernels, horizon=11 + len(kernels) // 2, complementarity=0.0)
     same_dates = long_jacobian[:4, :4]
@@ -182,8 +174,9 @@ def solve_new_keynesian(
 
     y = y(+1) - (i - inflation(+1))/sigma      i = phi_pi inflation + phi_y y + monetary      mc = alpha y + cost
 
-    ``economy`` holds sigma, alpha, phi_pi and phi_y. The result has ``inflation``, ``output``, ``interest_rate`` and
-    ``fpa``, each over ``length`` periods.
+    These are the equations of hosts/four_equation.py, with y and i eliminated by hand. That leaves one solve for
+    each order tried, and lets ``accuracy`` check the state-space solver against a method that shares none of its
+    code.
     """
     sigma, alpha = economy["sigma"], economy["alpha"]
     phi_pi, phi_y = economy["phi_pi"], economy["phi_y"]
@@ -222,11 +215,7 @@ def solve_new_keynesian(
 
 
 def settling_length(kernels: Kernels, persistence: float) -> int:
-    """Return how many periods ``solve_new_keynesian`` needs for the first half of its responses to be free of
-    truncation error.
-    """
-    # ``backward`` and ``forward`` are how far L's and U's step responses still are from their long-run values, by lag.
-    # The cuts at 1e-4 and exp(-16) are rules of thumb.
+    """Return how many periods keep the first half of ``solve_new_keynesian`` free of truncation error."""
     size_by_lag = abs(kernels.backward[:, PRICE_LEVEL]).max(axis=1) + abs(kernels.forward).max(axis=1)
     last_sizeable_lag = np.flatnonzero(size_by_lag > 1e-4).max(initial=0)
     shock_lifetime = 16 / (1 - abs(persistence))  # by then a shock has fallen below exp(-16)
@@ -243,9 +232,8 @@ def peak_errors(
     """
     half = len(exact["inflation"]) // 2
     inflation_peaks = abs(exact["inflation"]).max(axis=0)
-    # A step response is the long-run gain, less the part of it that is still to come.
     frequency_step_responses = kernels.gains[FREQUENCY] - kernels.backward[:, FREQUENCY]
-    # The floors are per unit of inflation's peak, and their sizes are rules of thumb.
+    # The floors are per unit of inflation's peak.
     frequency_floor = 1e-4 * abs(frequency_step_responses).max() + 1e-7
     errors = {}
     for name, path in exact.items():
@@ -266,11 +254,9 @@ def _stationary_form(kernels: Kernels, length: int, complementarity: float) -> t
     Everything in this form returns to zero, so cutting it off at a horizon does no harm.
     """
     future, past = kernels.level_weights(length)
-    # Inflation moves all the thresholds together, and the aggregates lag behind them. ``kernels.backward`` is the
-    # part of their response to a step in a threshold that is still to come, by lag, aggregate and threshold.
+    # Inflation moves all the thresholds together, and the aggregates lag behind them.
     lag_behind_inflation = -cut_or_pad(kernels.backward, length).sum(axis=2, keepdims=True)
     # Relative to today's price level, the thresholds depend on inflation only from the next period on.
-    # ``kernels.forward[j]`` is their response to a lasting rise in the target that comes j + 1 periods later.
     from_next_period = np.vstack([np.zeros_like(future[:1]), kernels.forward])
     # The last column of z has a weight of 1 on today's inflation, and none on cost.
     on_inflation = np.hstack([cut_or_pad(from_next_period, length), np.eye(length, 1)])

@@ -13,7 +13,6 @@ from mcnk.blocks.dispersion import with_dispersion
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
-from mcnk.linear.dispersion import dispersion_kernel
 from mcnk.solvers.toeplitz import cut_or_pad
 
 COST = ("cost = 0.9*cost(-1) + e", "price = price(-1) + pinf", "mc = cost - price")
@@ -46,7 +45,7 @@ def test_the_kernel_is_the_lattices(values):
         times, paths = linearised_paths(
             state, lambda t: 3 * t * np.exp(-2 * t), cells, 4000, with_variance=True
         )
-        gains, tail = dispersion_kernel([state], [1], times[0] / 2)
+        gains, tail = state.dispersion_response(times[0] / 2)
         steps = gains - cut_or_pad(tail[::2], len(times))  # the step response, in the middle of each step
         changes = np.diff(paths[:, :3], axis=0, prepend=paths[:1, :3])
         found = (

@@ -59,9 +59,9 @@ def test_order_and_tolerance(french):
     assert small["order"] == 4 < default["order"] < tight["order"]
     assert small["error"] > 5e-4 >= default["error"] > 1e-5 >= tight["error"]
     assert mcnk.pricing_block(french, "exact", order=default["order"] - 1).coefficients["error"] > 5e-4
-    with pytest.warns(mcnk.McnkWarning, match="misses its tolerance"):
+    with pytest.warns(mcnk.McnkWarning, match="1e-07%"):
         mcnk.pricing_block(french, "exact", tolerance=1e-9)
-    with pytest.warns(mcnk.McnkWarning, match="rounding noise"):
+    with pytest.warns(mcnk.McnkWarning, match=r"\b30\b"):
         assert mcnk.Model(mcnk.pricing_block(french, "exact", order=30)).verdict == "unique"
     with pytest.raises(mcnk.InputError, match="exact block"):
         mcnk.pricing_block(french, "ped", order=3)

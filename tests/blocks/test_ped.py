@@ -80,7 +80,7 @@ def test_tiny_inflation_is_as_accurate_as_any(french):
 
 
 def test_odd_index_without_inflation_is_refused(french):
-    with pytest.raises(mcnk.NoAnswerError, match="even indices"):
+    with pytest.raises(mcnk.NoAnswerError, match=r"\b1\b.* 0%"):
         mcnk.pricing_block(french.at_inflation(0), "ped", index=1)
 
 

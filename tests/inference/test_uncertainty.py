@@ -39,9 +39,9 @@ def test_the_drivers_add_up_to_the_simulated_error(french):
 
 
 def test_draws_that_no_model_fits_are_counted():
-    with pytest.warns(mcnk.McnkWarning, match="Calvo in effect"):
+    with pytest.warns(mcnk.McnkWarning, match=r"5\.8.*Calvo"):
         calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
-    with pytest.warns(mcnk.McnkWarning, match="no model fits"):
+    with pytest.warns(mcnk.McnkWarning, match=r"\d+ of 200"):
         result = mcnk.uncertainty(calibration, block="ped", level=0.6)
     errors = np.random.default_rng(0).standard_normal(200)
     assert result.failed == sum(errors > 1)

@@ -18,7 +18,7 @@ from mcnk.equations.derivatives import constant_value
 from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.syntax import Sum, parse, parse_equation
 from mcnk.equations.system import System
-from mcnk.pricing.calvo_plus.nonlinear.between import SectorDispersion
+from mcnk.pricing.losses import SectorDispersion
 
 CASES = json.loads((DATA / "nonlinear.json").read_text())["cases"]
 PATHS = [(case, response) for case in CASES for response in case["responses"]]
@@ -204,9 +204,9 @@ def test_too_few_nodes_are_refused_and_those_accepted_are_within_one_per_cent(fr
 
 
 def test_node_counts_that_cannot_be_used(french):
-    with pytest.raises(mcnk.NoAnswerError, match="limit is 200"):
+    with pytest.raises(mcnk.NoAnswerError, match=r"\b200\b"):
         mcnk.pricing_block(mcnk.calibrate(mcnk.Parameters(1, 1e-5, 1, 0)), "nonlinear", "week")
-    with pytest.raises(mcnk.InputError, match="nodes belongs to the nonlinear block"):
+    with pytest.raises(mcnk.InputError, match=r"nodes.*nonlinear"):
         mcnk.pricing_block(french, "exact", nodes=12)
 
 

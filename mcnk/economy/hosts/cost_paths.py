@@ -5,21 +5,16 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.periods import PERIODS_PER_YEAR, length_in_years
 from mcnk.blocks.block import Block
-from mcnk.calibration.result import first_sector
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import Equation, System
 
 _YEARS = 50  # after which prices have caught up with cost, even on a very flat curve
-# In logs: nominal cost, the price level, and real marginal cost. A block adds pinf from mc, and the frequency fpa.
 _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + pinf", "mc = cost - price")
 
 
 def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
-    """Return the price level and the frequency, one row a period, after a unit shock to nominal cost.
-
-    They come from the block's own equations. ``persistence`` is the share of the shock left after a year.
-    """
+    """Return the price level and fpa, one row a period, after a unit shock to nominal cost of yearly persistence."""
     cost_process = System(
         variables=("price", "cost", "pinf", "mc"),
         equations=tuple(map(Equation, _EQUATIONS)),
@@ -41,7 +36,7 @@ def closest_calvo_slope(block: Block) -> float:
     """
     price = block_passthrough(block, persistence=1, horizon=_YEARS * PERIODS_PER_YEAR[block.period])[:, 0]
     inflation, marginal_cost = np.diff(price, prepend=0), 1 - price
-    discount_rate = first_sector(block.calibration).parameters.discount_rate
+    discount_rate = block.calibration.firms.settings.discount_rate
     discount = np.exp(-discount_rate * length_in_years(block.period) * np.arange(len(price)))
     future_costs = np.correlate(marginal_cost, discount, "full")[len(price) - 1 :]
     return float(inflation @ future_costs / (future_costs @ future_costs))

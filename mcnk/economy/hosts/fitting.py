@@ -11,11 +11,11 @@ from mcnk.base.report import per_cent
 from mcnk.blocks.block import PREFIX, Block
 from mcnk.blocks.choose import rebuilt_for
 from mcnk.calibration.adjust import adjusted_calibration
-from mcnk.calibration.inputs import MAX_DISCOUNT_RATE
-from mcnk.calibration.result import AnyCalibration, first_sector, weighted_sectors
+from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.system import Equation, System
+from mcnk.pricing.settings import MAX_DISCOUNT_RATE
 
 _NO_INFLATION = 1e-7  # a period; a search for the steady state leaves that much of a zero
 _GROSS_FROM, _GROSS_UP_TO = 0.9, 1.07  # past the second, a rate that passes for gross may be in per cent
@@ -28,9 +28,7 @@ def calibration_in_host(calibration: AnyCalibration, tie: Tie, period: str) -> A
     if tie.beta is not None:
         rate = -math.log(max(tie.beta, 1e-9)) / length_in_years(period)  # a beta of 0 or less has no log
         rate = min(max(rate, 0.0), MAX_DISCOUNT_RATE)
-        if any(
-            abs(rate - firms.parameters.discount_rate) > 1e-12 for _, firms in weighted_sectors(calibration)
-        ):
+        if any(abs(rate - firms.settings.discount_rate) > 1e-12 for _, firms in calibration.firms.parts):
             calibration = adjusted_calibration(calibration, {"discount_rate": rate})
     trend = host_trend(calibration, tie, period)
     return calibration if trend is None else calibration.at_inflation(Percentage(trend))
@@ -56,7 +54,8 @@ def host_trend(calibration: AnyCalibration, tie: Tie, period: str) -> float | No
     level = tie.steady_inflation
     is_gross = tie.unit == 1 and level > _GROSS_FROM
     rate = math.log(level) if is_gross else level
-    if abs(rate) < _NO_INFLATION or first_sector(calibration)._inflation_was_changed:
+    was_chosen = any(sector._inflation_was_changed for sector in calibration.sectors.values())
+    if abs(rate) < _NO_INFLATION or was_chosen:
         return None
     yearly = rate * PERIODS_PER_YEAR[period]
     if (tie.unit and not (is_gross and level > _GROSS_UP_TO)) or abs(yearly) < _FRACTIONS_UP_TO:

@@ -1,10 +1,4 @@
-"""What a model needs to know about the economy around its block.
-
-That economy is the host. Its ties say which of its expressions are each block's inflation and marginal cost.
-
-A block is the equations of a Phillips curve, the instrument is the policy rate, and the rule is the equation that sets
-it. The pricing loss is the welfare cost of price dispersion and menu costs.
-"""
+"""What a model needs to know about the economy around its block."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +8,6 @@ from typing import NamedTuple
 from mcnk.base.errors import warn
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.calibration.result import weighted_sectors
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.system import Equation, System
 
@@ -31,7 +24,7 @@ class Firms(NamedTuple):
 
 
 def _firms_of(block: Block) -> Firms:
-    sectors = [sector.parameters for _, sector in weighted_sectors(block.calibration)]
+    sectors = [firms.settings for _, firms in block.calibration.firms.parts]
     first = sectors[0]
     distinct = {(sector.discount_rate, sector.elasticity, sector.complementarity) for sector in sectors}
     return Firms(
@@ -73,7 +66,6 @@ class Host(NamedTuple):
     outputs: Mapping[str, str]
     shocks: Mapping[str, str]
     settable: tuple[str, ...]
-    # The parameters that must be above zero.
     positive: tuple[str, ...]
     loss: Mapping[str, float]
     block: Block
@@ -88,7 +80,6 @@ class Host(NamedTuple):
 
     @property
     def firms(self) -> Firms:
-        """What the pricing loss needs to know of the block."""
         return _firms_of(self.block)
 
     @property
@@ -124,5 +115,4 @@ class Host(NamedTuple):
             warn(f"the shock {shock} acts only through the rule, which {self.planner.policy} replaces.")
 
     def is_silent(self, shock: str) -> bool:
-        """Say whether a shock has lost its effect with the rule."""
         return self.planner is not None and shock in self.planner.silent

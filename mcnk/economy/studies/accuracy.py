@@ -1,14 +1,8 @@
-"""How far each block is from the exact solution, for one calibration.
-
-A block is one version of the Phillips curve. The PED is the approximation of Adams (2026), which keeps one
-eigenfunction, numbered by its index. The unreduced solution is the menu-cost model's full first-order one, and the
-reduced exact block stands for it with a few states. ``fpa`` is the frequency of price changes, and theta Calvo's
-probability that a price stays for a period.
-"""
+"""How far each block is from the exact solution, for one calibration."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -25,11 +19,13 @@ from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.result import AnyCalibration, first_sector
+from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.passthrough import passthrough
 from mcnk.linear import sequence
+from mcnk.pricing.calvo_plus.steady_state import calvo_twin
+from mcnk.pricing.model import UnansweredError
 
 _YEARS = 10
 _SHOCKS = ("monetary", "cost")
@@ -71,7 +67,6 @@ class Accuracy(Printable):
     responses: Mapping[str, pd.DataFrame]
 
     def _report(self) -> Report:
-        """Lay out each block's errors as a table, with notes on how to read it."""
         rows = []
         for name, row in self.table.iterrows():
             in_per_cent = [_to_three_digits(100 * row[variable]) for variable in _VARIABLES]
@@ -151,7 +146,7 @@ def accuracy(
                 block = build()
             row |= benchmark.measure_passthrough(name, block)
             row |= benchmark.measure_responses(name, block)
-        except NoAnswerError as error:
+        except (NoAnswerError, UnansweredError) as error:
             row["problem"] = str(error)
         rows[name] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
@@ -177,11 +172,6 @@ class _Benchmark:
     def __init__(
         self, calibration: AnyCalibration, reduced: Block, persistence: float, parameters: dict[str, float]
     ) -> None:
-        """Compute the unreduced solution's paths: in the four-equation model, and after a nominal cost shock.
-
-        ``reduced`` is the reduced exact block, ``persistence`` the share of the nominal cost shock left after a year,
-        and ``parameters`` are changes to the four-equation model.
-        """
         self._calibration = calibration
         self._period = reduced.period
         self._parameters = parameters
@@ -193,14 +183,10 @@ class _Benchmark:
             # The periods to solve for grow as 1 / (1 - |rho|), so rho is kept away from 1.
             rho = checked_in_range(f"rho_{shock}", economy[f"rho_{shock}"], low=-0.995, high=0.995)
             experiments.append(sequence.Experiment(shock, persistence=rho))
-        # The kernels are the unreduced solution: the weights, by lead and lag, from firms' target price to the price
-        # level and the frequency.
         self._kernels, complementarity = exact_kernels(calibration, self._period)
         highest_rho = max(abs(experiment.persistence) for experiment in experiments)
-        # Enough periods that cutting off the paths does not affect their first half, which is all that is compared.
-        # The floor of 0.9 makes that at least 160.
+        # Only the first half is compared, which the floor of 0.9 makes at least 80 periods.
         length = sequence.settling_length(self._kernels, persistence=max(0.9, highest_rho))
-        # Each variable's responses to unit innovations in the four-equation model, by period and shock.
         self._exact_responses = sequence.solve_new_keynesian(
             self._kernels, length, complementarity, economy=economy, experiments=experiments
         )
@@ -213,13 +199,9 @@ class _Benchmark:
         self._keep_responses("unreduced", kind="exact", paths=self._exact_responses)
 
     def measure_passthrough(self, name: str, block: Block) -> dict[str, float]:
-        """Return the relative MSE and the correlation of a block's price level after the nominal cost shock.
-
-        Both are against the exact path. The block's paths are kept under ``name``.
-        """
+        """Compare a block's price level after the nominal cost shock with the exact one, and keep its paths."""
         paths = self._exact_passthrough.copy()  # for its index, columns and attrs
         self.passthroughs[name] = paths
-        # The two columns are the price level and the frequency.
         paths[:] = block_passthrough(block, paths.attrs["persistence"], horizon=len(paths))
         paths.attrs["block"] = block.kind
         approximate, exact = paths["price_level"], self._exact_passthrough["price_level"]
@@ -230,13 +212,9 @@ class _Benchmark:
         }
 
     def measure_responses(self, name: str, block: Block) -> dict[str, float]:
-        """Return each variable's largest error in the four-equation model, as a share of its exact peak.
-
-        The block's responses are kept under ``name``.
-        """
+        """Return each variable's largest error, as a share of its exact peak, and keep the block's responses."""
         responses = self._responses_with(block)
         self._keep_responses(name, block.kind, responses)
-        # The kernels only set a floor under the peak of fpa, whose response may be zero but for rounding.
         return sequence.peak_errors(responses, self._exact_responses, self._kernels)
 
     def best_calvo(self) -> Block:
@@ -245,14 +223,10 @@ class _Benchmark:
         It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
         is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
         """
-        # The first sector lends the Calvo firms its other parameters, such as the discount rate.
-        parameters = first_sector(self._calibration).parameters
 
         def calvo_at(log_decay: float) -> Block:
-            """Build the block of firms that reprice only when it is free, at the yearly rate zeta."""
             zeta = math.exp(log_decay) / length_in_years(self._period)  # theta = exp(-zeta * years)
-            # A menu cost of None means that firms never pay to reprice.
-            calvo_firms = calibrate(replace(parameters, zeta=zeta, menu_cost=None))
+            calvo_firms = calibrate(calvo_twin(self._calibration.firms, zeta).parameters)
             return build_block(calvo_firms, "calvo", self._period)
 
         def distance(log_decay: float) -> float:

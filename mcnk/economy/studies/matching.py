@@ -128,7 +128,6 @@ def match(
 
 
 def with_complementarity(calibration: AnyCalibration, complementarity: float) -> AnyCalibration:
-    """Return the same firms with another complementarity."""
     return adjusted_calibration(calibration, {"complementarity": complementarity})
 
 

@@ -45,13 +45,11 @@ def passthrough(
     )
     check_options(calibration, block, index=index, nodes=nodes)
     if block == "exact":
-        # The kernels are the firms' linear responses, by lag and lead, to their frictionless price.
         kernels, complementarity = exact_kernels(calibration, period)
         # Firms look ahead, so the path of cost must run on beyond the horizon.
         periods = horizon + kernels.steps_that_matter(complementarity)
         years = length_in_years(period) * np.arange(periods)
         cost = persistence**years
-        # It is (1 - complementarity) * nominal cost + complementarity * the price level, which in turn follows it.
         frictionless_price = kernels.frictionless_price(cost, complementarity)
         thresholds = kernels.thresholds(frictionless_price)  # the edges of the band, and the reset price
         paths = kernels.aggregates(thresholds)[:horizon]  # the price level and the frequency

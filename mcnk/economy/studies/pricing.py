@@ -1,8 +1,4 @@
-"""The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy.
-
-A pricing block is the equations of a Phillips curve. The PED is the approximate block of Adams (2026), which keeps one
-eigenfunction of the distribution of price gaps.
-"""
+"""The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +8,7 @@ from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
-from mcnk.calibration.result import AnyCalibration, as_sectors
+from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.roles import main_variables
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.linear import sequence
@@ -90,27 +86,22 @@ class PedError(NamedTuple):
 
     @property
     def note(self) -> str:
-        """What every answer from this PED should say."""
         return f"The PED is an approximation: {self.description}. --block exact removes that error."
 
     @property
     def warning(self) -> str:
-        """What to say if the error is large."""
         return f"The PED is far off: {self.description}. Give --block exact."
 
 
 def ped_error(block: Block) -> PedError:
-    """Return how far a PED's responses of output and inflation are from the exact ones, in words.
-
-    As in ``accuracy``, that is in the four-equation model, after a monetary and after a cost shock.
-    """
-    calibration = block.calibration
+    """Describe a PED's error in the four-equation model, after a monetary and after a cost shock."""
+    trend = block.calibration.firms.settings.trend_inflation
     try:
         errors = _peak_errors(block)
     except NoAnswerError as failure:
         return _unmeasured(failure)
     description = (
-        f"for this calibration, at {per_cent(as_sectors(calibration).trend_inflation)} trend inflation, it misses the "
+        f"for this calibration, at {per_cent(trend)} trend inflation, it misses the "
         f"exact response of output by {100 * errors['output']:,.0f}% of its peak, and that of inflation by "
         f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters, and in another "
         "economy perhaps by far more"
@@ -156,16 +147,11 @@ def _peak_errors(block: Block) -> dict[str, float]:
     parameters = model.parameters
     simulator = simulator_of(model)
     experiments = [sequence.Experiment(shock, persistence=parameters[f"rho_{shock}"]) for shock in _SHOCKS]
-    # The kernels are the exact solution: the weights, by lead and lag, from firms' target price to the price level
-    # and the frequency of price changes.
     kernels, complementarity = exact_kernels(block.calibration, block.period)
-    # Enough periods that cutting off the paths does not affect their first half, for shocks as persistent as 0.9.
     periods = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-    # Both hold each variable's responses to unit innovations in the four-equation model, by period and shock.
     exact = sequence.solve_new_keynesian(
         kernels, length=periods, complementarity=complementarity, economy=parameters, experiments=experiments
     )
     approximate = simulator.unit_responses_side_by_side(_SHOCKS, horizon=periods, labels=exact.keys())
-    # Over that first half. The kernels matter only for the frequency's error, which is dropped here.
     errors = sequence.peak_errors(approximate, exact, kernels)
     return {name: errors[name] for name in ("inflation", "output")}

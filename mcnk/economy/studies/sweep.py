@@ -1,8 +1,7 @@
 """Repeat a question over a grid of parameter values.
 
-A point is one combination of the swept values, and gives one row of the table for each kind of pricing block.
-``pricing`` is the part of a point that changes the menu-cost calibration; the rest sets the economy's parameters. The
-PED is the approximate block of Adams (2026).
+A point is one combination of the swept values, and gives a row for each kind of block. ``pricing`` is the part of
+a point that changes the calibration; the rest sets the economy's parameters.
 """
 
 import itertools
@@ -21,10 +20,9 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_na
 from mcnk.base.periods import checked_period
 from mcnk.base.progress import progress_bar
 from mcnk.blocks.choose import build_block, options_by_kind
-from mcnk.calibration.adjust import ADJUSTABLE, adjusted_calibration
+from mcnk.calibration.adjust import adjustable_names, adjusted_calibration
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import Parameters, checked_inflation
-from mcnk.calibration.result import AnyCalibration, pricing_loss
+from mcnk.calibration.result import AnyCalibration, as_calvo
 from mcnk.economy.first_order.dynamics import no_equilibrium_error
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model, simulator_of
@@ -32,6 +30,8 @@ from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.studies.pricing import ped_error
 from mcnk.economy.studies.rules import optimal_rule
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.settings import checked_inflation
 
 REPORTS = ("coefficients", "cumulative", "pricing_loss", "rule", "determinacy", "std", "welfare")
 MAX_POINTS = 1_000_000
@@ -117,7 +117,7 @@ def sweep(
     question.check_reports_are_known()
     settable = question.settable_parameters()
     question.check_sweep(swept=list(axes))
-    in_economy = [name for name in axes if _is_in_economy(name, settable)]
+    in_economy = [name for name in axes if _is_in_economy(name, settable, adjustable_names(calibration))]
 
     # Points that share a block are worked together, so that it is built once.
     pricing_points = _grid_points({name: values for name, values in axes.items() if name not in in_economy})
@@ -135,10 +135,7 @@ def sweep(
 
 
 class _Task(NamedTuple):
-    """Some ``points``, which set the economy's parameters, and the block that they share.
-
-    That block is of this ``kind``, with the changes ``pricing`` to the calibration.
-    """
+    """Some ``points``, which set the economy's parameters, and the block that they share."""
 
     kind: str
     pricing: dict[str, float]
@@ -180,7 +177,6 @@ class _Question:
                 raise InputError(f"{name} is both set and swept. Keep one.")
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
-        """Return the economy with a block of this ``kind``, after the changes ``pricing`` to the calibration."""
         calibration = adjusted_calibration(self.calibration, _without_owner(pricing))
         block = build_block(calibration, kind, self.period, **self.block_options[kind])
         return Model(block, self.economy).with_parameters(**self.parameters)
@@ -211,10 +207,9 @@ class _Question:
                 for name, value in model.block.coefficients.items()
             }
         if "pricing_loss" in self.reports and model.block.kind != "host":
-            # A Calvo block may come from a menu-cost calibration. Its losses are those of Calvo firms of that
-            # frequency.
-            losses = pricing_loss(model.block.calibration, as_calvo=model.block.kind == "calvo")
-            for name, loss in losses.items():
+            calibration = model.block.calibration
+            firms = as_calvo(calibration) if model.block.kind == "calvo" else calibration.firms
+            for name, loss in firms.pricing_loss.items():
                 column = f"loss_{name}" if name in row else name
                 row[column] = math.nan if loss is None else loss
         if "rule" in self.reports:
@@ -230,8 +225,6 @@ class _Question:
 
     def _fill_from_solution(self, row: dict[str, Any], simulator: Simulator) -> None:
         """Add to ``row`` the columns of the reports that need the solved model."""
-        # host.outputs and host.shocks are keyed by the labels of the reported variables and the shocks, in the order
-        # of the arrays below.
         host = simulator.host
         if "welfare" in self.reports:
             row["welfare_loss"] = Solution(simulator).welfare_loss()
@@ -248,17 +241,17 @@ class _Question:
                     warn(f"a response to {shock} never dies out, so its sum is missing.")
 
 
-def _is_in_economy(name: str, settable: Sequence[str]) -> bool:
+def _is_in_economy(name: str, settable: Sequence[str], adjustable: Sequence[str]) -> bool:
     """Say whether a swept name is the economy's parameter, and not the firms'. Refuse one that is both, or neither."""
     owner, _, plain = name.rpartition(".")
     in_economy = plain in settable and owner in ("", "economy") and name != "trend_inflation"
-    in_firms = plain in ADJUSTABLE and owner in ("", "firms")
+    in_firms = plain in adjustable and owner in ("", "firms")
     if in_economy and in_firms:
         raise InputError(
             f"{name} is a parameter of both your model and the menu-cost firms. Sweep economy.{name} or firms.{name}."
         )
     if not (in_economy or in_firms):
-        raise unknown_name_error("name to sweep", name, (*ADJUSTABLE, *settable))
+        raise unknown_name_error("name to sweep", name, (*adjustable, *settable))
     return in_economy
 
 
@@ -269,7 +262,6 @@ def _without_owner(point: Mapping[str, float]) -> dict[str, float]:
 def _run_tasks(
     question: _Question, tasks: list[_Task], executor: Executor | None, show_progress: bool
 ) -> list[dict[str, Any]]:
-    """Return the rows of all tasks, in order. An ``executor`` works them if there is one, and else this process."""
     futures = []
     if executor:
         futures = [executor.submit(_answer_afresh, uuid4().hex, question, *task) for task in tasks]
@@ -298,11 +290,7 @@ def _answer_afresh(_unique_name: str, *arguments: Any) -> list[dict[str, Any]]:
 def _answer(
     question: _Question, kind: str, pricing: dict[str, float], points: list[dict[str, float]]
 ) -> list[dict[str, Any]]:
-    """Return a row of answers for each of ``points``, which set the economy's parameters.
-
-    All share one block, of this ``kind`` and with the changes ``pricing`` to the calibration. A failure or a warning
-    is written into its row.
-    """
+    """Return a row for each of ``points``, which share one block. A failure or a warning goes into its row."""
     rows = [{"block": kind, **pricing, **point, "status": "ok", "problem": ""} for point in points]
     with collect_warnings() as block_warnings:
         try:
@@ -326,7 +314,6 @@ def _status(error: McnkError, otherwise: str) -> str:
 
 
 def _checked_axis(name: str, values: Any) -> list[float]:
-    """Return the values to sweep for one name, checked, as a list of floats."""
     checked = checked_array(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
         # A rate past 100% needs its per cent sign, which the floats have lost, so check a list as it was given.

@@ -1,11 +1,7 @@
 """The stationary distribution of price gaps and of price changes on a given band.
 
-The density solves nu h'' + inflation h' = zeta h on each side of the reset point, and is 0 at both barriers. Prices
-change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
-
-A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
-price change puts it at the reset point. h is the density of gaps. zeta is the yearly rate of free price changes,
-and nu half the yearly variance of a firm's log cost.
+The density h of gaps solves nu h'' + inflation h' = zeta h on each side of the reset point, and is 0 at both
+barriers. Prices change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
 """
 
 from math import exp, inf, log, sqrt
@@ -56,21 +52,14 @@ class Distribution(NamedTuple):
 
 
 def stationary_distribution(process: Process) -> Distribution:
-    """Return the frequency and the moments of price changes, from the stationary density of gaps.
-
-    A flow is a number of price changes per product a year. The lower barrier's are rises, and the upper's cuts.
-    """
+    """Return the frequency and the moments of price changes, from the stationary density of gaps."""
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
-    # On each side, t runs from 0 at the reset point to 1 at the barrier, and density/peak is the profile
-    #     exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q))),
-    # where p and q are the side's own decay rate and the other's, times its length.
-    # left[k] and right[k] integrate t**k times the profile, for k = 0..4.
+    # On each side, density/peak is the profile of ``side``. left[k] and right[k] integrate t**k times it.
     left = profile_moments(p=down * below, q=up * below)
     right = profile_moments(p=up * above, q=down * above)
     peak = 1 / (below * left[0] + above * right[0])  # so that the density integrates to 1
-    # A barrier's flow is nu times the density's slope there. The profile's slope at t = 1 is -exp(-p)/mean_exp(p + q),
-    # where mean_exp(z) = (1 - exp(-z))/z.
+    # A barrier's flow is nu times the density's slope there. The profile's slope at t = 1 is -exp(-p)/mean_exp(p + q).
     log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
     log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
     lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
@@ -113,10 +102,7 @@ def stationary_distribution(process: Process) -> Distribution:
 
 
 def _centred_moments(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
-    """Return the second and fourth moments of (length * t - centre), from moments 0 to 4 of t.
-
-    Each is the binomial expansion of that power, nested by Horner's rule.
-    """
+    """Return the second and fourth moments of (length * t - centre), from moments 0 to 4 of t, by Horner's rule."""
     m0, m1, m2, m3, m4 = moments
     m1, m2, m3, m4 = m1 * length, m2 * length**2, m3 * length**3, m4 * length**4
     second = m2 - centre * (2 * m1 - centre * m0)

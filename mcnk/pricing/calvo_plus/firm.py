@@ -1,16 +1,12 @@
 """The firm's stationary problem: where it puts its band of inaction, and what that costs it.
 
-A gap is a log price less its frictionless level. The firm lets it move in a band between two barriers, and a
-price change puts it at the reset point. A gap x costs B x^2 a year, and costs here are in units of B. rho is the
-discount rate, zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log
-cost.
+A gap x costs B x^2 a year, and costs here are in units of B. rho is the discount rate.
 
 The expected discounted cost v solves (rho + zeta) v = B x^2 - inflation v' + nu v'' + zeta v(reset). Its slope v'
 solves the same equation with the source 2 B x, and is zero at both barriers and at the reset point.
 
-So each side of the reset point is solved apart, with t running from 0 there to 1 at the barrier. By Green's
-identity, integrals over t of two functions suffice: the profile, which solves the equation with no source and
-falls from 1 to 0, and the arch, which solves it with a constant source and is 0 at both ends.
+So each side of the reset point is solved apart. By Green's identity, the integrals of two functions suffice: the
+profile and the arch of ``side``.
 """
 
 import contextlib
@@ -35,16 +31,11 @@ class BandValue(NamedTuple):
 
 
 def reset_and_barrier_costs(process: Process, discount_rate: float) -> BandValue:
-    """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier.
-
-    The band reaches ``process.below`` under the reset point and ``process.above`` over it. It is optimal when both of
-    these costs equal the menu cost.
-    """
+    """Return the best reset gap for a band of this shape, and v(barrier) - v(reset) at each barrier."""
     zeta, nu, inflation, below, above = process
     # With no source, the equation's solutions are exp(-down x) and exp(up x).
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
     # Below the reset point (left) and above it (right): the integrals of profile, t profile, arch and t arch.
-    # profile_and_arch takes the decay rates over a side's length: first as t rises, and then as t falls.
     left0, left1, left_arch0, left_arch1 = profile_and_arch(down * below, up * below)
     right0, right1, right_arch0, right_arch1 = profile_and_arch(up * above, down * above)
     # The discounted gap that a firm expects until its next change is zero at the reset point. So, with profiles
@@ -88,7 +79,6 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
-    # The test sets drift against diffusion across the band, and its 1% is a rule of thumb.
     is_clearly_asymmetric = inflation * distance_guess > 1e-2 * nu
     if is_clearly_asymmetric:
         with contextlib.suppress(ArithmeticError, ValueError):
@@ -104,8 +94,7 @@ def balance_barriers(
 ) -> Process:
     """Move the upper barrier, starting from where it is, until both barriers cost the same.
 
-    Return the process with that barrier. ``discount_rate`` is a function of the trial process, since the fit in
-    search.py fixes the rate only as a multiple of the frequency of price changes.
+    ``discount_rate`` is a function of the trial process, since the fit fixes only its ratio to the frequency.
     """
     zeta, nu, inflation, below, above = process
     if inflation == 0:  # the band is symmetric

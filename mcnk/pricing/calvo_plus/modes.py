@@ -1,8 +1,6 @@
 """The series of Adams (2026, Theorem 1): what each eigenfunction contributes after an exponential cost path.
 
-The eigenfunctions are the shapes in which a change in the density of price gaps dies out, each at its own rate. x
-is a gap measured from the reset point, and the barriers are at -below and above. zeta is the yearly rate of free
-price changes, and nu half the yearly variance of a firm's log cost.
+x is a gap measured from the reset point, and the barriers are at -below and above.
 """
 
 import numpy as np
@@ -36,9 +34,8 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     wavenumber = n * np.pi / width
     eigenvalue = zeta + nu * (tilt**2 + wavenumber**2)  # the yearly rate at which it dies out
 
-    # By the Green's function (29), a unit of firms put at y adds 2 / width * exp(tilt y) sin(wavenumber (y + below))
-    # of each eigenfunction. ``source`` is that at the reset point, y = 0, and ``source_slopes`` its derivative at each
-    # threshold, a row each. The thresholds are ``transforms.points``: -below, 0 (row RESET) and above.
+    # By the Green's function (29), a unit of firms put at y adds 2 / width * exp(tilt y) sin(wavenumber (y + below)) of
+    # each eigenfunction. ``source`` is that at y = 0, and ``source_slopes`` its derivative at each threshold.
     angle = np.outer(transforms.points + below, wavenumber)
     growth = np.exp(tilt * transforms.points)[:, None]
     source = 2 / width * np.sin(angle[RESET])
@@ -54,14 +51,10 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     flux = nu * wavenumber * (at_lower - at_upper)
 
     moves = transforms.threshold_moves(decay)  # of the three thresholds, per unit of today's cost
-    # What those moves add to each eigenfunction, by shifting the steady ``flows``: the firms a year that enter at each
-    # threshold, which is negative at the barriers.
+    # What those moves add to each eigenfunction, by shifting the steady flows.
     shifted_flows = (transforms.flows * moves) @ source_slopes
 
     def laplace_transforms(z: Array) -> Array:
-        """Return the Laplace transforms at z of each eigenfunction's part of the price level and the frequency."""
-        # ``aggregates`` is the response to each threshold's move, by z, aggregate (price level, frequency) and
-        # threshold.
         frequency = (transforms.aggregates(z)[:, FREQUENCY] @ moves)[:, None]
         # An amplitude decays at its eigenvalue. It is fed by the extra firms that reset, and by the shifted flows.
         amplitude = (frequency * source + shifted_flows) / (z[:, None] + eigenvalue)
@@ -72,7 +65,6 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
         # 1/(z + decay) is the transform of the cost path.
         return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
 
-    # ``oscillation_scale`` tells the inversion how fast the paths can oscillate under drift.
     paths = inverse_laplace(laplace_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11)
     price_level, frequency = paths.swapaxes(0, 1)  # each by time and eigenfunction
 

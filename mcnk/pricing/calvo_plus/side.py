@@ -1,7 +1,6 @@
 """Closed-form integrals over one side of the band of inaction, free of overflow and of 0/0.
 
-A side is the range of price gaps from the reset point to one barrier, where the firm pays to change its price. p
-and q are the two ``decay_rates`` times the side's length: p away from the reset point, and q towards it.
+p and q are the two ``decay_rates`` times the side's length: p away from the reset point, and q towards it.
 
 On a side, t runs from 0 at the reset point to 1 at the barrier, and every equation of the steady state
 has the operator (d/dt + p)(d/dt - q) with p, q >= 0. Two functions of t carry all that we need:
@@ -43,9 +42,6 @@ def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
     """Return how fast the density decays below and above the reset point, per unit of gap.
 
     They are -r2 and r1, for the roots r1 >= 0 >= r2 of nu r^2 - drift r - rate = 0.
-
-    nu is half the yearly variance of log cost, ``drift`` is inflation, and ``rate`` that of free price changes,
-    plus any discounting.
     """
     fast = (abs(drift) + sqrt(drift * drift + 4 * nu * rate)) / (2 * nu)
     # From the roots' product, since the quadratic formula would cancel.
@@ -61,9 +57,7 @@ def mean_exp(z: float) -> float:
 def profile(t: Array, p: float, q: float) -> Array:
     """Return the density's shape on one side, from 1 at the reset point (t = 0) to 0 at the barrier (t = 1).
 
-        profile(t) = exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q)))
-
-    As p + q goes to 0 this becomes 0/0, with the limit 1 - t. expm1(x) is exp(x) - 1, accurate for a small x.
+    profile(t) = exp(-p t) (1 - exp(-(p + q)(1 - t))) / (1 - exp(-(p + q))), or 1 - t as p + q goes to 0.
     """
     if p + q == 0:
         return 1 - t

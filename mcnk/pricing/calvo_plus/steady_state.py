@@ -1,9 +1,4 @@
-"""The steady state of the Calvo-plus model under trend inflation.
-
-zeta is the yearly rate of free price changes, and nu half the yearly variance of a firm's log cost. rho is the
-discount rate. A ``Process`` holds zeta, nu, inflation and the distances from the reset price to the barriers, the
-two edges of the band of inaction.
-"""
+"""The steady state of the Calvo-plus model under trend inflation."""
 
 import math
 from dataclasses import dataclass, field
@@ -14,16 +9,20 @@ from numpy.typing import ArrayLike
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
-from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters, loss_curvature
 from mcnk.pricing.calvo_plus import firm, noise
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, density, stationary_distribution
+from mcnk.pricing.calvo_plus.nonlinear.curve import nonlinear_curve
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.calvo_plus.ped import DEFAULT_INDEX, eigenvalue, ped_curve
+from mcnk.pricing.calvo_plus.transforms import CalvoTransforms, MenuCostTransforms
+from mcnk.pricing.model import Curve, GapPolicy, PricingModel
+from mcnk.pricing.settings import loss_curvature, settings_of
 
 _VALUE_MATCHING_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, repr=False)
-class SteadyState(Printable):
+class SteadyState(PricingModel):
     """The firm's policy and the distribution that it leads to.
 
     A gap is the log of a price over the frictionless one. The firm lets it move between ``lower`` and
@@ -51,13 +50,13 @@ class SteadyState(Printable):
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
-        process, distribution = process_and_distribution(self)
+        process, distribution = self._band()
         distance_from_reset = np.asarray(gap, float) - self.reset
         return density(process, distribution.peak, distance_from_reset)
 
     def value(self, gap: ArrayLike) -> Array:
         """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
-        process, _ = process_and_distribution(self)
+        process, _ = self._band()
         rho = self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
@@ -107,8 +106,7 @@ class SteadyState(Printable):
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
         if self.parameters.noise:
-            process, _ = process_and_distribution(self)
-            # The densities of free changes and of those that pay the menu cost, on a grid of sizes.
+            process, _ = self._band()
             grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
         # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
@@ -123,34 +121,82 @@ class SteadyState(Printable):
         """
         if self.parameters.noise:
             return {}
-        process, distribution = process_and_distribution(self)
+        process, distribution = self._band()
         return {
             -process.above: distribution.upper_flow / self.frequency,
             process.below: distribution.lower_flow / self.frequency,
         }
 
-    def _report(self) -> Report:
-        return Report("Steady state", [band_table(self)])
+    @property
+    def thresholds(self) -> dict[str, float | None]:
+        return {"lower": self.lower, "reset": self.reset, "upper": self.upper}
+
+    @property
+    def half_band(self) -> float:
+        return math.inf if self.lower is None or self.upper is None else (self.upper - self.lower) / 2
+
+    @property
+    def moments(self) -> dict[str, float | None]:
+        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}
+
+    @property
+    def free_frequency(self) -> float:
+        return self.parameters.zeta
+
+    @property
+    def decay_rate(self) -> float:
+        return eigenvalue(self, DEFAULT_INDEX)
+
+    @property
+    def mean_gap(self) -> float:
+        return self.reset + self.transforms().mean_offset
+
+    @property
+    def cost_of_change(self) -> float:
+        return (self.parameters.menu_cost or 0) / (self.parameters.elasticity - 1)
+
+    def transforms(self) -> MenuCostTransforms | CalvoTransforms:
+        return CalvoTransforms(self) if self._band_solution is None else MenuCostTransforms(self)
+
+    def ped(self, period: str, index: int | None) -> Curve:
+        return ped_curve(self, period, index)
+
+    def nonlinear(self, period: str, nodes: int | None) -> Curve:
+        return nonlinear_curve(self, period, nodes)
+
+    def gap_policy(self) -> GapPolicy:
+        return GapPolicy(self.parameters.nu, self.parameters.zeta, (self.lower, self.reset, self.upper))
+
+    def _band(self) -> tuple[Process, Distribution]:
+        if self._band_solution is None:
+            raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
+        return self._band_solution
 
 
-THRESHOLD_MEANINGS = {
-    "lower": "log price gap at which a firm pays to raise its price",
-    "reset": "gap that it chooses at any price change",
-    "upper": "gap at which it pays to cut its price",
-}
+def calvo_plus_only(firms: PricingModel, what: str) -> SteadyState:
+    """Refuse any other kind of firm, for ``what`` Calvo-plus alone gives."""
+    if not isinstance(firms, SteadyState):
+        firms.refuse(f"{what}, which is Calvo-plus's alone")
+    return firms
 
 
-def band_table(state: SteadyState) -> Table:
-    """Lay out the three thresholds."""
-    rows = [(name, getattr(state, name), meaning) for name, meaning in THRESHOLD_MEANINGS.items()]
-    return Table(("threshold", "value", ""), rows)
-
-
-def process_and_distribution(state: SteadyState) -> tuple[Process, Distribution]:
+def process_and_distribution(state: PricingModel) -> tuple[Process, Distribution]:
     """Return the gap's process and distribution, which only a menu-cost model has."""
-    if state._band_solution is None:
-        raise InputError("this needs a menu-cost model, and the calibration is Calvo. Give it a std too.")
-    return state._band_solution
+    return calvo_plus_only(state, "band of inaction")._band()
+
+
+def band_transforms(firms: PricingModel, what: str) -> MenuCostTransforms:
+    """Return the transforms of firms with a band and no complementarity, for ``what`` needs those."""
+    transforms = calvo_plus_only(firms, what).transforms()
+    if not isinstance(transforms, MenuCostTransforms) or firms.settings.complementarity != 0:
+        raise InputError(f"the {what} is given for a menu-cost model with no complementarity.")
+    return transforms
+
+
+def calvo_twin(firms: PricingModel, frequency: float) -> SteadyState:
+    """Return Calvo firms with this yearly frequency, and the shocks and settings of ``firms``."""
+    parameters = firms.parts[0][1].parameters
+    return steady_state(Parameters(frequency, parameters.nu, None, **settings_of(parameters)))
 
 
 def steady_state(parameters: Parameters, process: Process | None = None) -> SteadyState:
@@ -169,7 +215,6 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
             kurtosis=None,
         )
 
-    # The firm's problem is in units of B, the loss curvature: a gap x costs B x^2 a year.
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
     # Value matching: at each barrier, a price change must save exactly its cost.
@@ -192,18 +237,10 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     )
 
 
-def state_on_band(process: Process, moments: Moments) -> SteadyState:
-    """Return the steady state whose menu cost makes this band optimal, at the discount rate and elasticity of
-    ``moments``.
-    """
-    # At an optimal barrier a price change saves just the menu cost. The saving comes in units of B, the loss
-    # curvature: a gap x costs B x^2 a year.
+def state_on_band(process: Process, moments: Any) -> SteadyState:
+    """Return the steady state whose menu cost makes this band optimal, at the settings of ``moments``."""
+    # At an optimal barrier a price change saves just the menu cost.
     saving_at_barrier = firm.reset_and_barrier_costs(process, moments.discount_rate).lower_cost
     menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
     parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
     return steady_state(parameters, process)
-
-
-def settings_of(moments: Moments) -> dict[str, Any]:
-    """Return the fields that a fit copies from the moments to the parameters, such as the discount rate."""
-    return {key: getattr(moments, key) for key in (*SHARED_SETTINGS, "name")}

@@ -7,23 +7,22 @@ of the two solutions of nu f'' - inflation f' = r f. So:
                                                                and f is equal at all three thresholds
     mean gap = (flow into k - sum over barriers j of exits_j x_j) / r
 
-Here v is the steady state's cost, and exits_j the further flow from barrier j to the reset point that keeps the mass
-inside the band when threshold k moves. The three thresholds always come in the order lower, reset,
-upper. A trailing axis of length 3 says which of them moved.
-
-The thresholds are three price gaps: the lower and upper barriers, where a firm pays to change its price, and the
-reset point that it then chooses. z is the Laplace variable and rho the discount rate. zeta is the yearly rate of
-free price changes, and nu half the yearly variance of a firm's log cost. The frequency is that of price changes.
+Here z is the Laplace variable, rho the discount rate, v the steady state's cost, and exits_j the further flow
+from barrier j to the reset point that keeps the mass inside the band when threshold k moves. A trailing axis of
+length 3 says which threshold moved: lower, reset or upper.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
+
+if TYPE_CHECKING:
+    from mcnk.pricing.calvo_plus.steady_state import SteadyState
 from mcnk.solvers.laplace import value_at_zero
 
 THRESHOLDS = ("lower", "reset", "upper")
@@ -35,8 +34,6 @@ class ExponentialSolutions:
     reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
 
     def __init__(self, process: Process, rate: Array) -> None:
-        """Find the two exponents, ``up`` and ``down``, for each rate, and both solutions' values at the barriers."""
-        # The last two are the barriers' distances from the reset point.
         _, nu, inflation, self._below, self._above = process
         # The sizes of the roots of nu r^2 - inflation r = rate. Their product gives the smaller without cancellation.
         fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
@@ -71,10 +68,7 @@ class ExponentialSolutions:
         return value, exponent * value
 
     def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
-        """Return the weights a and b of f = a rising + b falling, one row a rate.
-
-        They make f(barrier) - f(reset) equal ``lower_gap`` at the lower barrier, and ``upper_gap`` at the upper.
-        """
+        """Return the a and b, one row a rate, with which f = a rising + b falling has these f(barrier) - f(reset)."""
         rising_low, rising_high = self._rising_gaps
         falling_low, falling_high = self._falling_gaps
         # Cramer's rule, for one equation at each barrier.
@@ -88,24 +82,17 @@ class ExponentialSolutions:
         rising_low, rising_high = self._rising_gaps
         falling_low, falling_high = self._falling_gaps
         # The density is zero outside the band if all sources and sinks together integrate to zero against both
-        # solutions. So for each, lower * its low gap + upper * its high gap = its source. This is Cramer's rule for the
-        # two.
+        # solutions. This is Cramer's rule for the two equations.
         lower = (rising_source * falling_high - falling_source * rising_high) / self._determinant
         upper = (falling_source * rising_low - rising_source * falling_low) / self._determinant
         return lower, upper
 
 
 class MenuCostTransforms:
-    """The transforms of a model with barriers.
+    """The ``Transforms`` of a model with barriers. ``points`` are the thresholds, measured from the reset point."""
 
-    ``points`` are the thresholds, measured from the reset point. ``decay_rate`` is roughly the yearly rate at which
-    responses die out, ``oscillation_scale`` tells the inversion how fast they can oscillate under drift, and ``gains``
-    are the long-run effects of each threshold on the price level and the frequency.
-    """
-
-    def __init__(self, state: SteadyState) -> None:
-        """Take from the steady state the band, the yearly flows of firms at each threshold, and v'' there."""
-        self.process, distribution = process_and_distribution(state)
+    def __init__(self, state: "SteadyState") -> None:
+        self.process, distribution = state._band()
         zeta, nu, inflation, below, above = self.process
         self.discount_rate = state.parameters.discount_rate
         self.points = np.array([-below, 0.0, above])
@@ -123,10 +110,7 @@ class MenuCostTransforms:
         self.mean_offset = distribution.mean_gap  # the steady mean gap, measured from the reset point
 
     def thresholds(self, z: Array) -> Array:
-        """Return each threshold's move per unit of today's cost, when cost decays at the rate z.
-
-        It is 2 f'(x)/(rate v''(x)) at the threshold x, where f = x - a rising - b falling is equal at all three.
-        """
+        """Return 2 f'(x)/(rate v''(x)) at each threshold x, as in the module's first equation."""
         # A rise in cost changes the flow loss x^2 by -2 x, and so the value by -2 f/rate, up to a constant. Value
         # matching makes f equal at the thresholds, and each moves so that the value's slope there stays zero.
         rate = self.discount_rate + self.process.zeta + z
@@ -147,7 +131,6 @@ class MenuCostTransforms:
         return moves.real
 
     def aggregates(self, z: Array) -> Array:
-        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         _, lower_exits, upper_exits = self._solutions_and_exits(z)
         rate = self.process.zeta + z
         # A threshold's move shifts its steady flow of firms, and each extra exit takes a gap from its barrier to 0.
@@ -157,7 +140,11 @@ class MenuCostTransforms:
         return np.stack([mean_gap, frequency], axis=1)
 
     def variance(self, z: Array) -> Array:
-        """Return the transfer from the thresholds to the variance of the gaps, as derived in ``dispersion``."""
+        """Return the transfer from the thresholds to the variance of the gaps.
+
+        With y a gap measured from the reset point, E y^2 obeys the mean gap's accounting, and drift moves it too:
+        r E y^2 = 2 flow_k x_k - sum over barriers j of exits_j x_j^2 - 2 inflation E y.
+        """
         _, lower_exits, upper_exits = self._solutions_and_exits(z)
         mean_gap, squares = self.aggregates(z)[:, 0], self.points**2
         added = 2 * self.flows * self.points - lower_exits * squares[LOWER] - upper_exits * squares[UPPER]
@@ -189,10 +176,7 @@ class MenuCostTransforms:
         return change
 
     def _solutions_and_exits(self, z: Array) -> tuple[ExponentialSolutions, Array, Array]:
-        """Return the two solutions at the rate zeta + z, and the extra flows out of the lower and the upper barrier.
-
-        Each flow is (len(z), 3), per unit of each threshold's move.
-        """
+        """Return the solutions at the rate zeta + z, and the extra flows out of each barrier per move: (len(z), 3)."""
         solutions = ExponentialSolutions(self.process, self.process.zeta + z)
         # Moving a flow changes its integral against a solution by the flow times that solution's slope.
         rising_source = self.flows * solutions.up[:, None] * solutions.rising(self.points)
@@ -208,35 +192,24 @@ class CalvoTransforms:
     # Rows are the mean gap and the frequency, and columns the thresholds. Only the reset point moves the mean gap.
     gains = np.array([[0.0, 1.0, 0.0], [0.0, 0.0, 0.0]])
 
-    def __init__(self, state: SteadyState) -> None:
+    def __init__(self, state: "SteadyState") -> None:
         self.decay_rate = state.frequency  # which is zeta here
         self.discount_rate = state.parameters.discount_rate
         self.radius = 0.3 * self.decay_rate  # well inside the only pole
         self.mean_offset = -state.parameters.trend_inflation / self.decay_rate
 
     def thresholds(self, z: Array) -> Array:
-        """Return each threshold's move per unit of today's cost, when cost decays at the rate z. The absent barriers
-        move with the reset point."""
+        """The absent barriers move with the reset point."""
         # The reset point is the mean of future cost, weighted by discounting and by the chance that the price lasts.
         rate = self.discount_rate + self.decay_rate
         return np.outer(rate / (rate + z), np.ones(3))
 
     def aggregates(self, z: Array) -> Array:
-        """Return the transfer from the thresholds to the mean gap and the frequency, of shape (n, 2, 3)."""
         # The mean gap closes on the reset point at the rate at which prices change.
         return np.multiply.outer(self.decay_rate / (self.decay_rate + z), self.gains)
 
     def variance(self, z: Array) -> Array:
-        """Return the transfer from the thresholds to the variance of the gaps."""
         return -2 * self.mean_offset * (z / (self.decay_rate + z))[:, None] * self.aggregates(z)[:, 0]
-
-
-Transforms = MenuCostTransforms | CalvoTransforms
-
-
-def transforms_of(state: SteadyState) -> Transforms:
-    """Return the transforms around a steady state."""
-    return CalvoTransforms(state) if state.parameters.menu_cost is None else MenuCostTransforms(state)
 
 
 def radius_without_poles(process: Process) -> float:

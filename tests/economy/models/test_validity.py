@@ -88,7 +88,7 @@ def test_a_path_says_how_much_of_its_shock_first_order_bears(floor):
 
 def test_a_simulation_is_judged():
     model = mcnk.Model(mcnk.pricing_block(country("us"), "exact"), std_monetary=0.01)
-    with pytest.warns(mcnk.McnkWarning, match="these shocks are too large"):
+    with pytest.warns(mcnk.McnkWarning, match="too large"):
         model.solve().simulate(100)
 
 

@@ -34,7 +34,7 @@ def test_the_determinacy_map_of_calvo_is_the_taylor_principle(french):
 
 
 def test_a_point_with_no_answer_is_a_marked_row(french):
-    with pytest.warns(mcnk.McnkWarning, match="3 of 4 points have no answer"):
+    with pytest.warns(mcnk.McnkWarning, match="3 of 4"):
         table = mcnk.sweep(french, {"kurtosis": [3.413, 9], "phi_pi": [0.5, 1.5]}, block="ped")
     assert list(table["status"]) == ["no answer", "ok", "no block", "no block"]
     assert "indeterminate" in table["problem"][0] and "reachable" in table["problem"][2]

@@ -13,10 +13,8 @@ and whose distribution function is Phi. With m the target, a prime for the next 
 The unknowns are log(s - a) and log(b - s), because Newton's method could otherwise close the band. ``text`` writes
 the same equations for Dynare, and a test holds the two equal.
 
-``levels`` has one row a period, with the columns named below. F, the share of firms that reset, is ``SHARE``.
-
-A gap is a log price less its frictionless level. beta is the discount factor, keep the chance of no free price
-change in a period, and cost the menu cost. The loss is the output lost to price dispersion and menu costs.
+``levels`` has one row a period, with the columns named below; F is ``SHARE``. keep is the chance of no free price
+change in a period, and cost the menu cost.
 """
 
 import math
@@ -28,13 +26,13 @@ from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr
 
 from mcnk.base.arrays import Array
-from mcnk.calibration.inputs import Parameters
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.losses import LAST, NEXT, NOW
 
 # The columns of a period's levels. The slopes u follow, and then the masses h.
 SCALAR_COLUMNS = 7
 INFLATION, TARGET, SHARE, LOSS, RESET, BELOW, ABOVE = range(SCALAR_COLUMNS)
 BAND = slice(RESET, ABOVE + 1)
-LAST, NOW, NEXT = range(3)
 _CHECKED_GAPS = 120  # the fewest at which policy_error compares costs
 
 
@@ -57,12 +55,10 @@ class Conditions:
     """
 
     def __init__(self, parameters: Parameters, step: float, count: int) -> None:
-        """Turn the yearly parameters into those of one period."""
         assert parameters.nu and parameters.menu_cost
         self.parameters, self.step, self.count = parameters, step, count
         self.keep = math.exp(-parameters.zeta * step)  # the chance of no free price change in a period
         self.beta = math.exp(-parameters.discount_rate * step)
-        # nu is half the yearly variance of a gap.
         self.spread = math.sqrt(2 * parameters.nu * step)  # the std of a period's step
         self.drift = parameters.trend_inflation * step
         # The menu cost, in units of half a squared gap for one period. A gap x costs elasticity (elasticity - 1) x^2/2
@@ -111,7 +107,6 @@ class Conditions:
         grid_size = max(_CHECKED_GAPS, 2 * self.count)
         grid = np.linspace(to_cover.min(axis=1), to_cover.max(axis=1), grid_size, axis=1)
         gaps = np.hstack([reset, grid])
-        # W at each gap, by the module's formula. ndtr is the standard normal distribution function.
         chances = ndtr((ahead[:, None] - gaps[:, :, None]) / self.spread)
         next_slopes = discounted_weights * levels[2:, self.slopes]
         w = (gaps - target) ** 2 / 2 - _matrix_times_vector(chances, next_slopes)
@@ -148,10 +143,7 @@ class Conditions:
         return density, -distances / self.spread**2 * density
 
     def _firm_residuals(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
-        """Return the residuals of the firm's conditions: u at each node, u(s) = 0, and W(a) = W(b) = W(s) + cost.
-
-        Their derivatives are written into ``jacobian``, unless it is empty.
-        """
+        """Return the residuals of u at each node, u(s) = 0 and W(a) = W(b) = W(s) + cost, and fill in ``jacobian``."""
         n = self.count
         ahead, discounted_weights = self._next_nodes_and_weights(levels, following)
         next_slopes = discounted_weights * levels[2:, self.slopes]
@@ -164,7 +156,6 @@ class Conditions:
             """Stack a term of each equation: that of u at the nodes and s, and that of W at a and b less at s."""
             return np.concatenate([for_u[:, : n + 1], for_w[:, -2:] - for_w[:, -3:-2]], axis=1)
 
-        # W is needed only at s, a and b. ndtr is the standard normal distribution function.
         kernel = rows(for_u=density, for_w=-ndtr(distances[:, n:] / self.spread))
         expected = _matrix_times_vector(kernel, next_slopes)
         residuals = rows(for_u=off_target, for_w=off_target**2 / 2) + expected
@@ -189,10 +180,7 @@ class Conditions:
         return residuals
 
     def _mass_residuals(self, levels: Array, last: _Band, now: _Band, jacobian: Array) -> Array:
-        """Return the residuals of the law of motion of h, the mass of firms that keep their price at each node.
-
-        Their derivatives are written into ``jacobian``, unless it is empty.
-        """
+        """Return the residuals of the law of motion of h, and fill in ``jacobian``."""
         n = self.count
         last_masses = self._all_masses(levels[:-2])
         arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]  # the nodes as last period's gaps
@@ -243,5 +231,4 @@ class Conditions:
 
 
 def _matrix_times_vector(matrices: Array, vectors: Array) -> Array:
-    """Multiply each period's matrix by that period's vector."""
     return (matrices @ vectors[:, :, None])[:, :, 0]

@@ -1,9 +1,6 @@
 """The steady state of the menu-cost model in discrete time.
 
-Nodes are the price gaps, across the band of inaction, at which firms are tracked. ``levels`` is one vector:
-inflation, the target price, the share of prices that change, the pricing loss, the band (the reset point and the
-log distances to its edges), and then at each node the slope u of the firm's cost and the mass of firms. Rows
-count the equations of ``Conditions``, and columns the entries of ``levels``.
+``levels`` is one period's row of ``Conditions``. Rows count its equations, and columns the entries of ``levels``.
 """
 
 import math
@@ -130,8 +127,7 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
         size = max(abs(log_distance_steps).max(), abs(reset_step) / width)
         levels[firm_columns] += step / max(1, 4 * size)
         if size <= 1e-10 or math.isnan(size):
-            # The equations are only necessary conditions. The policy error is the most that a firm at any gap would
-            # gain by another choice, as a share of the menu cost. It needs a period with its lag and its lead.
+            # The equations are only necessary conditions.
             three_periods = np.tile(levels, (3, 1))
             (policy_error,) = conditions.policy_error(three_periods)
             return bool(policy_error < MAX_POLICY_ERROR)  # false if it is NaN
@@ -141,7 +137,6 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
 def _static_equations(conditions: Conditions, levels: Array, mean_gap: float) -> tuple[Array, Array]:
     """Return the residuals and their derivatives when all three dates have the same levels."""
     three_periods = np.tile(levels, (3, 1))
-    # Results come for the middle period alone. Its Jacobian is by equation, date (lag, today, lead) and column.
     (residuals,), (jacobian,) = conditions.evaluate(three_periods, mean_gap, derivatives=True)
     return residuals, jacobian.sum(axis=1)  # over the dates, since a level moves at all three
 
@@ -149,8 +144,7 @@ def _static_equations(conditions: Conditions, levels: Array, mean_gap: float) ->
 def _newton_step(
     conditions: Conditions, levels: Array, rows: Array, columns: Array, mean_gap: float = 0.0
 ) -> Array:
-    """Return Newton's step in ``levels[columns]`` for the equations ``rows``. Only the last two equations hold
-    ``mean_gap``."""
+    """Return Newton's step in ``levels[columns]`` for the equations ``rows``. Only the last two hold ``mean_gap``."""
     residuals, jacobian = _static_equations(conditions, levels, mean_gap)
     return -np.linalg.solve(jacobian[np.ix_(rows, columns)], residuals[rows])
 

@@ -1,10 +1,6 @@
 """The equations of ``conditions`` in Dynare's notation, in deviations from their steady state.
 
-The host is the model that the block joins. ``unit`` is one of its units as a fraction: 0.01 if it is in per cent.
-
-Nodes are the price gaps, across the band of inaction, at which firms are tracked. s is the reset gap, a and b the
-band's edges, and x a node. At a node, u is the slope of the firm's cost and h the mass that keeps its price. d is
-a period's inflation.
+``unit`` is one of the host's units as a fraction: 0.01 if it is in per cent.
 """
 
 import math
@@ -66,8 +62,6 @@ def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, 
 
 def _parameters(conditions: Conditions, steady_state: DiscreteSteadyState) -> dict[str, float]:
     """Return the values that the equations name: the firm's parameters, the nodes, and steady states (``_ss``)."""
-    # ``levels`` is the steady state as one vector. BELOW and ABOVE index the logs of s - a and b - s, SHARE the share
-    # of firms that reset in a period, and ``conditions.slopes`` and ``.masses`` the u and h of all nodes.
     levels, parameters = steady_state.levels, conditions.parameters
     values = {
         "keep": conditions.keep,
@@ -112,7 +106,6 @@ def _shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
         if suffix != "_last":  # no equation holds past inflation
             texts[f"d{suffix}"] = f"drift + {unit_factor}pinf{date}"
         if suffix != "_next":  # or future masses
-            # The share of firms that reset in a period is the yearly frequency times the period's length.
             texts[f"share{suffix}"] = f"share_ss + years*{unit_factor}fpa{date}"
             texts |= {f"mass{k}{suffix}": f"h{k}_ss + h{k}{date}" for k in nodes}
     texts |= {f"ahead{k}": f"x{k}_next + d_next" for k in nodes}
@@ -120,25 +113,14 @@ def _shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
 
 
 def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
-    """Write the firm's conditions, the law of motion of the masses, and the aggregates, in the order of
-    ``Conditions``.
-
-    ``nodes`` numbers the nodes from 1, ``unit_factor`` is "unit*" or "", and the names are those of ``_shorthands``.
-    """
+    """Write the equations in the order of ``Conditions``, with ``nodes`` numbered from 1."""
 
     def slope(x: str) -> str:
-        """Write u(x), the slope of the firm's cost at the gap named x.
-
-        This period's cost (x - aim)^2/2 gives x - aim. The sum is next period's expected slope, which is zero
-        wherever the firm resets.
-        """
+        """Write u(x), the slope of the firm's cost at the gap named x."""
         return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
 
     def indifference(x: str) -> str:
-        """Write that, at the barrier named x, resetting the price saves just the menu cost.
-
-        The saving is the integral of ``slope`` from s to x.
-        """
+        """Write that, at the barrier named x, the integral of ``slope`` from s is the menu cost."""
         terms = (
             f"pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))" for j in nodes
         )

@@ -1,21 +1,21 @@
 """The primary eigenfunction discretisation: Theorem 2 and Proposition 3 of Adams (2026, draft of 13 March).
 
-The PED keeps one eigenfunction of the distribution of price gaps, which leaves two equations: for inflation and
-for the frequency of price changes. zeta is the yearly rate of free price changes, and nu half the yearly variance
-of a firm's log cost. ``below`` and ``above`` are the distances from the reset price to the edges of the band of
-inaction.
+It keeps one eigenfunction of the distribution of gaps, which leaves an equation for inflation and one for fpa.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 from mcnk.base.errors import NoAnswerError, warn
+from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import length_in_years
 from mcnk.base.report import per_cent
-from mcnk.blocks.block import Block
-from mcnk.blocks.calvo import CALVO_MEANINGS, calvo_coefficients
-from mcnk.calibration.result import Calibration
 from mcnk.equations.system import Equation, System
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
+from mcnk.pricing.calvo import CALVO_MEANINGS, calvo_coefficients
+from mcnk.pricing.model import Curve
+
+if TYPE_CHECKING:
+    from mcnk.pricing.calvo_plus.steady_state import SteadyState
 
 DEFAULT_INDEX = 2  # of the eigenfunction; without inflation, the first that moves the price level
 _EQUATIONS = (
@@ -37,42 +37,31 @@ _MAX_INFLATION = 0.10  # Adams's Section 5.3 advises the full solution above thi
 _MAX_DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it at that inflation
 
 
-def ped_block(calibration: Calibration, period: str, index: int) -> Block:
-    """Build the PED on the eigenfunction with this index."""
-    state, parameters = calibration.steady_state, calibration.parameters
+def ped_curve(state: "SteadyState", period: str, index: int | None) -> Curve:
+    """Write the PED on the eigenfunction with this index."""
+    index = DEFAULT_INDEX if index is None else checked_integer("index", index, low=1, high=1000)
     coefficients = ped_coefficients(state, period, index)
     doubt = _why_out_of_range(state, index, coefficients["psi_pi"])
     if doubt:
         warn(f"{doubt}. Use the exact block.")
     values = {key: value for key, value in coefficients.items() if key != "psi_p"}  # it is in no equation
-    values["complementarity"] = parameters.complementarity
+    values["complementarity"] = state.parameters.complementarity
     name = "PED block" if index == DEFAULT_INDEX else f"PED block on eigenfunction {index}"
-    title = f"{name}, {period}ly, for {calibration.title}"
-    return Block(
-        kind="ped",
-        period=period,
-        title=title,
-        coefficients=coefficients,
-        notes=(),
-        _system=System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS),
-    )
+    system = System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS)
+    return Curve(name, system, coefficients)
 
 
-def eigenvalue(state: SteadyState, index: int) -> float:
+def eigenvalue(state: "SteadyState", index: int) -> float:
     """Return the yearly decay rate of an eigenfunction of the gaps' distribution, equation (29)."""
     if state.parameters.menu_cost is None:  # under Calvo, gaps die out as prices change
         return state.frequency
-    process, _ = process_and_distribution(state)
+    process, _ = state._band()
     zeta, nu, inflation, below, above = process
     return zeta + inflation**2 / (4 * nu) + nu * (index * math.pi / (below + above)) ** 2
 
 
-def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, float]:
-    """Return the PED's coefficients per period, on the eigenfunction numbered ``index``.
-
-    beta, theta and slope are as in Calvo's curve. epsilon is the effect of the frequency on the price level, and
-    psi_p and psi_pi are those of the reset price and of inflation on the frequency.
-    """
+def ped_coefficients(state: "SteadyState", period: str, index: int) -> dict[str, float]:
+    """Return the PED's coefficients per period, on the eigenfunction numbered ``index``."""
     decay_rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(decay_rate, state.parameters.discount_rate, period)
     # Without inflation the reset price is in the middle of the band, where an even eigenfunction is zero.
@@ -80,7 +69,7 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
 
-    process, distribution = process_and_distribution(state)
+    process, distribution = state._band()
     _, nu, inflation, below, above = process
     # The eigenfunction is exp(-tilt x) sin(wavenumber (x + below)), with x measured from the reset point.
     tilt = inflation / (2 * nu)
@@ -118,21 +107,17 @@ def ped_coefficients(state: SteadyState, period: str, index: int) -> dict[str, f
     }
 
 
-def _why_out_of_range(state: SteadyState, index: int, psi_pi: float) -> str:
-    """Say why the PED cannot be trusted for a steady state, or return "" if it can.
-
-    ``psi_pi`` is its effect of inflation on the frequency, which should have the sign of trend inflation.
-    """
+def _why_out_of_range(state: "SteadyState", index: int, psi_pi: float) -> str:
+    """Say why the PED cannot be trusted, or return "". ``psi_pi`` should have the sign of trend inflation."""
     if state.parameters.menu_cost is None:  # Calvo, for which the PED is exact
         return ""
-    process, _ = process_and_distribution(state)
+    process, _ = state._band()
     nu, inflation = process.nu, process.inflation
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
     elif abs(inflation) > _MAX_INFLATION:
         reason = f"it loses accuracy beyond {per_cent(_MAX_INFLATION)}"
     elif inflation**2 / (4 * nu) > _MAX_DRIFT_SHARE * eigenvalue(state, index):
-        # inflation^2 / (4 nu) is the part of the eigenvalue that comes from the drift.
         reason = "the drift is large beside the noise in firms' costs"
     else:
         return ""

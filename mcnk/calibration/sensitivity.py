@@ -1,8 +1,4 @@
-"""How much the Phillips curve of a two-regime fit hangs on its free share.
-
-Such a fit matches the frequency of price changes at two rates of trend inflation. The free share is the share of
-price changes that pay no menu cost: their yearly rate, zeta, over the frequency.
-"""
+"""How much the Phillips curve of a two-regime fit hangs on its free share."""
 
 import contextlib
 import math
@@ -16,9 +12,7 @@ from mcnk.calibration.adjust import at_same_inflation
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.regime_fit import regimes_of
 from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
-from mcnk.linear.kernels import discrete_time_kernels
 from mcnk.linear.sequence import determines_inflation, real_jacobians
-from mcnk.pricing.calvo_plus.transforms import transforms_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,12 +48,10 @@ def slope_range(calibration: Calibration) -> "pd.DataFrame":
 
 
 def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
-    """Fit the moments again at several free shares, and return each fit's Phillips slope as a row of
-    ``slope_range``.
-    """
+    """Return the rows of ``slope_range``."""
     targets = require_one_sector(calibration).targets  # the moments fitted, or None if parameters were given
     check_complementarity(calibration)  # a Phillips curve needs it below 1
-    if not (targets and targets.second_regime and calibration.parameters.menu_cost):
+    if not (targets and targets.second_regime and math.isfinite(calibration.firms.half_band)):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
     chosen_share = _free_share(calibration)
     largest_share = regimes_of(targets).largest_share()
@@ -85,8 +77,7 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
 
 
 def _highest_share_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
-    """Return the row of the highest free share that has a slope, stepping down from ``top`` while the share
-    exceeds ``above``. Return None if none is found.
+    """Return the row of the highest free share, from ``top`` down to ``above``, that has a slope.
 
     Near the top, costs have so little noise that real marginal cost no longer determines inflation.
     """
@@ -101,17 +92,13 @@ def _highest_share_row(calibration: Calibration, top: float, above: float) -> di
 
 
 def _refitted_row(label: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
-    """Return one row of ``slope_range``, with ``label`` as its fit, or None if there is no fit or no positive slope.
-
-    The moments are fitted at the free ``share`` or, if that is None, to their kurtosis.
-    """
+    """Fit at this free ``share`` or, given None, to the kurtosis. Return None for no fit or no positive slope."""
     assert calibration.targets
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
     if share is None:
         moments = replace(moments, second_regime=None)
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
         fitted = calibrate(moments)
-        # The fit is at the moments' trend inflation. Repeat any at_inflation that the user applied since.
         at_users_inflation = at_same_inflation(fitted, calibration)
         impact = _inflation_on_impact(at_users_inflation)
         if math.isnan(impact) or impact <= 0:
@@ -129,17 +116,14 @@ def _refitted_row(label: str, calibration: Calibration, share: float | None) -> 
 
 def _free_share(calibration: Calibration) -> float:
     """Return zeta over the frequency before any ``at_inflation``, rounded so that a fit at 0.25 gives just 0.25."""
-    return round(calibration.parameters.zeta / calibration.sample_frequency, 12)
+    return round(calibration.firms.free_frequency / calibration.sample_frequency, 12)
 
 
 def _inflation_on_impact(calibration: Calibration) -> float:
     """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
-    # The firms' responses in continuous time, as Laplace transforms, and then by quarter.
-    transforms = transforms_of(calibration.steady_state)
-    kernels = discrete_time_kernels(transforms, step=1 / 4)
+    kernels = calibration.firms.kernels(step=1 / 4)
     if not determines_inflation(kernels):
         return math.nan
-    # Entry [t, s] is the response of inflation in quarter t to real marginal cost in quarter s.
     inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
     cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
     return float(inflation_jacobian[0] @ cost_path)

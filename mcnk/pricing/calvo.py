@@ -1,12 +1,9 @@
-"""The textbook Calvo block."""
+"""The textbook Calvo curve, with which any firm is compared."""
 
 import math
 
 from mcnk.base.errors import NoAnswerError
 from mcnk.base.periods import length_in_years
-from mcnk.base.report import format_cell
-from mcnk.blocks.block import Block
-from mcnk.calibration.result import Calibration
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
 
@@ -15,34 +12,21 @@ CALVO_MEANINGS = MEANINGS | {
     "theta": "price stickiness per period",
     "slope": "slope of the Phillips curve",
 }
+SLOPE_MEANING = {"reference_slope": "the PED's slope, which only sizes the cost shock"}
 _EQUATIONS = (
     Equation("pinf = slope*(1 - complementarity)*mc + beta*pinf(+1)", "Phillips curve"),
     Equation("fpa = 0", "Frequency of price adjustment"),
 )
 
 
-def calvo_block(calibration: Calibration, period: str) -> Block:
-    """Build the Calvo Phillips curve whose prices change as often as in the sample."""
-    parameters = calibration.parameters
-    frequency = calibration.sample_frequency  # per year, as fitted, even if trend inflation was changed since
-    coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
-    values = coefficients | {"complementarity": parameters.complementarity}
-    title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
-    note = (
-        f"The Calvo block keeps {format_cell(frequency)} price changes a year, whatever trend inflation is."
-    )
-    # The economy that takes the block declares pinf (inflation) and mc (real marginal cost).
-    system = System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=CALVO_MEANINGS)
-    return Block(
-        kind="calvo", period=period, title=title, coefficients=coefficients, notes=(note,), _system=system
-    )
+def calvo_system(coefficients: dict[str, float], complementarity: float) -> System:
+    """Write the curve with these ``calvo_coefficients``."""
+    values = coefficients | {"complementarity": complementarity}
+    return System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=CALVO_MEANINGS)
 
 
 def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> dict[str, float]:
-    """Return the discount factor beta, the stickiness theta and the Phillips slope per period, from two yearly
-    rates.
-
-    ``decay_rate`` is how fast price gaps die out: under Calvo, the frequency of price changes.
+    """Return beta, theta and the slope per period, given the yearly rates at which gaps close and firms discount.
 
     theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
     """

@@ -1,9 +1,4 @@
-"""The exact first-order solution, as users call it.
-
-A gap is a log price less its frictionless level. The thresholds are three price gaps: the lower and upper
-barriers, where a firm pays to change its price, and the reset point that it then chooses. The frequency is that
-of price changes.
-"""
+"""The exact first-order solution, as users call it."""
 
 import math
 from collections.abc import Callable
@@ -22,12 +17,10 @@ from mcnk.base.report import Printable, Report
 from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
 from mcnk.linear import kernels, sequence
 from mcnk.pricing.calvo_plus import modes
-from mcnk.pricing.calvo_plus.transforms import LOWER, THRESHOLDS, UPPER, MenuCostTransforms, transforms_of
+from mcnk.pricing.calvo_plus.steady_state import band_transforms
 from mcnk.solvers.laplace import inverse_laplace
 
-_UNITS = dict.fromkeys((*THRESHOLDS, "price_level"), "log deviation from trend") | {
-    "fpa": "price changes per product per year, deviation from steady state"
-}
+_FPA_UNIT = "price changes per product per year, deviation from steady state"
 _MAX_JACOBIAN = 10_000  # periods
 _STEPS_PER_DECAY = 400  # grid steps in the time that the fastest response takes to fall by a factor of e
 _MAX_GRID = 60_000  # steps
@@ -56,8 +49,8 @@ class ExactSolution(Printable):
         self._calibration = require_one_sector(calibration)
         check_complementarity(calibration)
         self._complementarity = calibration.parameters.complementarity
-        # The solution in continuous time, as Laplace transforms: a MenuCostTransforms, unless the firms are Calvo's.
-        self._transforms = transforms_of(calibration.steady_state)
+        self._firms = calibration.firms
+        self._transforms = self._firms.transforms()
 
     def paths(self, cost: ArrayLike, period: str = "month") -> pd.DataFrame:
         """Return the thresholds, the price level and the frequency, period by period.
@@ -68,10 +61,9 @@ class ExactSolution(Printable):
         cost = checked_array("cost", cost, longest=kernels.MAX_STEPS)
         period = checked_period(period)
         period_kernels = self._period_kernels(period)
-        # Firms look ahead, so the last cost is repeated for as many periods as still matter. They are cut off below.
+        # Firms look ahead, so the last cost is repeated for as many periods as still matter.
         extra_periods = period_kernels.steps_that_matter(self._complementarity)
         extended_cost = np.pad(cost, (0, extra_periods), mode="edge")
-        # The price that firms would set with no menu cost: the cost, mixed with the price level by complementarity.
         frictionless_price = period_kernels.frictionless_price(extended_cost, self._complementarity)
         thresholds = period_kernels.thresholds(frictionless_price)
         price_level_and_frequency = period_kernels.aggregates(thresholds)
@@ -91,15 +83,11 @@ class ExactSolution(Printable):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
         transforms = self._transforms
         step, steps = self._fine_grid(times.max())
-
-        def aggregate_tail_transforms(z: Array) -> Array:
-            # A tail is a step response's distance from its long run. The axes are z, the responding variable
-            # (thresholds, price level, frequency) and the threshold. Keep the price level and the frequency.
-            return kernels.tail_transform(transforms, z)[:, 1:]
-
-        # oscillation_scale tells the inversion how fast a response can oscillate under trend inflation.
         tails = inverse_laplace(
-            aggregate_tail_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11
+            lambda z: kernels.tail_transform(transforms, z)[:, 1:],
+            times,
+            transforms.oscillation_scale,
+            absolute_tolerance=1e-11,
         )
         while True:
             costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=steps + 1)
@@ -131,19 +119,17 @@ class ExactSolution(Printable):
         The cost path is ``persistence ** years``. The density jumps at the reset point, and at a time of 0
         it has moved only at the three thresholds, so ``times`` must be positive.
         """
-        transforms, decay = self._checked_transforms_and_decay("the density", persistence)
+        transforms, decay = band_transforms(self._firms, "density"), _decay_rate(persistence)
         times = positive_times(times)
         reset = self._calibration.steady_state.reset
-        lower, upper = reset + transforms.points[[LOWER, UPPER]]  # points are measured from the reset point
+        lower, _, upper = reset + transforms.points  # points are measured from the reset point
         gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
         if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
             raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
-        # Each threshold follows the cost path exp(-decay t), times a constant. These are the three constants.
         threshold_moves = transforms.threshold_moves(decay)
         offsets = gaps - reset
 
         def density_transform(z: Array) -> Array:
-            # 1/(z + decay) is the Laplace transform of the cost path.
             return transforms.density(z, offsets, threshold_moves) / (z + decay)[:, None]
 
         values = inverse_laplace(
@@ -157,7 +143,7 @@ class ExactSolution(Printable):
         The cost path is ``persistence ** years``. Columns are (variable, index). The parts of the first two
         sum to their paths. The frequency has one more part, which moves in step with the thresholds.
         """
-        transforms, decay = self._checked_transforms_and_decay("the eigenfunction series", persistence)
+        transforms, decay = band_transforms(self._firms, "eigenfunction series"), _decay_rate(persistence)
         times = positive_times(times)
         count = checked_integer("count", count, low=1, high=2000)
         index = pd.Index(times, name="years")
@@ -203,29 +189,25 @@ class ExactSolution(Printable):
         return {"inflation": {"marginal_cost": inflation}, "fpa": {"marginal_cost": frequency}}
 
     def _period_kernels(self, period: str) -> kernels.Kernels:
-        period_in_years = length_in_years(checked_period(period))
-        return kernels.discrete_time_kernels(self._transforms, period_in_years)
+        return self._firms.kernels(length_in_years(checked_period(period)))
 
     def _fine_grid(self, last_time: float) -> tuple[float, int]:
         """Return the length in years and the number of the steps on which ``continuous_paths`` is solved."""
         decay_rate = self._transforms.decay_rate  # roughly the yearly rate at which responses die out
-        # The grid runs on past the last time, until the weight of later costs has fallen to about exp(-24).
-        # A positive complementarity c slows that decay by sqrt(1 - c): exactly so for undiscounted Calvo firms, and as
-        # a rule of thumb for others.
+        # The grid runs on until the weight of later costs has fallen to about exp(-24). A positive complementarity c
+        # slows that decay by about sqrt(1 - c).
         end = last_time + 24 / decay_rate / math.sqrt(min(1, 1 - self._complementarity))
-        # The step must be short beside the time between price changes too. The factor 2 is a rule of thumb.
+        # The step must be short beside the time between price changes too.
         fastest_rate = max(decay_rate, self._calibration.steady_state.frequency * 2)
         step = float(max(1 / (_STEPS_PER_DECAY * fastest_rate), end / _MAX_GRID))
         steps = 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
         return step, steps
 
     def _solve_on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
-        """Solve for ``cost`` on a grid of ``step`` years. Return the three thresholds, the price level and the
-        frequency at ``times``, one column each.
+        """Return the thresholds, the price level and the frequency at ``times``, from a grid of ``step`` years.
 
-        The effect of the thresholds' jump at time 0 is too steep to interpolate. It is added exactly, from
-        ``tails``: how far the step responses of the price level and the frequency are from their long run, at
-        ``times``.
+        The effect of the thresholds' jump at time 0 is too steep to interpolate, so it is added exactly, from
+        ``tails``.
         """
         grid_kernels = kernels.continuous_time_kernels(self._transforms, step)
         frictionless_price = grid_kernels.frictionless_price(cost, self._complementarity)
@@ -236,38 +218,28 @@ class ExactSolution(Printable):
         # Diffusion makes paths start like the square root of time, so they are interpolated in that.
         spline = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)
         values = spline(np.sqrt(times))
-        # ``gains`` are the long-run effects, by aggregate and threshold. ``tails`` has the time before those two
-        # axes.
         step_responses = grid_kernels.gains - tails
-        values[:, len(THRESHOLDS) :] += step_responses @ jump
+        values[:, len(jump) :] += step_responses @ jump
         return values
 
-    def _checked_transforms_and_decay(
-        self, result_name: str, persistence: float
-    ) -> tuple[MenuCostTransforms, float]:
-        """Return the model's Laplace transforms, and the yearly rate at which the cost ``persistence ** years`` decays.
-
-        Refuse Calvo, and any complementarity. ``result_name``, such as "the density", is for that message.
-        """
-        if not isinstance(self._transforms, MenuCostTransforms) or self._complementarity != 0:
-            raise InputError(f"{result_name} is given for a menu-cost model with no complementarity.")
-        persistence = checked_in_range("persistence", persistence, low=1e-6, high=1)
-        decay = -math.log(persistence)  # persistence ** t = exp(-decay t)
-        return self._transforms, decay
-
     def _as_table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
-        """Label the five columns (thresholds, price level, frequency), with units. Calvo has no barriers."""
-        table = pd.DataFrame(values, index, columns=list(_UNITS))
-        if not isinstance(self._transforms, MenuCostTransforms):
-            table = table.drop(columns=["lower", "upper"])
+        thresholds = self._firms.thresholds
+        units = dict.fromkeys((*thresholds, "price_level"), "log deviation from trend") | {"fpa": _FPA_UNIT}
+        table = pd.DataFrame(values, index, columns=list(units))
+        table = table.drop(columns=[name for name, gap in thresholds.items() if gap is None])
         if self._calibration.parameters.trend_inflation == 0:
             table["fpa"] = 0.0  # the flows out of the two barriers cancel exactly
-        table.attrs = {"units": {name: _UNITS[name] for name in table}, "period": period, "block": "exact"}
+        table.attrs = {"units": {name: units[name] for name in table}, "period": period, "block": "exact"}
         return table
 
     def _report(self) -> Report:
         methods = "paths, continuous_paths, density, contributions, jacobians and phillips_curve"
         return Report(f"Exact solution for {self._calibration.title}", [f"Ask it for {methods}."])
+
+
+def _decay_rate(persistence: float) -> float:
+    """Return the yearly rate at which persistence ** t = exp(-rate t)."""
+    return -math.log(checked_in_range("persistence", persistence, low=1e-6, high=1))
 
 
 def positive_times(times: ArrayLike) -> Array:

@@ -1,0 +1,104 @@
+"""Two losses from price dispersion that need no nodes, each a ``Nonlinear`` part of one equation."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcnk.base.arrays import Array
+from mcnk.equations.meanings import MEANINGS
+from mcnk.equations.parts import with_linear_approximation
+from mcnk.equations.system import Equation, System
+
+LAST, NOW, NEXT = range(3)  # the dates in a part's derivatives
+_CAUSE, _LOSS = range(2)  # the ports
+_BETWEEN = {"between_loss": "its part in the dispersion between sectors, as a share of output, deviation"}
+
+
+class _WithoutNodes:
+    """A part with no variables beside its ports, for which any step is safe and any solution an equilibrium."""
+
+    own_variables = ()
+    nodes = 0
+    has_user_nodes = False
+
+    @property
+    def with_more_nodes(self) -> Any:
+        return self
+
+    def step_size(self, step: Array) -> float:
+        return 0.0
+
+    def why_no_equilibrium(self, path: Array) -> str:
+        return ""
+
+
+@dataclass(frozen=True)
+class Dispersion(_WithoutNodes):
+    """Calvo's loss, elasticity/2 Var(gap). With d a period's inflation,
+
+    Var(gap) = theta Var(gap)(-1) + theta/(1 - theta) d^2 + a constant
+    """
+
+    keep: float  # theta
+    drift: float  # trend inflation per period
+    elasticity: float
+
+    ports: ClassVar[tuple[str, ...]] = ("pinf", "pricing_loss")
+
+    def system(self, unit: float) -> System:
+        # d^2 - drift^2 = pinf (2 drift + pinf). The loss is in the units of pinf, so only the square needs ``unit``.
+        text = (
+            "pricing_loss = keep*pricing_loss(-1) + elasticity/2*keep/(1 - keep)*pinf*(2*drift + unit*pinf)"
+        )
+        parameters = {"keep": self.keep, "drift": self.drift, "elasticity": self.elasticity, "unit": unit}
+        return System(("pricing_loss",), (Equation(text, "Price dispersion"),), parameters, meanings=MEANINGS)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        inflation, loss = path[1:-1].T
+        last_loss = path[:-2, _LOSS]
+        weight = self.elasticity / 2 * self.keep / (1 - self.keep)
+        residuals = self.keep * last_loss + weight * inflation * (2 * self.drift + inflation) - loss
+        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian[:, 0, LAST, _LOSS] = self.keep
+        jacobian[:, 0, NOW, _LOSS] = -1
+        jacobian[:, 0, NOW, _CAUSE] = 2 * weight * (self.drift + inflation)
+        return residuals[:, None], jacobian
+
+
+@dataclass(frozen=True)
+class SectorDispersion(_WithoutNodes):
+    """A sector's part in the dispersion between sectors, elasticity/2 q (2 g + q).
+
+    Its own loss counts its gaps' variance around their mean g, which never moves. Against the aggregate price that
+    mean is g + q, where q is its relative price. Since the q average to zero, the variance of g + q across sectors
+    exceeds its steady state by the average of q (2 g + q).
+    """
+
+    elasticity: float
+    mean_gap: float
+
+    ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
+
+    def to_first_order(self) -> System:
+        """Return the linearised equation. Its slopes are renamed, so as not to clash with those of the firms."""
+        declarations = System(variables=("between_loss",), equations=(), meanings=_BETWEEN)
+        linearised = with_linear_approximation(self, declarations)
+        (part,) = linearised.parts
+        new_names = {slope: f"between_{slope}" for slope in part.slopes}
+        renamed_part = part._replace(slopes=tuple(new_names.values()))
+        return replace(linearised.renamed(new_names), parts=(renamed_part,))
+
+    def system(self, unit: float) -> System:
+        text = "between_loss = elasticity/2*price*(2*mean_gap + unit*price)"
+        equations = (Equation(text, "Dispersion between sectors"),)
+        parameters = {"elasticity": self.elasticity, "mean_gap": self.mean_gap, "unit": unit}
+        return System(("between_loss",), equations, parameters, meanings=_BETWEEN)
+
+    def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
+        price, loss = path[1:-1].T
+        residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
+        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian[:, 0, NOW, _CAUSE] = self.elasticity * (self.mean_gap + price)
+        jacobian[:, 0, NOW, _LOSS] = -1
+        return residuals[:, None], jacobian
