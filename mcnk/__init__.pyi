@@ -9,10 +9,10 @@ from .base.version import __version__ as __version__
 from .blocks.block import Block as Block
 from .calibration.fit import calibrate as calibrate
 from .calibration.inputs import Moments as Moments
-from .calibration.inputs import Parameters as Parameters
 from .calibration.result import Calibration as Calibration
 from .calibration.result import SectorCalibration as SectorCalibration
 from .calibration.sectors import Sectors as Sectors
+from .calibration.sensitivity import slope_range as slope_range
 from .dynare.swapping.economy import read_economy as read_economy
 from .dynare.swapping.outcome import Swap as Swap
 from .dynare.swapping.swap import swap as swap
@@ -23,6 +23,7 @@ from .economy.studies.accuracy import Accuracy as Accuracy
 from .economy.studies.accuracy import accuracy as accuracy
 from .economy.studies.comparison import PolicyComparison as PolicyComparison
 from .economy.studies.comparison import compare_policies as compare_policies
+from .economy.studies.exact_solution import ExactSolution as ExactSolution
 from .economy.studies.matching import Match as Match
 from .economy.studies.matching import match as match
 from .economy.studies.passthrough import passthrough as passthrough
@@ -41,8 +42,7 @@ from .inference.estimate import Estimate as Estimate
 from .inference.estimate import estimate as estimate
 from .inference.uncertainty import Uncertainty as Uncertainty
 from .inference.uncertainty import uncertainty as uncertainty
-from .linear.sensitivity import slope_range as slope_range
-from .linear.solution import ExactSolution as ExactSolution
+from .pricing.calvo_plus.parameters import Parameters as Parameters
 from .pricing.calvo_plus.steady_state import SteadyState as SteadyState
 from .pricing.hazard.gaps import Gaps as Gaps
 from .pricing.hazard.model import HazardModel as HazardModel

@@ -7,23 +7,20 @@ from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError,
 from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
-from mcnk.calibration.inputs import (
-    Moments,
-    Parameters,
-    moments_by_name,
-    refuse_several_changes_a_period,
-)
+from mcnk.calibration.inputs import Moments, moments_by_name, refuse_several_changes_a_period
 from mcnk.calibration.regime_fit import fit_regimes
-from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration, as_sectors
+from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.calvo_plus.steady_state import (
     SteadyState,
     process_and_distribution,
-    settings_of,
     state_on_band,
     steady_state,
 )
+from mcnk.pricing.model import FirmParameters
+from mcnk.pricing.settings import settings_of
 
 _FIT_TOLERANCE = 1e-7  # the relative error allowed in each moment
 _CALVO_IN_EFFECT = 0.995  # the share of free price changes
@@ -31,12 +28,12 @@ _CALVO_IN_EFFECT = 0.995  # the share of free price changes
 
 @overload
 def calibrate(
-    source: Moments | Parameters, model: str | None = None, *, solution: int = 1
+    source: Moments | FirmParameters, model: str | None = None, *, solution: int = 1
 ) -> Calibration: ...
 @overload
 def calibrate(source: Sectors[Any], model: str | None = None, *, solution: int = 1) -> SectorCalibration: ...
 def calibrate(
-    source: Moments | Parameters | Sectors[Any], model: str | None = None, *, solution: int = 1
+    source: Moments | FirmParameters | Sectors[Any], model: str | None = None, *, solution: int = 1
 ) -> AnyCalibration:
     """Find the menu-cost parameters that give these moments, and their steady state.
 
@@ -83,17 +80,17 @@ def calibrate(
 
 
 def _has_second_solution(calibration: AnyCalibration) -> bool:
-    sectors = as_sectors(calibration).sectors
+    sectors = calibration.sectors
     return any(sector.alternatives for sector in sectors.values())
 
 
-def _calibrate_sector(source: Moments | Parameters, model: str | None, solution: int) -> Calibration:
-    if isinstance(source, Parameters):
+def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solution: int) -> Calibration:
+    if isinstance(source, FirmParameters):
         if model not in (None, source.model):
             raise InputError(
                 f"these parameters are already a {source.model} model. To fit another, start from moments."
             )
-        state = steady_state(source)
+        state = source.solve()
         return Calibration(state, targets=None, alternatives=(), sample_frequency=state.frequency)
     if not isinstance(source, Moments):
         raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")

@@ -12,12 +12,13 @@ from scipy.optimize import brentq
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import per_cent
-from mcnk.calibration.inputs import Moments, loss_curvature
+from mcnk.calibration.inputs import Moments
 from mcnk.calibration.regimes import Regimes
 from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
 from mcnk.pricing.calvo_plus.firm import optimal_band
 from mcnk.pricing.calvo_plus.noise import mean_absolute
 from mcnk.pricing.calvo_plus.steady_state import SteadyState, state_on_band, steady_state
+from mcnk.pricing.settings import loss_curvature
 
 
 def regimes_of(moments: Moments) -> Regimes:

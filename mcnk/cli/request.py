@@ -163,10 +163,9 @@ class Request:
 
         Return None with --draws 0, or if there are no standard errors and no option asks for intervals.
         """
-        from mcnk.calibration.result import weighted_sectors
 
         interval_options = self.options.given_as_keywords("draws", "level", "seed")
-        sectors = [sector for _weight, sector in weighted_sectors(self.calibration)]
+        sectors = self.calibration.sectors.values()
         # A sector's targets are the moments that it was fitted to, or None if its parameters were given.
         has_standard_errors = any(sector.targets and sector.targets.standard_errors for sector in sectors)
         if self.options.draws == 0 or not (has_standard_errors or interval_options):
@@ -190,14 +189,14 @@ class Request:
 
     def note_nonlinear(self, kinds: list[str]) -> None:
         """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
-        from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
+        from mcnk.pricing.model import FIRST_ORDER_NOTE
 
         if "nonlinear" in kinds:
             self.notes.append(FIRST_ORDER_NOTE)
 
     def model(self) -> "Model":
         """Return the economy with the pricing block in it, with the values of --set and under --policy."""
-        from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
+        from mcnk.pricing.model import FIRST_ORDER_NOTE
 
         model = mcnk.Model(self.block(), self.economy).with_parameters(**self.parameter_changes)
         if self.options.is_optimal:

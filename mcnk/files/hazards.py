@@ -4,8 +4,8 @@ from typing import Any
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import spells_infinity
-from mcnk.calibration.inputs import Parameters
 from mcnk.files.keyed import checked_table
+from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.hazard.fit import with_optimal_band
 from mcnk.pricing.hazard.gaps import Band
 from mcnk.pricing.hazard.model import HazardModel, PowerHazard

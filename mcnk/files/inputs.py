@@ -9,7 +9,7 @@ import yaml
 
 from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
-from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
+from mcnk.calibration.inputs import Moments
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.keys import (
@@ -22,6 +22,8 @@ from mcnk.files.keys import (
 )
 from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
 from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.settings import SHARED_SETTINGS
 
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.model import HazardModel

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from mcnk.calibration.inputs import SHARED_SETTINGS, Moments, Parameters
+from mcnk.calibration.inputs import Moments
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.settings import SHARED_SETTINGS
 
 PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
 MOMENT_KEYS = (

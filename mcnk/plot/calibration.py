@@ -9,7 +9,7 @@ from mcnk.base.arrays import Array
 from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.plot import style
 from mcnk.pricing.calvo_plus.noise import price_change_densities
-from mcnk.pricing.calvo_plus.steady_state import process_and_distribution
+from mcnk.pricing.calvo_plus.steady_state import calvo_plus_only, process_and_distribution
 
 
 def gaps(calibration: Calibration, ax: Any = None) -> Axes:
@@ -23,7 +23,7 @@ def gaps(calibration: Calibration, ax: Any = None) -> Axes:
     >>> ax.lines[0].get_xdata()[[0, -1]].round().tolist()  # the barriers
     [-17.0, 18.0]
     """
-    state = require_one_sector(calibration).steady_state
+    state = calvo_plus_only(require_one_sector(calibration).firms, "plot of this kind")
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
     # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
@@ -57,7 +57,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     >>> round(float(heights.sum() * (edges[1] - edges[0])))  # the per cent of changes that are free
     91
     """
-    state = require_one_sector(calibration).steady_state
+    state = calvo_plus_only(require_one_sector(calibration).firms, "plot of this kind")
     process, _ = process_and_distribution(state)
     (panel,) = style.styled_axes(ax, count=1)
     # Noise spreads the changes past the barriers, so show 4 stds on each side of their mean.

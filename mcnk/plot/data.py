@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.result import AnyCalibration, weighted_sectors
+from mcnk.calibration.result import AnyCalibration
 from mcnk.calibration.sectors import inputs_by_sector
 from mcnk.plot import style
 from mcnk.plot.calibration import binned_changes, binned_density
@@ -142,8 +142,7 @@ def frequency(
 
 def _yearly_frequency(calibration: AnyCalibration, trend_inflation: float) -> float:
     at_this_rate = calibration.at_inflation(Percentage(trend_inflation))  # a Percentage may pass 100%
-    sectors = weighted_sectors(at_this_rate)
-    return sum(weight * sector.steady_state.frequency for weight, sector in sectors)
+    return at_this_rate.firms.frequency
 
 
 def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, unknown_name_error, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
-from mcnk.calibration.inputs import Moments, checked_inflation
+from mcnk.calibration.inputs import Moments
 from mcnk.calibration.sectors import Sectors, for_each_sector
+from mcnk.pricing.settings import checked_inflation
 from mcnk.quotes import remedies
 from mcnk.quotes.changes import Filters
 from mcnk.quotes.cleaning import Rules

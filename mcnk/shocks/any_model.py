@@ -14,7 +14,6 @@ from scipy.optimize import brentq
 from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.numbers import checked_in_range
-from mcnk.calibration.inputs import SHARED_SETTINGS
 from mcnk.calibration.result import Calibration, SectorCalibration
 from mcnk.calibration.sectors import for_each_sector
 from mcnk.pricing.hazard.gaps import Gaps
@@ -22,6 +21,7 @@ from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.hazard.response import Experiment, single_product_response
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.response import multi_product_response
+from mcnk.pricing.settings import SHARED_SETTINGS
 from mcnk.pricing.shock_response import ShockResponse, checked_times
 from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
 
@@ -159,12 +159,12 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
     """Return the ``HazardModel`` with the same band and zeta. A Calvo calibration with no nu gets a stand-in."""
     if isinstance(model, HazardModel):
         return model
-    state, parameters = model.steady_state, model.parameters
+    policy, parameters = model.firms.gap_policy(), model.parameters
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
-    thresholds = (state.lower, state.reset, state.upper)
+    thresholds = policy.band
     # HazardModel takes barriers only up to 100 in logs. None means that there is no barrier, as under Calvo.
     band = [edge if edge is None or abs(edge) < 100 else None for edge in thresholds]
-    return HazardModel(nu=parameters.nu or _STAND_IN_NU, hazard=parameters.zeta, band=band, **settings)
+    return HazardModel(nu=policy.nu or _STAND_IN_NU, hazard=policy.hazard, band=band, **settings)
 
 
 def _checked_experiment(

@@ -19,11 +19,12 @@ from mcnk.base.errors import (
 )
 from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import MAX_PRODUCTS, Moments, refuse_several_changes_a_period
+from mcnk.calibration.inputs import Moments, refuse_several_changes_a_period
 from mcnk.calibration.result import MODELS, Calibration
 from mcnk.pricing.hazard.fit import power_hazard
 from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.settings import MAX_PRODUCTS
 from mcnk.pricing.shock_response import ShockResponse
 from mcnk.shocks.any_model import shock
 

@@ -13,9 +13,8 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.calvo import calvo_block
+from mcnk.blocks.choose import calvo_block
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import Parameters
 from mcnk.dynare.swapping import causes
 from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.linearised import Linearised
@@ -26,6 +25,7 @@ from mcnk.economy.hosts.ties import attached_system
 from mcnk.equations.pencil import Pencil, pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
+from mcnk.pricing.calvo_plus.parameters import Parameters
 
 Swapped = Callable[[Block], System]  # gives the copy as read back, with a block in place of one curve
 HORIZON = 40

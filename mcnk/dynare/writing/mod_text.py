@@ -16,7 +16,6 @@ from mcnk.base.errors import InputError, warn
 from mcnk.base.report import one_line
 from mcnk.base.version import __version__
 from mcnk.blocks.block import BLOCK_MARK, Block
-from mcnk.blocks.nonlinear import FIRST_ORDER_NOTE
 from mcnk.dynare.names import usable_names
 from mcnk.dynare.writing import optimal_policy, osr, simulation
 from mcnk.dynare.writing.simulation import Simulation
@@ -27,6 +26,7 @@ from mcnk.equations.parts import with_nonlinear_parts
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.system import DYNARE_TOLERANCE, System
 from mcnk.files.text import MAX_TEXT_BYTES, PathLike, read_bytes
+from mcnk.pricing.model import FIRST_ORDER_NOTE
 
 _MOST_NODES = 34  # a practical limit on the size of the written equations
 _COMMENT_WIDTH = 110

@@ -2,7 +2,6 @@
 
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.exact import reference_slope
 from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
 
@@ -43,7 +42,7 @@ def four_equation_host(block: Block) -> Host:
     parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
     std = _YEARLY_STD * length_in_years(block.period)
     # His Section 6.4 sizes the cost shock by its direct push on inflation, the PED's slope times its std.
-    std_cost = std / reference_slope(block.calibration, block.period)
+    std_cost = std / block.calibration.firms.reference_slope(block.period)
     parameters |= {"std_monetary": std, "std_cost": std_cost, "std_demand": std}
     economy = System(
         variables=("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS)),

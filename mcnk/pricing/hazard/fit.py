@@ -9,12 +9,13 @@ from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
-from mcnk.calibration.inputs import Parameters, loss_curvature
+from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.calvo_plus.steady_state import steady_state
 from mcnk.pricing.hazard.gaps import Band, Function, unit_mass
 from mcnk.pricing.hazard.general_hazard import GeneralHazard
 from mcnk.pricing.hazard.model import HazardModel, PowerHazard
 from mcnk.pricing.hazard.policy import ChangeMoments
+from mcnk.pricing.settings import loss_curvature
 
 _LEAST_POWER, _GREATEST_POWER = 0.02, 30.0
 

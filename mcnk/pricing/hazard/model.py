@@ -14,11 +14,11 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, for_message, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_number, spells_infinity
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.calibration.inputs import checked_inflation, checked_settings
 from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
 from mcnk.pricing.hazard.distribution_path import DistributionPath
 from mcnk.pricing.hazard.gaps import Band, Gaps, Power
 from mcnk.pricing.hazard.policy import NEGLIGIBLE_FOLDINGS, ChangeMoments, Policy
+from mcnk.pricing.settings import checked_inflation, checked_settings
 from mcnk.pricing.shock_response import checked_times, spell_table
 
 

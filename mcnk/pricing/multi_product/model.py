@@ -17,9 +17,9 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.inputs import checked_product_count, loss_curvature
 from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.multi_product.sphere import Ball
+from mcnk.pricing.settings import checked_product_count, loss_curvature
 from mcnk.pricing.shock_response import checked_times, spell_table
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcnk.base.numbers import checked_in_range
-from mcnk.calibration.inputs import loss_curvature
+from mcnk.pricing.settings import loss_curvature
 
 
 class Kimball(NamedTuple):

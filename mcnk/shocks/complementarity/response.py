@@ -7,13 +7,14 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.inputs import Parameters, loss_curvature
 from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution
+from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only, process_and_distribution
 from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.pricing.hazard.model import HazardModel
+from mcnk.pricing.settings import loss_curvature
 from mcnk.pricing.shock_response import ShockResponse, table_over_time
 from mcnk.shocks.complementarity.calvo_game import CalvoGame
 from mcnk.shocks.complementarity.menu_cost_game import MenuCostGame
@@ -81,7 +82,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
     For a ``HazardModel``, find the menu cost that makes its band optimal, and refuse a band that no menu cost gives.
     """
     if not isinstance(model, HazardModel):
-        return require_one_sector(model).steady_state
+        return calvo_plus_only(require_one_sector(model).firms, "game of complementarity")
     if not isinstance(model.hazard, float) or model.price_plans:
         raise InputError("complementarity is worked out for a constant hazard, with no price plans.")
     lower, reset, upper = model.policy.band
