@@ -1,8 +1,4 @@
-"""A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters.
-
-Every number has a slot: its index in the list that ``Coefficients.evaluate`` returns. An ``Expansion`` holds the slots
-of an expression's value and of its derivatives. A level is a variable's value in the steady state.
-"""
+"""A system's parameters, steady state and first-order coefficients, as functions of its numeric parameters."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -32,8 +28,7 @@ _UNDEFINED = 1e10  # stands for a residual that is NaN or infinite, so that a se
 
 
 class Coefficients:
-    """The graph of a system. ``equations`` holds each one's left side less its right, and ``levels`` the slots
-    of the steady state."""
+    """The graph of a system. ``equations`` are left less right sides, and ``levels`` the steady state's slots."""
 
     def __init__(self, system: System) -> None:
         """Add to the graph the parameters, the shocks' sizes, the steady state and the equations, in that order."""
@@ -41,12 +36,9 @@ class Coefficients:
         self.graph = Graph()
         self._defined: dict[str, Expansion] = {}
         self.levels: dict[str, Node] = {}
-        # A differentiator adds an expression and its derivatives to the graph, and asks ``_look_up`` for each name.
         self._any_expression = Differentiator(self.graph, self._look_up)
-        # In a linear model, this one refuses what is not linear.
         self._model_expression = Differentiator(self.graph, self._look_up, linear=system.steady.linear)
 
-        # A parameter that is a number is an input. One that is text is computed from earlier ones.
         self.inputs = {
             name: self._define(name)
             for name, value in system.parameters.items()
@@ -67,10 +59,8 @@ class Coefficients:
         for name, text in system.shorthands.items():
             with errors_located_at(f"#{name}"):
                 expansion = self._model_expression.expand(parse(text))
-                # A shorthand is a model-local variable, #name. Its value is copied to a slot that bears its name.
                 self._defined[name] = expansion._replace(value=self.graph.named(name, expansion.value))
         self.equations = [self._add_equation(k, equation.text) for k, equation in enumerate(system.equations)]
-        # An equation's ``static`` text, if it has one, replaces it in the steady state, as Dynare's [static] does.
         self._static_equations = [
             self._add_equation(k, equation.static) if equation.static else self.equations[k]
             for k, equation in enumerate(system.equations)
@@ -85,7 +75,6 @@ class Coefficients:
         outputs += [self._defined[name].value for name in system.shorthands]
         for expansion in self.equations + self._static_equations:
             outputs += [expansion.value, *expansion.slopes.values()]
-        # The arithmetic steps that compute those slots, in order. ``run_program`` does them in place on a list.
         self._program = self.graph.program(outputs)
 
     def describe_equation(self, position: int) -> str:
@@ -154,13 +143,11 @@ class Coefficients:
         return slots
 
     def _define(self, name: str, source: Node | None = None) -> Node:
-        """Give ``name`` a new slot, and return it. It copies the slot ``source``, or with none is an input."""
         self._defined[name] = Expansion(value=self.graph.named(name, source), slopes={})
         return self._defined[name].value
 
     def _define_levels(self) -> list[Node]:
-        """Give each variable and shock a slot for its steady state. Return the slots that a search may move: those of
-        all the variables, or none if assignments state the steady state."""
+        """Give each variable and shock a slot for its steady state, and return those that a search may move."""
         steady = self.system.steady
         variables_and_shocks = (*self.system.variables, *self.system.shocks)
         guess = dict(steady.guess)
@@ -178,7 +165,6 @@ class Coefficients:
         return [] if steady.assignments else [self.levels[name] for name in self.system.variables]
 
     def _add_equation(self, position: int, text: str) -> Expansion:
-        """Add an equation's left side less its right to the graph. ``position`` is for messages."""
         with errors_located_at(self.describe_equation(position)):
             residual = self._model_expression.expand(parse_residual(text))
             if all(symbol.name in self.system.shocks for symbol in residual.slopes):
@@ -186,17 +172,13 @@ class Coefficients:
             return residual
 
     def _add_constant(self, description: str, value: float | str) -> Node:
-        """Return the slot of a number, or of an expression in the names defined so far. ``description`` is for
-        messages."""
         with errors_located_at(description):
             tree = parse(value) if isinstance(value, str) else float(value)
             return self._any_expression.expand(tree).value
 
     def _look_up(self, symbol: Symbol) -> Expansion:
-        """Return a name's value and derivatives. Refuse one that is unknown, not yet defined, or wrongly dated."""
         name, system = symbol.name, self.system
         if name in self.levels:
-            # A variable at any date has its steady-state value, and a derivative of 1 in itself. ONE is the slot of 1.
             return Expansion(self.levels[name], slopes={symbol: ONE})
         if name not in self._defined:
             if name in system.variables or name in system.shocks:
@@ -238,8 +220,7 @@ class Coefficients:
         return np.where((size > 0) & (size < 1 / _ORDINARY), size, np.maximum(terms / _ORDINARY, 1))
 
     def _move_to_steady_state(self, slots: list[float]) -> None:
-        """Move the variables' levels in ``slots`` to the steady state, in place. Levels that assignments state are only
-        checked. Raise NoSteadyStateError if a nonlinear model's equations still fail."""
+        """Move the levels in ``slots`` to the steady state, in place. Those that assignments state are only checked."""
         steady = self.system.steady
         rows, columns, nodes = self._static_entries
         may_search = bool(self._searched_levels)
@@ -267,8 +248,7 @@ class Coefficients:
             return residuals(scales)
 
         errors, _ = residuals(self._equation_scales(slots, may_be_large=False))
-        # The levels stand as they are if no error exceeds ``steady.tolerance``. That is infinite for a file that tells
-        # Dynare not to check its steady state.
+        # The tolerance is infinite for a file that tells Dynare not to check its steady state.
         tolerance = steady.tolerance if may_search else max(steady.tolerance, _NEAR_ENOUGH)
         if abs(errors).max() <= tolerance:
             return
@@ -302,11 +282,7 @@ class NoSteadyStateError(NoAnswerError):
 
 
 def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> None:
-    """Search for a steady state from ``start``.
-
-    ``residuals`` gives the errors and the Jacobian at a point, and writes that point into the caller's slots, which
-    therefore end at the best point.
-    """
+    """Search from ``start``. ``residuals`` writes each point into the caller's slots, which end at the best one."""
     from scipy import optimize
 
     def errors(point: Array) -> Array:

@@ -1,7 +1,6 @@
 """An expression's value at the steady state, and its first derivatives there, as slots of a graph.
 
-A slot is a numbered place for one number (see ``graph``), and a step is an operator or a function. An ``Expansion``
-holds an expression's slots: that of a*x(+1) has the value a*x, and the slope a in x(+1).
+An ``Expansion`` holds an expression's slots: that of a*x(+1) has the value a*x, and the slope a in x(+1).
 """
 
 from collections.abc import Callable
@@ -60,8 +59,7 @@ class Expansion(NamedTuple):
 
 
 class Differentiator:
-    """Adds expressions and their derivatives to a graph. ``look_up`` gives a name's expansion. If ``linear``, an
-    expression that is not linear in the variables is refused."""
+    """Adds expressions and their derivatives to a graph. If ``linear``, it refuses those that are not."""
 
     def __init__(self, graph: Graph, look_up: Callable[[Symbol], Expansion], linear: bool = False) -> None:
         self._graph, self._look_up, self._linear = graph, look_up, linear
@@ -77,7 +75,6 @@ class Differentiator:
         return Expansion(self._graph.constant(tree), slopes={})  # any other tree is a number
 
     def _sum(self, terms: list[tuple[int, Expansion]]) -> Expansion:
-        """Return the value and derivatives of a sum, given each term's sign (1 or -1) and expansion."""
         apply = self._graph.apply  # takes a step and its arguments' slots, and returns the result's slot
         value = ZERO  # the slot that holds 0
         slopes: dict[Symbol, Node] = {}
@@ -92,10 +89,6 @@ class Differentiator:
         return Expansion(value, slopes)
 
     def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
-        """Return the value and derivatives of an operator or function, such as "*" or "log", given its arguments'.
-
-        A few of Dynare's functions are rewritten in simpler steps. All others follow the chain rule.
-        """
         if step == "steady_state":
             return self._at_steady_state(arguments[0])
         if step == "diff":
@@ -109,8 +102,7 @@ class Differentiator:
         return self._chain_rule(step, arguments)
 
     def _at_steady_state(self, x: Expansion) -> Expansion:
-        """Expand steady_state(x). Its value is that of x, and the slopes in a variable's dates add up to one slope,
-        in its steady state."""
+        """In steady_state(x), the slopes in a variable's dates add up to one slope, in its steady state."""
         terms = [
             (1, Expansion(value=ZERO, slopes={Symbol(symbol.name, STEADY_STATE_SHIFT): slope}))
             for symbol, slope in x.slopes.items()
@@ -118,7 +110,6 @@ class Differentiator:
         return Expansion(x.value, self._sum(terms).slopes)
 
     def _first_difference(self, x: Expansion) -> Expansion:
-        """Expand diff(x), which is x - x(-1). In the steady state both have the same value."""
         lagged_slopes = {}
         for symbol, slope in x.slopes.items():
             lagged = symbol if symbol.shift == STEADY_STATE_SHIFT else Symbol(symbol.name, symbol.shift - 1)
@@ -153,12 +144,10 @@ class Differentiator:
         return Expansion(value, slopes)
 
     def _partial_derivative(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
-        """Return the slot of a step's derivative in its argument at ``position``. ``value`` is the slot of its
-        result."""
+        """Return the slot of a step's derivative in one argument. ``value`` is the slot of its result."""
         if step == "*":
             return arguments[1 - position]  # the other factor
         formula = _RULES[step][position] if step in _RULES else "0"  # sign and the comparisons are flat
-        # The formula calls the result v, and the one or two arguments a and b.
         slot_of = dict(zip(("v", "a", "b"), (value, *arguments), strict=False))
         if formula in slot_of:
             return slot_of[formula]
@@ -178,7 +167,6 @@ def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
 
     node = Differentiator(graph, look_up=as_constant).expand(tree).value
     steps_needed = graph.program(outputs=[node])
-    # ``graph.values`` has the constants' numbers by slot. Running the steps fills in the others.
     number_by_slot = run_program(steps_needed, graph.values)
     return number_by_slot[node]
 

@@ -21,12 +21,10 @@ _NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # x + 0, x - 0,
 
 
 def _larger(a: float, b: float) -> float:
-    """Return max(a, b), or NaN if either is NaN."""
     return a if a > b or math.isnan(a) else b
 
 
 def _smaller(a: float, b: float) -> float:
-    """Return min(a, b), or NaN if either is NaN."""
     return a if a < b or math.isnan(a) else b
 
 
@@ -126,9 +124,7 @@ class Graph:
         return None
 
     def dependencies(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
-        """Return the slots on which some outputs depend, and the outputs themselves.
-
-        With ``stop_at_names``, a named slot counts, but not those from which it is computed.
+        """Return ``outputs`` and the slots on which they depend. ``stop_at_names`` looks no further than a named slot.
         """
         needed, waiting = set(), list(outputs)
         while waiting:
@@ -150,14 +146,12 @@ class Graph:
         return program
 
     def _is_negation(self, node: Node) -> bool:
-        """Say whether a slot holds -x, which the graph writes as 0 - x."""
         if node not in self.steps:
             return False
         step, a, _ = self.steps[node]
         return step == "-" and a == ZERO
 
     def _without_sign(self, node: Node) -> Node:
-        """Return the slot of x if ``node`` holds -x, and otherwise ``node``."""
         if not self._is_negation(node):
             return node
         _, _, subtracted = self.steps[node]

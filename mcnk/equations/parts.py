@@ -1,8 +1,4 @@
-"""Nonlinear parts of a system. The system itself holds their first-order approximation.
-
-A part is a group of equations that is evaluated by code, such as the nonlinear pricing block. Its ports are the
-variables that it shares with the rest of the system.
-"""
+"""Nonlinear parts of a system. The system itself holds their first-order approximation."""
 
 from dataclasses import replace
 
@@ -20,7 +16,6 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     """
     names = (*source.ports, *source.own_variables)
     steady_path = np.zeros((3, len(names)))  # one period, with its lag and its lead
-    # The residuals are not needed. The one period's Jacobian has the axes equation, date and column.
     _, (jacobian,) = source.evaluate(steady_path, derivatives=True)
     largest_in_equation = abs(jacobian).max(axis=(1, 2), keepdims=True)
     jacobian = jacobian / largest_in_equation
@@ -62,13 +57,11 @@ def with_nonlinear_parts(system: System) -> System:
         parts=(),
     )
     for part in system.parts:
-        # One unit of the ports as a fraction, such as 0.01 for a model in per cent. An unknown unit counts as 1.
         unit = part.unit or 1.0
         nonlinear = part.source.system(unit)
         # The ports are declared too, so that they get the prefix.
         nonlinear = replace(nonlinear, variables=_without_repeats((*part.source.ports, *nonlinear.variables)))
         if part.prefix:
-            # The prefix goes before each name, and the label before each equation's tag.
             nonlinear = nonlinear.prefixed(part.prefix, part.label)
         result += nonlinear
     # Adding systems joins their lists of variables, and the part's were declared already.

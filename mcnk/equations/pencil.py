@@ -1,7 +1,6 @@
 """Lay a system out in Sims's form, g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t).
 
-y holds the variables, e the shocks' innovations and eta the forecast errors; c is a constant. A slot is the index of
-one number in the list that ``Coefficients.evaluate`` returns.
+y holds the variables, e the shocks' innovations and eta the forecast errors; c is a constant.
 """
 
 from collections.abc import Mapping
@@ -61,17 +60,14 @@ class _Entry(NamedTuple):
 class Pencil:
     """The map from a system's parameter values to its matrices.
 
-    The vector y starts with the system's variables. After them come the helpers that longer lags and all
-    expectations need, each known by the dated name that it stands for.
-
-    So y(t) may hold "x(-1)", for a model with x(-2), and "x(+1)", today's forecast of x.
+    y starts with the system's variables. Helpers follow, each known by the dated name that it stands for: "x(-1)" in a
+    model with x(-2), and "x(+1)", today's forecast of x.
     """
 
     def __init__(self, system: System) -> None:
         """Differentiate the equations, and record which slot fills each entry of g0, g1, c and psi."""
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
-        # An equation has the slot of its ``value`` and, in ``slopes``, that of its derivative in each dated name.
         used = {symbol.name for equation in coefficients.equations for symbol in equation.slopes}
         unused = [name for name in system.variables if name not in used]
         if unused:
@@ -103,7 +99,6 @@ class Pencil:
         offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
         self._rows = np.array([entry.row for entry in self._entries])
         self._table_columns = np.array([offsets[entry.matrix] + entry.column for entry in self._entries])
-        # A Pattern remembers where the entries go, so that ``filled`` needs only their values.
         self._pattern = Pattern(
             self._rows, self._table_columns, shape=(size, offsets["psi"] + len(system.shocks))
         )
@@ -155,8 +150,7 @@ class Pencil:
         return mixing
 
     def _finite_numbers(self, slots: list[float]) -> Array:
-        """Pick from ``slots`` the parameters, the shocks' stds and the matrices' entries, in that order. Raise
-        InputError, with its place in the model, for one that is not finite."""
+        """Pick from ``slots`` the parameters, the stds and the entries. Refuse one that is not finite."""
         numbers = np.array(self._pick_numbers(slots))
         if np.isfinite(numbers).all():
             return numbers
@@ -192,10 +186,7 @@ class Pencil:
         return mixing, stds * factor.diagonal()
 
     def _record_term(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
-        """Record the term sign * slope * symbol of equation ``row``, whose terms sum to zero.
-
-        In g0 y(t) = g1 y(t-1) + psi e(t), lags and shocks stand on the right, so their signs flip.
-        """
+        """Record sign * slope * symbol in equation ``row``. Lags and shocks stand on the right, so their signs flip."""
         is_shock = symbol.name in self._shock_columns
         if symbol.shift < 0:
             # g1 multiplies y(t-1), so x(-1) takes the column of x, and x(-2) that of x(-1).
@@ -250,7 +241,6 @@ def pencil_of(system: System) -> Pencil:
 def _cached(
     variables: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any
 ) -> Pencil:
-    """Return the pencil of a system that is given in hashable pieces. ``tables`` are four dictionaries' items."""
     check_variable_count(len(variables), limit=MAX_SIZE)
     parameters, shocks, shorthands, correlations = map(dict, tables)
     system = System(

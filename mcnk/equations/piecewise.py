@@ -1,9 +1,7 @@
 """A system's equations to first order, but with every max and min kept.
 
-Each max or min becomes a variable of its own, which equals one of two linear branches. abs(x) is max(x, -x).
-
-That variable is a kink. In max(floor, rule) the slack branch is the one that holds in the steady state, usually the
-rule, and the other is the bound.
+Each becomes a kink: a variable that equals one of two linear branches. In max(floor, rule) the slack branch is the one
+that holds in the steady state, usually the rule, and the other is the bound. abs(x) is max(x, -x).
 """
 
 import math
@@ -26,8 +24,7 @@ class Branch(NamedTuple):
 
 
 class Kink(NamedTuple):
-    """A variable that is the larger of two branches if ``sign`` is 1, and the smaller if it is -1.
-    The branch ``slack`` holds in the steady state."""
+    """The larger of two branches if ``sign`` is 1, and the smaller if -1. ``slack`` holds in the steady state."""
 
     name: str
     sign: int
@@ -36,10 +33,7 @@ class Kink(NamedTuple):
 
 
 def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
-    """Return the linearised equations, each as an expression that equals zero, and a kink for each max or min.
-
-    Equations that only approximate a nonlinear part, such as the nonlinear block, are left out.
-    """
+    """Return the linearised equations, but those that only approximate a part, and a kink for each max or min."""
     finder = _KinkFinder(system)
     residuals = [
         finder.expand(parse_residual(equation.text))
@@ -85,7 +79,6 @@ def steady_values(system: System) -> dict[str, float]:
 
 
 def _as_branch(expansion: Expansion, slots: list[float]) -> Branch:
-    # STEADY_STATE_SHIFT is the date that marks steady_state(x), which is a constant and so has no term.
     terms = {
         symbol: slots[node] for symbol, node in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT
     }
@@ -98,11 +91,9 @@ class _KinkFinder(Differentiator):
     """Differentiates at the steady state, with a new variable in place of each kink."""
 
     def __init__(self, system: System) -> None:
-        """Solve for the steady state. ``kinks`` will hold, by the name of each new variable, 1 for max or -1 for min,
-        and the value and derivatives of its two arguments."""
+        """``kinks`` will hold, by each new variable's name, its sign and the expansions of its two arguments."""
         self.graph = Graph()
         self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}
-        # The inherited ``expand`` calls this for each name in an expression, and ``_operation`` for each operator.
         super().__init__(self.graph, self._look_up_name)
         self._steady_values = steady_values(system)
         self._variables_and_shocks = {*system.variables, *system.shocks}
@@ -114,10 +105,8 @@ class _KinkFinder(Differentiator):
         return run_program(self.graph.program(range(len(self.graph.values))), self.graph.values)
 
     def _look_up_name(self, symbol: Symbol) -> Expansion:
-        """Return the steady-state value and the derivatives of a variable, shock, parameter or shorthand."""
         name = symbol.name
         if name in self._steady_values:
-            # ONE is the slot that holds 1.
             slopes = {symbol: ONE} if name in self._variables_and_shocks else {}
             return Expansion(self.graph.constant(self._steady_values[name]), slopes)
         if name not in self._shorthands:
@@ -127,7 +116,6 @@ class _KinkFinder(Differentiator):
         return self._expanded_shorthands[name]
 
     def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
-        """Expand an operation as usual, but record a max or min of variables in ``kinks``, as a new variable."""
         if step == "abs":
             step, arguments = "max", [arguments[0], self._sum([(-1, arguments[0])])]
         expansion = super()._operation(step, arguments)

@@ -16,11 +16,8 @@ Rows: TypeAlias = dict[int, dict[Symbol, float]]
 def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
     """Return each equation's coefficients on the dated variables (and on the shocks, if ``with_shocks``), and the
     steady state of variables and shocks by name. Rounding noise counts as zero."""
-    # The derivatives (``slopes``) and the steady state (``levels``) are held as formulas, each known by the number of
-    # its node in a graph. Evaluating the graph gives a list of values by node.
     coefficients = pencil_of(system).coefficients
     node_values = coefficients.evaluate(system.parameters, find_steady_state=True)
-    # A symbol with the shift STEADY_STATE_SHIFT stands for steady_state(x), which is a constant.
     terms = [
         (position, symbol, node)
         for position, equation in enumerate(coefficients.equations)

@@ -109,8 +109,7 @@ def sympy_equations(
 
 
 class _Builder:
-    """Turns parsed expressions into SymPy's, and gathers the ``parameters`` that they hold. ``values`` are the
-    parameters' numbers and ``levels`` the steady state; if ``numeric``, these numbers stand in place of symbols."""
+    """Turns parsed expressions into SymPy's, and gathers the ``parameters`` that they hold."""
 
     def __init__(
         self, system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool
@@ -133,11 +132,9 @@ class _Builder:
         return _sympy_number(tree)  # any other tree is a plain number
 
     def _symbol(self, symbol: Symbol) -> Any:
-        """Return a variable or shock as a function of t, a parameter as a coefficient, and a shorthand written out."""
         name = symbol.name
         if name in self._variables_and_shocks:
             return sympy.Function(name)(self.t + symbol.shift)  # the shift of y(-1) is -1
-        # Shorthands are Dynare's model-local variables, as {name: expression}. Any other name is a parameter.
         if name not in self._system.shorthands:
             return self._coefficient(name, self._values[name])
         if name not in self._shorthands:
@@ -145,7 +142,6 @@ class _Builder:
         return self._shorthands[name]
 
     def _operation(self, name: str, arguments: list[Any]) -> Any:
-        """Apply an operator or function to SymPy arguments. A comparison gives 1 where it holds, and else 0."""
         if name in _OPERATIONS:
             return _OPERATIONS[name](*arguments)
         if name == "diff":
@@ -164,7 +160,6 @@ class _Builder:
         return self._coefficient(name, value=self._levels.get(variable, 0.0))
 
     def _coefficient(self, name: str, value: float) -> Any:
-        """Return the number if ``numeric``. Otherwise return a symbol, and record its value in ``parameters``."""
         if self._numeric:
             return _sympy_number(value)
         self.parameters[sympy.Symbol(name)] = value

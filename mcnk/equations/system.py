@@ -1,9 +1,4 @@
-"""A set of equations with the names that it declares.
-
-A part is a group of nonlinear equations that is evaluated by code, such as the nonlinear pricing block. Its ports are
-the variables that it shares with the other equations, such as inflation and marginal cost; the rest are its own. Its
-nodes are the points of its numerical integrals. The host is the economy around it.
-"""
+"""A set of equations with the names that it declares."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -87,8 +82,7 @@ class Part(NamedTuple):
 
     @property
     def prefixed_slopes(self) -> set[str]:
-        """The slopes as the system names them. When a part joins a larger system, all its names get a prefix, such as
-        "mcnk_", which ``slopes`` lack."""
+        """The slopes as the system names them."""
         return {self.prefix + name for name in self.slopes}
 
 
@@ -129,14 +123,12 @@ class System:
 
     @property
     def has_bounds(self) -> bool:
-        """Whether max, min or abs is taken of a variable or a shock, as in the floor i = max(0, rule). A max of
-        parameters alone is no bound."""
+        """Whether max, min or abs is taken of a variable or a shock. A max of parameters alone is no bound."""
         texts = [*self.shorthands.values(), *(equation.text for equation in self.equations)]
         return any(self.holds_variable_inside(("max", "min", "abs"), text) for text in texts)
 
     def holds_variable_inside(self, operators: tuple[str, ...], text: str) -> bool:
-        """Say whether, in an equation or expression, one of ``operators`` has a variable or a shock among its
-        arguments. max(0, gap) counts if gap is a variable, or is defined from one."""
+        """Say whether one of ``operators`` has among its arguments a variable, a shock, or a name defined from one."""
         if not re.search("|".join(operators), text, re.IGNORECASE):  # which saves parsing most texts
             return False
         names = self.names_through_definitions(names_inside_calls(operators, text))
@@ -180,11 +172,7 @@ class System:
         return definitions
 
     def prefixed(self, prefix: str, label: str) -> "System":
-        """Return a copy that can stand beside others, as one sector among several.
-
-        With the prefix "food_" and the label "Food", the name pinf becomes food_pinf, and an equation's tag "Reset
-        price" becomes "Food: Reset price".
-        """
+        """Return a copy to stand beside others: pinf becomes food_pinf, and the tag "Reset" becomes "Food: Reset"."""
         renamed = self.renamed({name: prefix + name for name in self.names})
         equations = tuple(equation._replace(tag=f"{label}: {equation.tag}") for equation in renamed.equations)
         # A nonlinear part is code, with no text to rename. It keeps the prefix and the label for when it is written.

@@ -1,7 +1,6 @@
 """A nonlinear part together with its own linearisation along the path: F(x) = 0 and F'(x) dx = 0.
 
-F is a group of nonlinear equations, such as the nonlinear pricing block, x the path of its variables, and dx a small
-change in that path. Optimal policy needs both. Ports are the variables that F shares with the rest of the model.
+x is the path of the part's variables, and dx a small change in that path. Optimal policy needs both.
 """
 
 from dataclasses import dataclass, replace
@@ -53,15 +52,13 @@ class Tangent:
         return Tangent(self.source.with_more_nodes)
 
     def system(self, unit: float) -> System:
-        """Return F(x) = 0 and F'(x) dx = 0 as text. The second is a finite difference: F at x plus a small step along
-        dx, less F(x). ``unit`` is one unit of a port as a fraction, such as 0.01 for per cent."""
+        """Return F(x) = 0 and, as a finite difference, F'(x) dx = 0. ``unit`` is a port's unit as a fraction."""
         original = self.source.system(unit)
         variables = (*self.source.ports, *self.source.own_variables)
         variable_set = set(variables)
 
         def moved(symbol: Symbol) -> str | None:
-            """Write x(-1) as (x(-1) + probe*d_x(-1)), and a shorthand (a model-local variable) as its moved copy.
-            Return None for a parameter, which leaves it as it is."""
+            """Write x(-1) as (x(-1) + probe*d_x(-1)), and a shorthand as its moved copy. A parameter stays."""
             if symbol.name in variable_set:
                 return f"({symbol} + probe*{CHANGE}{symbol})"
             return f"{symbol.name}_moved" if symbol.name in original.shorthands else None
@@ -82,8 +79,7 @@ class Tangent:
         )
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        """Return F(x) and F'(x) dx side by side, in each period of ``path`` but its first and last. If ``derivatives``,
-        also fill in their Jacobian, by period, equation, date (lag, today, lead) and column of ``path``."""
+        """Return F(x) and F'(x) dx side by side, and any Jacobian by period, equation, date and column."""
         x_columns, dx_columns = self._x_and_dx_columns
         x, dx = path[:, x_columns], path[:, dx_columns]
         # ``slopes`` is F'(x), with the same axes as the Jacobian. F'(x) dx needs it even without ``derivatives``.
@@ -115,10 +111,7 @@ class Tangent:
         return self.source.why_no_equilibrium(path[:, x_columns])
 
     def _fill_columns(self, rows: Array, columns: list[int], values: Array) -> None:
-        """Do ``rows[..., columns] = values``, for the columns of x or of dx.
-
-        Those are two unbroken runs, the ports and then the own variables, and slices are quicker to fill than a list.
-        """
+        """Do ``rows[..., columns] = values``, by two slices, which are quicker to fill than a list."""
         ports = len(self.source.ports)
         rows[..., columns[0] : columns[0] + ports] = values[..., :ports]
         if len(columns) > ports:
@@ -137,8 +130,6 @@ class Tangent:
 def with_tangent(system: System, part: Part) -> System:
     """Return ``system`` with F'(x) dx = 0 added to the equations F of ``part``, and a variable d_NAME for each element
     of dx. That leaves it one equation short, which the caller adds."""
-    # A system holds a part twice: as code, its ``source``, and as linearised equations, whose coefficients are the
-    # parameters that ``part.slopes`` names. Take all of these out.
     old_positions = linearised_equation_positions(system, part)
     old_slopes = part.prefixed_slopes
     without_part = replace(
@@ -147,7 +138,6 @@ def with_tangent(system: System, part: Part) -> System:
         parameters={name: value for name, value in system.parameters.items() if name not in old_slopes},
         parts=tuple(other for other in system.parts if other != part),
     )
-    # Put F and its linearisation back as one part, under the same prefix, which starts a part's names in the system.
     tangent = Tangent(part.source)
     added = with_linear_approximation(tangent, declared=System(variables=tangent.ports, equations=()))
     (tangent_part,) = added.parts
@@ -159,5 +149,4 @@ def with_tangent(system: System, part: Part) -> System:
 
 
 def _with_changes(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the names of x and then of dx: ("mc",) gives ("mc", "d_mc")."""
     return (*names, *(CHANGE + name for name in names))

@@ -120,7 +120,6 @@ def gensys(
         )
     if div != UNSTABLE_ABOVE:
         div = checked_in_range("div", div, low=1e-6, high=1e6)
-    # The solution's constant takes the shape in which c came: a column, or flat.
     constant = constant if np.ndim(c) == 2 else constant[:, 0]  # type: ignore[arg-type]
     on_shocks = _checked_matrix("psi", psi, n)
     on_errors = _checked_matrix("pi", pi, n)
@@ -136,12 +135,9 @@ def solve(
     div: float = UNSTABLE_ABOVE,
     verdict_only: bool = False,
 ) -> GensysResult:
-    """Solve the model as ``gensys`` does, from checked float arrays.
+    """Solve as ``gensys`` does, from checked arrays. QZ gives g0 = q s z' and g1 = q t z', with the stable roots first.
 
-    With ``verdict_only``, stop once existence and uniqueness are known.
-
-    The QZ decomposition is g0 = q s z' and g1 = q t z', with the stable roots first. The names q1, q2 and z1 are
-    Sims's, and u d vt is the singular value decomposition of q2 pi.
+    The names q1, q2 and z1 are Sims's, and u d vt is the singular value decomposition of q2 pi.
     """
     sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
     groups = recursive_groups(sizes)
@@ -228,10 +224,9 @@ def _scales(sizes: Array) -> tuple[Array, Array]:
 def _ordered_qz(
     g0: Array, g1: Array, div: float, groups: Groups
 ) -> tuple[Array, Array, Array, Array, Array, int | None]:
-    """Return s, t, q and z of g0 = q s z' and g1 = q t z', the roots, and how many of those are stable.
+    """Return s, t, q and z, the roots, and how many are stable: None if the equations are dependent.
 
-    Stable roots, of modulus up to ``div``, come first in s and t. The count is None if the equations are dependent.
-    This is ``scipy.linalg.ordqz``, through the same LAPACK routines but without its checks.
+    This is ``scipy.linalg.ordqz`` without its checks, for speed.
     """
     g0, g1 = g0.take(groups.rows, 0).take(groups.columns, 1), g1.take(groups.rows, 0).take(groups.columns, 1)
     # dgges demands a function by which to sort, but does not use it. dtgsen sorts below.
@@ -259,7 +254,6 @@ def _ordered_qz(
 
 
 def _unstable_steady_state(matrix: Array, level: Array) -> Array:
-    """Solve for the constant at which the unstable part of y stays."""
     try:
         return np.linalg.solve(matrix, level)
     except np.linalg.LinAlgError:
@@ -279,17 +273,14 @@ def _reduced_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def _lies_in_span(basis: Array, columns: Array) -> bool:
-    """Whether the columns lie in the span of an orthonormal basis."""
     return _norm(columns - basis.dot(basis.T.dot(columns))) <= _SPAN_TOLERANCE
 
 
 def _norm(matrix: Array) -> float:
-    """Return the Frobenius norm."""
     return sqrt(np.vdot(matrix, matrix))
 
 
 def _checked_matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
-    """Read an argument as a finite float matrix with so many rows. A vector becomes a column."""
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":  # booleans, integers, unsigned ones, floats or Python objects

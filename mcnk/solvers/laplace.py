@@ -1,11 +1,8 @@
 """Numerical inversion of Laplace transforms.
 
-The method is the Fourier series on the Bromwich line, summed through a smooth filter, as Euler summation
-does. Unlike a Talbot contour, the line passes all complex poles, so strong drift does it no harm. Times
-within a factor of four share their nodes, so the transform is evaluated a few thousand times in all.
-
-A transform F may have several components, each the transform of one function f of time. Its nodes are the complex
-points at which it is evaluated.
+The method is the Fourier series on the Bromwich line, summed through a smooth filter, as Euler summation does. Unlike a
+Talbot contour, the line passes all complex poles, so strong drift does it no harm. Times within a factor of four share
+their nodes, the points at which the transform is evaluated. A transform may have several components.
 """
 
 import math
@@ -56,18 +53,13 @@ def inverse_laplace(
 
 
 def value_at_zero(transform: Transform, radius: float) -> Array:
-    """Return the constant term of a transform's Laurent series at 0, as its mean on a circle.
-
-    Any other singularity must lie beyond 2.5 radii.
-    """
-    # The upper half of the circle is enough, because the lower half gives the complex conjugates.
-    # With 48 points on the whole circle, the error is of the order of 2.5^-48, or 1e-19.
+    """Return the constant of a transform's Laurent series at 0. Any other singularity must lie beyond 2.5 radii."""
+    # The lower half of the circle gives the conjugates. With 48 points in all, the error is about 2.5^-48, or 1e-19.
     points = radius * np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
     return transform(points).mean(axis=0).real
 
 
 def _groups_sharing_nodes(sorted_times: Array) -> list[Array]:
-    """Split rising times into groups, earliest first, that each span a factor of at most ``_SPREAD``."""
     groups = []
     end = len(sorted_times)
     while end > 0:
@@ -86,8 +78,7 @@ def _invert_together(
     F((A + 2 pi i k) / P) exp(2 pi i k t / P), in which the first term counts half.
     """
     period = _PERIOD * times[-1]
-    # A wave of frequency w decays at least as exp(-(w / oscillation_scale)^2 t). So any that is faster than this has
-    # fallen to exp(-25) by the earliest time.
+    # A wave of frequency w decays at least as exp(-(w / oscillation_scale)^2 t): by exp(-25) if faster than this.
     highest_frequency = oscillation_scale * math.sqrt(25 / times[0])
     # That wave is the term k = w P / (2 pi). Take three times as many, so that the filter below is still near 1 there.
     terms = max(_FIRST_TERMS, math.ceil(1.5 * highest_frequency * period / math.pi))
@@ -125,7 +116,6 @@ def _fourier_sums(coefficients: Array, phases: Array) -> Array:
         exponent = 2j * np.pi * chunk[:, None]
         coarse = np.exp(exponent * np.arange(0, terms, 16))
         fine = np.exp(exponent * np.arange(16))
-        # One row a phase, one column a k.
         waves = (coarse[:, :, None] * fine[:, None, :]).reshape(len(chunk), coarse.shape[1] * 16)
         sums.append((waves[:, :terms] @ coefficients).real)
     return np.concatenate(sums)

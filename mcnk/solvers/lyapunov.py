@@ -18,10 +18,7 @@ _DIRECT_UP_TO = 8  # states; the direct method solves for their number squared
 
 
 class StationaryPart(NamedTuple):
-    """s(t) = a s(t-1) + b e(t) and y(t) = loading s(t-1) + impact e(t), where s is the stable states.
-
-    That holds for all rows of y but those that are ``drifting``.
-    """
+    """s(t) = a s(t-1) + b e(t) and, but for its ``drifting`` rows, y(t) = loading s(t-1) + impact e(t)."""
 
     a: Array
     b: Array
@@ -30,10 +27,7 @@ class StationaryPart(NamedTuple):
     drifting: Array
 
     def covariance(self) -> Array:
-        """Return the covariance of y for innovations of unit variance.
-
-        A variable that a unit root drives gets an infinite variance and NaN covariances.
-        """
+        """Return the covariance of y for innovations of unit variance: infinite or NaN for a variable that drifts."""
         a, b, loading, impact, drifting = self
         result = loading.dot(state_covariance(a, b.dot(b.T))).dot(loading.T) + impact.dot(impact.T)
         if len(drifting):
@@ -59,10 +53,7 @@ class StationaryPart(NamedTuple):
 
 
 def without_unit_roots(transition: Array, impact: Array, states: Array, units: Array) -> StationaryPart:
-    """Split the unit roots off a law of motion. ``units`` are the variables' natural sizes.
-
-    An ordered Schur form puts the unit roots first, and a Sylvester equation uncouples them from the stable ones.
-    """
+    """Split off the unit roots, by an ordered Schur form and a Sylvester equation. ``units`` are natural sizes."""
     groups = recursive_groups(abs(transition[states]) + np.eye(len(states)))
     assert groups
     order = groups.columns  # which keeps repeated roots from spreading

@@ -109,12 +109,8 @@ def solve(
 
 
 def _split_roots(matrix: Array) -> _Split | None:
-    """Return the model's roots and explosive combinations, given M cut down to the variables that appear lagged.
-
-    Return None if LAPACK fails, or a root is too near the unit circle to classify.
-    """
-    # Left eigenvectors of M are right ones of its transpose. dgees gives the Schur form, and does not use its function
-    # for sorting; dtrsen then moves the explosive roots to the front. lwork is a generous size of workspace.
+    """Split M, cut down to the lagged variables. Return None if a root is too near the unit circle to classify."""
+    # Left eigenvectors of M are right ones of its transpose. dtrsen moves the explosive roots to the front.
     triangle, _, real, imaginary, vectors, _, failed = lapack.dgees(
         lambda *_: 0, matrix.T, lwork=66 * len(matrix)
     )
@@ -138,11 +134,7 @@ def _split_roots(matrix: Array) -> _Split | None:
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:
-    """Say whether each forecast equals what the solution then gives, after any state, any shock and the constant.
-
-    ``solution`` has a row for each variable, and columns for the states, the shocks and the constant. ``g0`` and ``g1``
-    are cut to the forecasts' rows; the other rows hold by construction.
-    """
+    """Check each forecast, given the forecasts' rows of ``g0`` and ``g1``. The other rows hold by construction."""
     # The error is g0 y(t+1) - g1 y(t), where y(t) is a column of the solution and no new shock comes.
     g0_times_transition = g0 @ solution[:, : len(states)]
     errors = g0_times_transition @ solution[states] - g1 @ solution

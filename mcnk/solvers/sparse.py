@@ -31,10 +31,7 @@ def assemble_matrix(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shap
 
 
 class Pattern:
-    """The places of a real matrix's entries, for a matrix that is filled again and again.
-
-    A small one is filled several times as quickly as by ``assemble_matrix``.
-    """
+    """The places of a real matrix's entries. A small one refills several times as fast as by ``assemble_matrix``."""
 
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
         self._rows, self._columns, self._shape = rows, columns, shape
@@ -45,7 +42,6 @@ class Pattern:
         height, width = self._shape
         if height > DENSE_UP_TO:
             return assemble_matrix(self._rows, self._columns, values, self._shape)
-        # bincount adds up the values that share a place.
         return np.bincount(self._flat_places, values, height * width).reshape(height, width)
 
 
@@ -78,7 +74,6 @@ def largest_entries(matrix: Matrix, axis: int) -> Array:
 
 def equilibrating_scales(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
-    # frexp writes x as a fraction times 2^exponent, and ldexp(1, k) is 2^k.
     _, row_exponents = np.frexp(largest_entries(matrix, axis=1))
     row_scales = np.ldexp(1.0, -row_exponents)
     with_even_rows = scale_matrix(matrix, row_scales)
@@ -89,7 +84,6 @@ def equilibrating_scales(matrix: Matrix) -> tuple[Array, Array]:
 def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
     """Return a function that solves an evenly scaled square system, or None if that is singular or nearly so."""
     if isinstance(matrix, np.ndarray):
-        # LAPACK's LU: L and U in one array, with U's diagonal, and the row exchanges. dgetrs solves with them.
         factors, order, _ = lapack.dgetrf(matrix)
         pivots = abs(factors.diagonal())
 

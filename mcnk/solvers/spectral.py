@@ -19,7 +19,6 @@ def _gauss_legendre(count: int) -> tuple[Array, Array]:
 def gauss_panels(edges: Array, count: int = 32) -> tuple[Array, Array]:
     """Return the nodes and weights of a Gauss-Legendre rule on each panel between some edges."""
     nodes, weights = _gauss_legendre(count)
-    # The rule is for [-1, 1]. Move it to each panel, one row a panel.
     half_widths = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
@@ -37,18 +36,16 @@ class Lobatto:
     """Polynomials on [-1, 1], held by their values at the Gauss-Lobatto nodes."""
 
     def __init__(self, degree: int) -> None:
-        """Find the nodes, their quadrature weights, and the matrices that take values at the nodes to Legendre
-        ``coefficients`` and to the ``derivative`` at the nodes."""
+        """``coefficients`` and ``derivative`` take values at the nodes to Legendre coefficients, and to slopes there.
+        """
         self.degree = degree
-        # The inner nodes are where the last Legendre polynomial is flat. Its slope is a multiple of the Jacobi
-        # polynomial of one degree less with alpha = beta = 1.
+        # The inner nodes are where the last Legendre polynomial is flat: the roots of a Jacobi (1, 1) polynomial.
         inner_nodes, _ = roots_jacobi(degree - 1, alpha=1, beta=1)
         self.nodes = np.concatenate([[-1.0], inner_nodes, [1.0]])
         vandermonde = legendre.legvander(self.nodes, degree)  # by node and Legendre polynomial
         # Lobatto's weights are 2 / (n (n + 1) P_n(node)^2), with P_n the last Legendre polynomial.
         self.weights = 2 / (degree * (degree + 1) * vandermonde[:, -1] ** 2)
         self.coefficients = np.linalg.inv(vandermonde)
-        # From values to coefficients, then to the slope's coefficients, which are one fewer, and back to values.
         self.derivative = vandermonde[:, :-1] @ legendre.legder(self.coefficients)
 
     def basis(self, points: Array) -> Array:
@@ -66,10 +63,9 @@ lobatto = cache(Lobatto)
 class Resolvent:
     """Evaluates left_vectors @ inverse(z + matrix) @ right_vectors at many z.
 
-    A matrix that is not symmetric is made triangular, because under drift its eigenvectors are nearly parallel.
-
-    A right vector is called a load, such as a starting distribution. A left vector is called a reader, such as a row
-    that takes some mean of a distribution. ``rates`` are the matrix's eigenvalues.
+    A right vector is a load, such as a starting distribution, and a left one a reader, such as a mean. ``rates`` are
+    the eigenvalues. A matrix that is not symmetric is made triangular: under drift its eigenvectors are nearly
+    parallel.
     """
 
     def __init__(self, matrix: Array, symmetric: bool) -> None:
@@ -82,12 +78,8 @@ class Resolvent:
             self.rates = self._triangle.diagonal()
 
     def __call__(self, z: Array, left_vectors: Array, right_vectors: Array) -> Array:
-        """Return reader @ inverse(z + matrix) @ load for each complex z, load and reader, with axes in that order.
-
-        ``left_vectors`` and ``right_vectors`` hold one vector a row.
-        """
-        # matrix = basis @ T @ basis^H, with T diagonal or triangular and a unitary basis. So only z + T needs
-        # inverting.
+        """Return reader @ inverse(z + matrix) @ load, by z, load and reader. Each row given is one vector."""
+        # matrix = basis @ T @ basis^H, with T diagonal or triangular, so only z + T needs inverting.
         rotated_right = right_vectors @ self._basis.conj()
         rotated_left = left_vectors @ self._basis
         inverse_diagonal = 1 / (z[:, None] + self.rates)

@@ -1,7 +1,6 @@
 """Sums over the past and over the future: lower and upper Toeplitz matrices, given by their kernels.
 
-A kernel is the weights by distance in time. Lower(kernel) has kernel[j] on the j-th diagonal below the main one, and
-so sums over the past. Upper(kernel) is its transpose, and sums over the future.
+Lower(kernel) has kernel[j] on the j-th diagonal below the main one, and sums over the past. Upper is its transpose.
 """
 
 from collections.abc import Callable
@@ -85,8 +84,6 @@ class Product(NamedTuple):
             diagonal = np.pad(in_corner, (0, length - len(in_corner)), mode="edge")
             first_column = max(offset, 0)
             bands[2 * reach - offset, first_column : first_column + length] = diagonal
-        # LU factors of a matrix with ``reach`` diagonals below the main one, and as many above. dgbtrs solves with
-        # them.
         factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
 
         def solve(right: Array, transposed: bool = False) -> Array:
@@ -105,7 +102,6 @@ def fixed_point(linear_map: Callable[[Array], Array], constant: Array) -> Array:
     """Solve x = constant + linear_map(x) by GMRES."""
     size = len(constant)
     operator = LinearOperator((size, size), lambda x: x - linear_map(x), dtype=float)
-    # Up to ``maxiter`` cycles of ``restart`` steps each. The limits are rules of thumb.
     solution, failed = gmres(operator, constant, rtol=1e-11, restart=min(size, 300), maxiter=4)
     if failed:
         raise NoAnswerError(

@@ -1,9 +1,4 @@
-"""The numeric core of a solved model: a law of motion in arrays.
-
-The vector y holds the model's variables, and a row is a position in it. The states are the rows whose past values
-matter, and e holds the innovations. Sims's matrices are those of g0 y(t) = g1 y(t-1) + c + psi e(t) + pi eta(t), where
-eta holds the forecast errors.
-"""
+"""A solved model's law of motion, in arrays. The states are the rows of y whose past values matter."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -54,7 +49,6 @@ class Dynamics(NamedTuple):
     @property
     def has_unit_root(self) -> bool:
         """Whether a root lies on the unit circle."""
-        # The two limits are 1 - 1e-6 and 1 + 1e-6.
         return any(
             lyapunov.UNIT_ROOT_ABOVE < abs(root) <= gensys.UNSTABLE_ABOVE
             for root in self.eigenvalues.tolist()
@@ -62,8 +56,7 @@ class Dynamics(NamedTuple):
 
     def mean(self) -> Array:
         """Return the steady state of y. With a unit root there are many, and this is the smallest."""
-        # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root:
-        # it takes singular values under rcond times the largest for zero, and returns the solution of least norm.
+        # The states solve s = transition[states] @ s + constant[states]. Least squares copes with a unit root.
         units = self.units[self.states]
         left_side = np.eye(len(units)) - self.transition[self.states] * units / units[:, None]
         constant = self.constant[self.states] / units
@@ -121,10 +114,7 @@ class Dynamics(NamedTuple):
         return np.transpose(paths, (2, 0, 1))  # it was by period, row and shock
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
-        """Return the path of some rows of y, by period and row, starting from the steady state.
-
-        ``innovations`` is by period and shock, and is taken as zero after its end.
-        """
+        """Return the path of some rows of y from the steady state, after ``innovations`` by period and shock."""
         state_transition = self.transition[self.states]
         impact_on_states = innovations @ self.impact[self.states].T
         # Row t holds the states of period t - 1, so the first is the steady state.
@@ -215,11 +205,7 @@ def _with_exact_zeros(balanced: Matrices, transition: Array, impact: Array) -> t
 
 
 def _verdict_and_solution(matrices: Matrices, verdict_only: bool, trust_count: bool) -> shifted_schur.Outcome:
-    """Return the verdict, the roots and any unique solution, which ``verdict_only`` lets gensys skip.
-
-    A large model first tries the quicker shifted Schur method. Small models go to gensys, as do all in which that
-    method finds no unique equilibrium.
-    """
+    """Return the verdict, the roots and any unique solution. A large model first tries the quicker shifted Schur."""
     size = len(matrices.c)  # the number of equations
     if size > _ALWAYS_QZ:
         if size > DENSE_UP_TO:  # large enough for sparse matrices, and so for a word in the status line

@@ -1,13 +1,8 @@
 """How a solved model answers wedges in its equations that are known in advance.
 
 With wedges w(t) added to the right of Sims's equations, y(t) = transition @ y(t-1)[states] + u(t). The news term u(t)
-depends on w(t) and on u(t+1), so one pass back in time and one pass forward give the path. Whatever differs from
-the solved model in a few equations can be written as such wedges, and the model need not be solved again.
-
-A wedge is a number added to one equation in one period. Rows are equations, and columns are variables of y.
-
-Sims's equations are g0 y(t) = g1 y(t-1) + shocks and forecast errors, where y holds the variables and the forecasts of
-those with a lead. The states are the variables whose past values matter.
+depends on w(t) and on u(t+1), so one pass back in time and one pass forward give the path. Whatever differs from the
+solved model in a few equations can be written as such wedges, and the model need not be solved again.
 """
 
 from collections.abc import Callable
@@ -28,16 +23,13 @@ class News:
         """Factorise the equations that give u(t), from a model's ``matrices`` and its law of motion ``law``."""
         self._transition = law.transition  # one row a variable, and one column a state
         self._states = law.states  # their positions in y
-        # Each forecast has one position, for both its row and its column. ``forecast_of`` has the column it predicts.
         self._forecast_of = matrices.forecast_of
         forecasts = matrices.forecasts
-        # Start from a copy of g0, and rewrite the row of each forecast to say:
-        # forecast - what today's states predict = next period's news term in the variable that is forecast.
+        # Each forecast's row says: forecast - what today's states predict = next period's news term in its variable.
         left_side = np.array(dense(matrices.g0))
         left_side[forecasts] = 0
         left_side[forecasts, forecasts] = 1
         left_side[np.ix_(forecasts, law.states)] -= law.transition[matrices.forecast_of]
-        # Rows and columns of like size keep rounding errors small.
         self._row_scales, self._column_scales = equilibrating_scales(left_side * law.units)
         self._column_scales *= law.units
         scaled_left_side = scale_matrix(left_side, self._row_scales, self._column_scales)
@@ -46,10 +38,7 @@ class News:
         self._next_news_effects = self.direct_effects(forecasts)
 
     def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
-        """Return a function that gives the path of the variables ``columns`` after wedges in the equations ``rows``.
-
-        It takes an array by period and row, and returns one by period and column, which is one period longer.
-        """
+        """Return the map from wedges, by period and one of ``rows``, to the path of ``columns``, one period longer."""
         # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
         direct = self.direct_effects(rows)
         ahead = self._next_news_effects
@@ -89,8 +78,7 @@ class News:
         for _ in range(horizon - 1):
             news_terms.append(self._next_news_effects @ news_terms[-1][self._forecast_of])
             loadings.append(loadings[-1] @ state_transition)
-        # The fake-news matrix F(t, s) is the effect in period t of that u(0) alone.
-        # Its columns run over s, and within that over the wedges' rows.
+        # F(t, s), the fake news, is the effect in period t of that u(0) alone. Its columns run over s, and then rows.
         impacts = np.hstack(news_terms)
         in_later_periods = np.vstack(loadings[:-1]) @ impacts[self._states]
         effects = np.vstack([impacts[columns], in_later_periods])

@@ -88,7 +88,6 @@ class _Reduced:
 
 
 def _changed_places(before: Matrix, after: Matrix) -> tuple[set[int], set[int]]:
-    """Return the rows and the columns of the entries that differ by more than rounding."""
     rows, columns, excess = entries_of(abs(after - before) - _NEGLIGIBLE * abs(before))
     return set(rows[excess > 0].tolist()), set(columns[excess > 0].tolist())
 

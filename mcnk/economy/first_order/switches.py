@@ -1,7 +1,6 @@
 """Refuse an answer in which a model would leave its steady state's regime in a way that mcnk does not solve.
 
-A switch is a sign, a comparison, or an OccBin constraint that is no max or min. The equations that are solved hold it
-as it is in the steady state, so they are the model's own for as long as it stays so.
+The equations hold each switch as it is in the steady state, so they are the model's own for as long as it stays so.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,8 +25,7 @@ _ON_ARRAYS |= {name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs",
 
 
 def check_path(system: System, names: Sequence[str], path: Array, innovations: Array) -> None:
-    """Raise NoAnswerError if a path trips a switch. ``path`` has the deviations of the variables ``names``, and
-    ``innovations`` those of the shocks, both by period from 0 on. The past is the steady state."""
+    """Refuse a path, of the variables ``names`` from period 0 on, that trips a switch."""
     for switch, tripped in _tripped(system, names, path, innovations):
         raise _refusal(switch, f"in period {tripped.argmax()} of this path")
 

@@ -1,8 +1,4 @@
-"""Close a user's economy with a pricing block: add the equations of the Phillips curve that it lacks.
-
-A tie names the economy's inflation and marginal cost for one block. After a swap, in which a block replaces the
-model's own Phillips curve, it also holds the formula of that curve's discount factor.
-"""
+"""Close a user's economy with a pricing block: add the equations of the Phillips curve that it lacks."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -46,13 +42,9 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
     blocks = [block_in_host(block, tie, notes) for tie in ties_after(values, user_system, layout.ties)]
     system = user_system
     for tied_block, tie in zip(blocks, layout.ties, strict=True):
-        # The block's equations, with the tie's prefix on every name, and two that set its inflation and marginal
-        # cost.
         system += attached_system(tied_block, tie)
     _check_closed(system, user_system, layout.ties[0])
 
-    # Outputs map the label that results show to the name in the system. Hidden variables are helpers, left out of
-    # results.
     outputs = {name: name for name in user_system.variables if name not in layout.hidden}
     block_outputs, meanings = _outputs_of_blocks(system, layout.ties)
     outputs |= {label: name for label, name in block_outputs.items() if label not in user_system.variables}
@@ -84,10 +76,6 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
 
 
 def _check_closed(system: System, user_system: System, tie: Tie) -> None:
-    """Refuse the joined ``system`` if a name is declared twice or an equation cannot be read.
-
-    Refuse it too if the tie's inflation or marginal cost holds no variable or shock of the user's own system.
-    """
     repeated = [name for name, count in Counter(system.names).items() if count > 1]
     if repeated:
         raise InputError(
@@ -101,10 +89,7 @@ def _check_closed(system: System, user_system: System, tie: Tie) -> None:
 
 
 def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, str], dict[str, str]]:
-    """Return the pricing blocks' variables that results show, as {label: name}, and their meanings by name.
-
-    They are the frequency of price changes (fpa), any pricing loss and, if there is only one block, inflation.
-    """
+    """Return the blocks' variables that results show, as {label: name}, and their meanings by name."""
     outputs, meanings = {}, {}
     if len(ties) == 1:
         # Only a swap knows the economy's own inflation ``variable``. Otherwise show the block's.
@@ -162,7 +147,6 @@ def _with_settable_stds(system: System) -> System:
     taken_names = set(system.names)
     std_parameters = {}
     for shock, std in system.shocks.items():
-        # A std is a number or a formula. It can be set already if it is just the name of a user's parameter.
         is_users_parameter = std in system.parameters and not str(std).startswith(PREFIX)
         if is_users_parameter:
             std_parameters[shock] = str(std)

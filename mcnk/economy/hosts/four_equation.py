@@ -52,7 +52,6 @@ def four_equation_host(block: Block) -> Host:
         meanings=_MEANINGS,
     )
     phillips_curve = block.system
-    # The variables by their labels in results. fpa, the frequency of price adjustment, comes from the block.
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
     if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block
         outputs["pricing_loss"] = "pricing_loss"

@@ -14,14 +14,9 @@ _MOST_LISTED = 6
 
 
 def find_instrument(system: System, name: str, rule: int | str | None) -> Instrument:
-    """Return the policy rate ``name`` with the position of its rule among the equations.
-
-    ``rule`` names that equation by tag, line or number. Without it, the rule is guessed from the equations' tags and
-    left sides. If no one equation stands out, the error lists the candidates.
-    """
+    """Return the policy rate ``name`` with its rule: the equation that ``rule`` names, or the one that stands out."""
     if name not in system.variables:
         raise unknown_name_error("variable in --instrument", name, system.variables)
-    # Each of these lists holds positions of equations.
     with_rate = [
         k
         for k, equation in enumerate(system.equations)
@@ -70,7 +65,6 @@ def with_floor(host: Host) -> Host:
     instrument, system = instrument_of(host), host.system
     if "floor" in system.names:
         raise InputError("the model uses the name floor for something else. Rename that.")
-    # Each equation's derivatives by dated variable, and the steady state by name.
     rows, levels = first_order_rows(system)
     slope = rows[instrument.rule].get(Symbol(instrument.name, shift=0))  # in today's rate
     if not slope:
@@ -86,7 +80,6 @@ def with_floor(host: Host) -> Host:
         parameters={**system.parameters, "floor": -1.0},  # until the user's value is set
         meanings={**system.meanings, "floor": f"lowest deviation of {instrument.name}, per period"},
     )
-    # ``settable`` lists the parameters that users may change, and ``free_rule`` keeps the rule without its floor.
     return host._replace(system=bounded, settable=(*host.settable, "floor"), free_rule=free_rule)
 
 
@@ -112,11 +105,7 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
 
 
 def _position_of_named_rule(system: System, rate: str, text: str, with_rate: list[int]) -> int:
-    """Return the position of the equation that ``text`` names: by its tag, by its line, or by its number as in #3.
-
-    It must be one of ``with_rate``, the positions of the equations in which ``rate`` appears.
-    """
-    # An equation's ``tag`` is its name in the file, and its ``place`` a text such as "line 12", or "" if it has none.
+    """Return the position, among ``with_rate``, of the equation that ``text`` names by tag, line or number."""
     matches = [
         k for k, equation in enumerate(system.equations) if text and text in (equation.tag, equation.place)
     ]
@@ -132,10 +121,7 @@ def _position_of_named_rule(system: System, rate: str, text: str, with_rate: lis
 
 
 def _positions_by_number(system: System, text: str) -> list[int]:
-    """Return the positions of the equations that a text such as "line 12", "equation 3", "#3" or "12" names.
-
-    A bare number is a line if the equations come from a file. Otherwise every number counts equations, from 1.
-    """
+    """Read "line 12", "equation 3" or "#3". A bare number is a line if the equations come from a file."""
     match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
     if not match:
         return []
@@ -168,7 +154,6 @@ def _has_timing_of_a_rule(system: System, position: int, rate: str) -> bool:
 
 
 def _choice_line(system: System, position: int) -> str:
-    """Write one line of a message: the --rule value that picks an equation, and that equation."""
     equation = system.equations[position]
     equations_there = sum(other.place == equation.place for other in system.equations)
     is_alone_on_a_line = re.fullmatch(r"line \d+", equation.place) and equations_there == 1

@@ -1,7 +1,4 @@
-"""Which of a model's variables a reader looks at first: inflation, output, the policy rate and the frequency.
-
-A user's model does not say which they are, so this goes by the usual names. It only orders what is shown.
-"""
+"""Which variables a reader looks at first. This goes by the usual names, and only orders what is shown."""
 
 import contextlib
 import re

@@ -39,9 +39,7 @@ class Tie(NamedTuple):
 
 
 def attached_system(block: Block, tie: Tie) -> System:
-    """Return the block's Phillips curve and other equations, with every name prefixed, and the two that tie it to a
-    host.
-    """
+    """Return the block's equations, with every name prefixed, and the two that tie it to a host."""
     label = tie.prefix.removesuffix("_")
 
     def tie_equation(variable: str, description: str, expression: str, static: str = "") -> Equation:
@@ -82,7 +80,6 @@ def attached_system(block: Block, tie: Tie) -> System:
         tie_equation("mc", "marginal cost", cost, static),
         *others,
     ]
-    # The prefix goes before each name, and the label before each tag.
     system = system.prefixed(tie.prefix, label)
     # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
     parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)

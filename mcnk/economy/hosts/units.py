@@ -1,7 +1,4 @@
-"""Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does.
-
-A host is the economy around a pricing block. A block's prefix starts the names of its variables.
-"""
+"""Whether a host is in fractions or in per cent. A linear block does not care, and the nonlinear one does."""
 
 from collections.abc import Sequence
 
@@ -34,11 +31,7 @@ def unit_of(units: float | str | None) -> float | None:
 
 
 def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
-    """Guess one unit of a host as a fraction: 1 if its shocks are plainly that small, and else 0.01.
-
-    The second item is the most that a shock of one standard deviation moves these blocks' inflation. ``law`` is the
-    first-order solution of ``system``. The thresholds, and the 40 periods searched, are rules of thumb.
-    """
+    """Guess a host's unit as a fraction, 1 or 0.01. Return also the most that one std of a shock moves inflation."""
     rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]  # each block's inflation
     unit_responses = law.responses(rows, horizon=40)  # by shock, period and row
     one_std_responses = unit_responses * law.stds[:, None, None]

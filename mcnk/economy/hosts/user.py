@@ -1,7 +1,4 @@
-"""Users' own models, with the Phillips curve left out for a pricing block to supply.
-
-A tie names the expressions that are one block's inflation and marginal cost.
-"""
+"""Users' own models, with the Phillips curve left out for a pricing block to supply."""
 
 import re
 from collections import Counter
@@ -112,7 +109,6 @@ class Economy(Printable):
             shocks={key: _number_or_expression(f"the std of {key}", std) for key, std in shocks.items()},
             shorthands={key: _tidy_expression(text) for key, text in (shorthands or {}).items()},
         )
-        # PREFIX is "mcnk_", with which all of the pricing block's names start.
         taken = [name for name in system.names if str(name).startswith(PREFIX)]
         if taken:
             raise InputError(
@@ -129,7 +125,6 @@ class Economy(Printable):
         return bool(self.layout.ties[0].variable)
 
     def _report(self) -> Report:
-        """List the equations, and say where the pricing block joins them."""
         layout = self.layout
         tie = layout.ties[0]
         notes = [*layout.notes, *layout.notes_on_swap]
@@ -161,7 +156,6 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
 
 
 def _check_layout(layout: Layout) -> None:
-    """Refuse a model that is too large, has a bad name, or has the wrong number of equations."""
     curves = sum(2 if tie.dispersion else 1 for tie in layout.ties)  # a block may set price dispersion too
     # The limit on size applies to the user's own equations, which are one fewer than the variables for each curve.
     check_variable_count(len(layout.system.variables) - curves)
@@ -170,19 +164,16 @@ def _check_layout(layout: Layout) -> None:
 
 
 def _tidy_expression(text: object) -> str:
-    """Return an expression on one line, with single spaces and no final semicolon."""
     return " ".join(str(text).split()).removesuffix(";").strip()
 
 
 def _number_or_expression(name: str, value: object) -> float | str:
-    """Return an expression such as "1/beta" as tidy text, and anything else as a checked number."""
     if isinstance(value, str) and not _NUMBER.fullmatch(value):
         return _tidy_expression(value)
     return float(checked_number(name, value))
 
 
 def _check_names(system: System) -> None:
-    """Refuse a name that is malformed, is a function's or is declared twice, and an economy with no shock."""
     for name, count in Counter(system.names).items():
         if not (isinstance(name, str) and re.fullmatch(NAME, name)):
             raise InputError(f"{for_message(name)} is no name: use plain letters, digits and underscores.")
@@ -200,7 +191,6 @@ def _check_equation_count(system: System, curves: int) -> None:
     """Refuse a system unless it is one equation short for each of the ``curves`` that pricing blocks will add."""
     variable_count, equation_count = len(system.variables), len(system.equations)
     if equation_count != variable_count - curves:
-        # A place is such as "line 12". Equations that came from no file have none.
         places = [equation.place for equation in system.equations if equation.place]
         where = f" ({places[0]} to {places[-1]})" if places else ""
         advice = (

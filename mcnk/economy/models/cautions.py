@@ -1,7 +1,4 @@
-"""What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist.
-
-A host is an economy joined to its pricing block. A bound is a max or min, such as a floor under the policy rate.
-"""
+"""What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist."""
 
 import itertools
 import math
@@ -31,19 +28,13 @@ _HOST_FOR_THE_BOUND = (
 
 
 def excess_of(host: Host, unit: float, pricing_paths: Array) -> Excess | None:
-    """Say why a first-order path is too large, or return None.
-
-    ``unit`` is one unit of the model as a fraction. The columns are each block's inflation and frequency, in turn.
-    """
+    """Say why a first-order path, of each block's inflation and frequency in turn, is too large, or return None."""
     inflation, frequency = unit * pricing_paths.reshape(-1, 2).T
     return first_order_excess(host.block, inflation, frequency)
 
 
 def judge_size(host: Host, unit: float, pricing_paths: Array, size: float | None) -> dict[str, float | bool]:
-    """Warn if a linear block's path is too large, and return the attrs that say how large it is.
-
-    ``size`` is that of its innovation, if it has only one.
-    """
+    """Warn if a linear block's path is too large, and return attrs that say how large. ``size`` is its innovation's."""
     excess = excess_of(host, unit, pricing_paths)
     if excess is None:
         return {"first_order_share": 1.0, "first_order_impossible": False}
@@ -70,7 +61,6 @@ def warn_of_worst_size(host: Host, unit: float, sizes: Array, pricing_impacts: A
 
 
 def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
-    """Warn that a first-order path is too large, with the reason and the safe size that ``excess`` gives."""
     asked = "these shocks are" if size is None else f"an innovation of {size:g} is"
     remedy = "--block nonlinear"
     if host.planner and host.planner.policy == "discretion":
@@ -79,7 +69,7 @@ def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None)
         f"{asked} too large for first order: {excess.reason}. First order holds up to about "
         f"{_share_in_words(excess.share, size)}; beyond that, use {remedy}."
     )
-    # A tie joins a block to the economy. Its unit is None if the economy's units are unknown, and were guessed.
+    # Without a unit of the user's, it was guessed.
     if host.ties[0].unit is None:
         guess = "fractions" if unit == 1 else "per cent"
         message += f" This takes the model to be in {guess}, which --units overrules."
@@ -89,7 +79,6 @@ def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None)
 def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     """Warn if a bound flips the sign of inflation's or output's response, as in the paradox of toil."""
     count = len(host.outputs)  # the reported variables come first among the columns
-    # By period and variable: the path with its bounds, and the first-order one, which ignores them.
     path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
     # Each variable's two responses, in the period in which its first-order one peaks.
     peak_periods = abs(first_order).argmax(axis=0)
@@ -124,10 +113,7 @@ class PathEndsError(NoAnswerError):
 
 
 def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
-    """Build the error for a perfect-foresight path that does not exist, which gives the largest shock that has one.
-
-    ``size`` is that of the innovation, or None for a scenario of several.
-    """
+    """Build the error that gives the largest shock with a path. ``size`` is None for several innovations."""
     if size is not None:
         asked = f"an innovation of {size:g}"
     else:
@@ -156,11 +142,7 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
 
 
 def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:
-    """Return a note if, under the nonlinear block, output's response on impact turns back as the shock grows.
-
-    ``impacts`` holds each variable's first-period response to each of the shock's ``sizes``.
-    """
-    # Parts are groups of nonlinear equations. Only menu-cost firms have nodes, for integrals over their gaps.
+    """Return a note if, under the nonlinear block, output's response on impact turns back as the shock grows."""
     has_nonlinear_menu_costs = any(part.source.nodes for part in host.system.parts)
     if not has_nonlinear_menu_costs:
         return []
@@ -173,7 +155,6 @@ def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> 
 
 
 def _advice_on_host(host: Host) -> str:
-    """Return a sentence that suggests another economy, for the four-equation model, and else ""."""
     return f" {_HOST_FOR_THE_BOUND}" if host.is_four_equation else ""
 
 

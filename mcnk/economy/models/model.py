@@ -1,8 +1,4 @@
-"""An economy closed by a pricing block.
-
-A pricing block is the equations of a Phillips curve. A ``Host`` holds the joined equations, their parameters, and the
-labels that results show.
-"""
+"""An economy closed by a pricing block."""
 
 import copy
 from dataclasses import replace
@@ -71,11 +67,7 @@ class Model(Printable):
         self._build_host()
 
     def _build_host(self) -> None:
-        """Join the economy to the block, add any floor, and apply the user's changes to the parameters.
-
-        Changes that move the discount factor or trend inflation go in first, because the block is built again for
-        them. The others only replace numbers in the finished equations.
-        """
+        """Changes that move the discount factor or trend inflation go in first: the block is built again for them."""
         if self._economy:
             host = user_host(self._economy, self._given_block, self._shaping_the_block(self._changes))
         else:
@@ -115,7 +107,6 @@ class Model(Printable):
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters that can be changed."""
-        # A parameter may be a formula in others. The pencil, which is the compiled equations, works out its number.
         values = pencil_of(self.ruled_host.system).parameter_values(self.ruled_host.system.parameters)
         return {name: values[name] for name in self.ruled_host.settable}
 
@@ -204,8 +195,7 @@ class Model(Printable):
         from mcnk.equations.symbolic import sympy_equations
 
         system = self.host.system
-        # The system holds a nonlinear block's first-order form. Put its full equations in that place.
-        # They depend on whether the economy is in fractions or per cent, which with_units settles or asks.
+        # The system holds a nonlinear block's first-order form. Its full equations depend on the economy's units.
         full_system = with_nonlinear_parts(with_units(system))
         # A parameter may be a formula, so work those out. The ones that the full block adds are numbers already.
         evaluated = pencil_of(system).parameter_values(system.parameters)
@@ -257,7 +247,6 @@ def simulator_of(model: Model) -> Simulator:
         if host.planner is None:  # the model is under its own rule
             raise
         # The usual advice is about the rule, which is gone.
-        # The PED is the block that approximates the exact menu-cost curve by one eigenfunction.
         ped_advice = (
             " The PED's own error can cause this too, so try --block exact."
             if host.block.kind == "ped"
@@ -287,7 +276,6 @@ def check_settable(host: Host, name: str) -> None:
 
 
 def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
-    """Return a host with new parameter values, once checked."""
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)
@@ -301,7 +289,6 @@ def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
                 "steady state, per period and in the model's units: where that rate is 0.01 and the bound is zero, "
                 "give -0.01."
             )
-        # ``shocks`` has each shock's standard deviation, which may be the name of a parameter.
         if name in host.system.shocks.values() and checked < 0:
             raise InputError(f"{name} is {checked:g}; a standard deviation cannot be negative.")
     return host._replace(system=replace(host.system, parameters=values))

@@ -1,9 +1,4 @@
-"""A solved model's paths after shocks, as plain arrays.
-
-The host is the economy joined to its pricing block, and ``law`` its first-order law of motion. A label is the name
-under which results show a variable or shock. A row is a variable's position in the system, and ``attrs`` are the facts
-that go with a table, such as its units.
-"""
+"""A solved model's paths after shocks, as plain arrays."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -37,11 +32,7 @@ _PERIODS_JUDGED = 24  # periods of a response that are checked for their size, h
 
 
 class Paths(NamedTuple):
-    """Columns by label, what describes them, and ways to get each variable's sum over all time and the welfare loss.
-
-    ``welfare_loss`` is all that is lost, and ``welfare_loss_trend`` its part of first order, which trend inflation
-    gives the nonlinear block.
-    """
+    """Columns by label, what describes them, and ways to get their sums over all time and the welfare loss."""
 
     columns: dict[str, Array]
     attrs: dict[str, Any]
@@ -80,13 +71,11 @@ class Simulator:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the first-order solution is the whole answer."""
-        # ``parts`` are the equations of nonlinear blocks, and a bound is a max or min of a variable.
         return not (self.host.system.parts or self.host.system.has_bounds)
 
     @cached_property
     def unit(self) -> float:
         """One unit of the host as a fraction: 1, or 0.01 for per cent. Where nobody gave it, this is a guess."""
-        # A tie joins one block to the economy, and its prefix starts the names of that block's variables.
         given_unit = self.host.ties[0].unit
         if given_unit:
             return given_unit
@@ -144,10 +133,7 @@ class Simulator:
         return columns
 
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
-        """Return the responses to one innovation: first order in a linear model, and else by perfect foresight.
-
-        ``size`` is one standard deviation by default.
-        """
+        """Return the responses to one innovation: first order in a linear model, and else by perfect foresight."""
         position, size = self._checked_innovation(shock, size)
         horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         facts = {"shock": self._shock_label(position), "size": size}
@@ -235,10 +221,7 @@ class Simulator:
         return sizes, columns, self.table_attrs(shock=shock_label, notes=notes, tipping_points=passed)
 
     def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
-        """Return the first-order paths after innovations by period and shock, without the first periods.
-
-        Refuse innovations that take the model to a bound.
-        """
+        """Return the first-order paths after innovations by period and shock, unless they reach a bound."""
         switches.check_draws(self.host.system, self.law, innovations)
         if self.host.system.has_bounds:
             self._bound_reach.check_draws(innovations)
@@ -278,10 +261,7 @@ class Simulator:
     def perfect_foresight_path(
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
     ) -> PerfectForesightPath:
-        """Return the perfect-foresight path after innovations by period and shock.
-
-        If there is none, the error gives the largest size that was solved. ``size`` serves only that message.
-        """
+        """Return the path after innovations by period and shock. ``size`` serves only the message if there is none."""
         planner = self.host.planner  # None under a rule, and else commitment or discretion
         has_news = not surprise and innovations[1:].any()
         if has_news and planner and not planner.takes_news:
@@ -292,7 +272,6 @@ class Simulator:
             foreseen = self._path_solver.path(innovations, horizon, surprise)
         except NoPathError as failure:
             raise cautions.no_path_error(failure, self.host, size=size, surprise=surprise) from None
-        # ``at_bound`` lists the periods at a bound. A planner allows for the bound, so only a rule gets the warning.
         if foreseen.at_bound and not planner:
             cautions.warn_of_bound(foreseen, self.host)
         return foreseen
@@ -322,7 +301,6 @@ class Simulator:
 
     @cached_property
     def _output_units(self) -> Array:
-        """The reported variables' units, as the equations' coefficients imply them."""
         matrices = pencil_of(self.host.system).matrices(self.host.system.parameters)
         return natural_units([matrices.g0, matrices.g1], abs(matrices.psi) @ matrices.stds)[self.output_rows]
 
@@ -346,10 +324,7 @@ class Simulator:
     def _labelled_paths(
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
-        """Label a perfect-foresight path's first periods, with the first-order ones beside them if they can differ.
-
-        ``facts`` gains what describes the solution, such as the periods at a bound, and goes into the attrs. ``size``
-        is that of the innovation, if there is only one, for the warning that a path is too large.
+        """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` go into the attrs.
         """
         columns = self._columns_by_label(foreseen.path, horizon)
         has_nonlinear_block = bool(self.host.system.parts)
@@ -364,7 +339,6 @@ class Simulator:
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
-        # The nodes of the integrals over price gaps, in the nonlinear block that ended with the most.
         nodes = max((part.source.nodes for part in foreseen.parts), default=0)
         if nodes:
             facts["nodes"] = nodes
@@ -393,14 +367,12 @@ class Simulator:
         return dict(zip(self.host.outputs, cleaned.T, strict=True))
 
     def _totals_by_label(self, totals: Array) -> dict[str, float]:
-        """Return the reported variables' sums over all time by label, and warn of any that does not exist."""
         self._warn_if_not_finite(
             totals, "never returns to its steady state, or its path does not settle, so its sum is NaN"
         )
         return dict(zip(self.host.outputs, totals.tolist(), strict=True))
 
     def _warn_if_not_finite(self, values: Array, problem: str) -> None:
-        """Warn of ``problem`` for the reported variables whose value is NaN or infinite."""
         labels = [
             label for label, value in zip(self.host.outputs, values, strict=True) if not math.isfinite(value)
         ]
@@ -420,7 +392,6 @@ class Simulator:
         raise unknown_name_error("shock", shock, labels)
 
     def _checked_innovation(self, shock: str, size: float | None) -> tuple[int, float]:
-        """Return a shock's position and its size, one standard deviation by default, and give any warning about it."""
         position = self._shock_position(shock)
         self.host.warn_of_shock(self._shock_label(position))
         if size is not None:

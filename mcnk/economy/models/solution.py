@@ -44,8 +44,6 @@ class Solution(Printable):
     -0.044
     """
 
-    # Its ``law`` is the first-order law of motion of all variables, and its ``host`` the economy with the block.
-    # ``host.outputs`` has the labels of the variables that tables show, and ``output_rows`` their rows in the law.
     _simulator: Simulator
 
     @property

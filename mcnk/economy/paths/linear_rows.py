@@ -1,10 +1,7 @@
 """The equations of a path that are linear, or one of two linear branches, as matrices with one lead and one lag.
 
-A kink is a variable that stands for a max or min, and equals its slack branch or its bound. A helper is an added
-variable that shortens a lead or lag: x(-2) becomes the lag of a variable named "x(-1)".
-
-A ``Branch`` is a linear expression: a constant, and coefficients by dated variable. In r = max(floor, rule), the slack
-branch is the rule and the bound is the floor.
+A kink equals its slack branch or its bound. A helper is an added variable that shortens a lead or lag: x(-2) becomes
+the lag of a variable named "x(-1)".
 """
 
 from collections.abc import Sequence
@@ -34,7 +31,6 @@ class LinearRows:
         branches = [*rows]
         branches += [_kink_equation(kink.name, kink.slack) for kink in kinks]
         branches += [_kink_equation(kink.name, kink.at_bound) for kink in kinks]
-        # This step also adds any helpers, to the columns and to their own equations.
         branches = [self._with_short_shifts(branch) for branch in branches]
         branches = self._helper_equations + branches
 
@@ -68,8 +64,7 @@ class LinearRows:
         """Return what some innovations, one row a period, add to each row in each period."""
         total = np.zeros((periods, len(self._constants)))
         for shift, slopes in self._shock_slopes.items():
-            # A term e(t + shift) puts the innovation of period s into the equation of period s - shift. Leave out
-            # those that would fall before the first period, or after the last.
+            # A term e(t + shift) puts the innovation of period s into the equation of period s - shift.
             lead, lag = max(shift, 0), max(-shift, 0)
             in_range = innovations[lead : lead + max(periods - lag, 0)]
             total[lag : lag + len(in_range)] += (slopes @ in_range.T).T
@@ -82,11 +77,7 @@ class LinearRows:
         )
 
     def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
-        """Return a path's residuals by period and equation, and by period and kink whether the bound holds.
-
-        ``path`` is by period and variable, with one more row at each end. ``forcing`` is what the shocks add to each
-        row.
-        """
+        """Return a path's residuals by period and equation, and by period and kink whether the bound holds."""
         by_branch = forcing + self._constants
         for date, matrix in enumerate(self.slopes):
             # The path starts a period early, so these windows are last period's, today's and next period's values.
@@ -123,14 +114,12 @@ class LinearRows:
         return self._gaps_of(self._constants[None])[0]
 
     def _gaps_of(self, by_branch: Array) -> Array:
-        # Each row is a branch less the kink's variable, so their difference is that of the branches. The bound holds
-        # where it is the larger branch of a max, or the smaller of a min.
+        # Each row is a branch less the kink's variable, so their difference is that of the branches.
         return self._signs * (by_branch[:, self.count :] - by_branch[:, self.plain_count : self.count])
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
         slack, at_bound = np.split(self._kink_slopes, 2)  # all the slack branches come first
-        # ``binding`` is by period and kink. The same branch holds for every date and column.
         return self._kink_columns, np.where(binding[:, :, None, None], at_bound, slack)
 
     def _with_short_shifts(self, branch: Branch) -> Branch:
@@ -164,12 +153,10 @@ def columns_used(matrix: Matrix) -> Array:
 
 
 def _kink_equation(name: str, branch: Branch) -> Branch:
-    """Return the equation that sets a kink's variable to one of its branches."""
     return Branch(branch.constant, branch.terms | {Symbol(name): -1.0})
 
 
 def _coefficient_matrix(branches: Sequence[Branch], column_of: dict[str, int], shift: int) -> Matrix:
-    """Return a matrix, by branch and column, of the coefficients on the names in ``column_of`` at t + shift."""
     rows, columns, values = [], [], []
     for row, branch in enumerate(branches):
         for symbol, value in branch.terms.items():

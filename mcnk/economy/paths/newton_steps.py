@@ -1,12 +1,8 @@
 """Two ways to a step of Newton's method on the stacked equations.
 
 A model's equations are linear but for the last few: its bounds and its nonlinear block. A small model is eliminated
-period by period. A large one is solved only once, at the steady state, and the last equations' departure from that
-is a set of wedges, which GMRES finds.
-
-A wedge is a number added to one equation in one period. A span is a slice of periods, and a date is lag, today or
-lead. Both classes take residuals by period and equation, and return a step by period and variable, with one more row
-at each end.
+period by period. A large one is solved only once, at the steady state, and the last equations' departure from that is a
+set of wedges, which GMRES finds. Both turn residuals, by period and equation, into a change in the path.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -22,7 +18,7 @@ from mcnk.equations.pencil import Matrices
 from mcnk.solvers.banded import solve_in_time
 from mcnk.solvers.sparse import Matrix, dense
 
-# Rules of thumb. GMRES stops at this share of its first residual, or at this multiple of the equations' tolerances.
+# GMRES stops at this share of its first residual, or at this multiple of the equations' tolerances.
 _GMRES_TOLERANCE = 1e-5
 _GMRES_ABSOLUTE_TOLERANCE = 0.1
 _GMRES_STEPS = 200
@@ -46,8 +42,7 @@ class Elimination:
     def __init__(self, steady_jacobian: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
         self._steady_jacobian = np.stack([dense(matrix) for matrix in steady_jacobian], axis=1)
         size = len(self._steady_jacobian)
-        # After the horizon the law of motion takes over: y(t) = transition @ y(t-1)[states]. Its last rows are
-        # forecasts, which a path does not hold.
+        # The law's last rows are forecasts, which a path does not hold.
         self._terminal_transition = law.transition[:size]
         self._states = law.states  # the positions of the variables that appear with a lag
         self._leads = matrices.forecast_of  # and of those that appear with a lead
@@ -67,11 +62,7 @@ class Elimination:
         )
 
     def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
-        """Yield each period's Jacobian, by equation, date and variable, from the last period back to the first.
-
-        It is the steady state's Jacobian, with the derivatives of the bounds and the nonlinear block written over it.
-        Those always fall in the same places, so one array serves all periods, and each must be used before the next.
-        """
+        """Yield each period's Jacobian, last first. One array serves all, so each must be used before the next."""
         jacobian = self._steady_jacobian.copy()
         for span in reversed(list(spans)):
             patches = []  # a part of ``jacobian``, and its values by period
@@ -87,23 +78,16 @@ class Elimination:
 
 
 class Wedges:
-    """Newton steps for a large model, which reuse its first-order solution and search only for the wedges.
-
-    ``steady_slopes`` are the steady-state derivatives of the bounds and the nonlinear block. ``matrices`` are the
-    linearised model in Sims's form, and ``law`` is its law of motion.
-    """
+    """Steps for a large model. ``steady_slopes`` are those of its bounds and parts at the steady state."""
 
     def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
         """Prepare the functions that turn wedges into first-order paths."""
         self._steady_slopes = steady_slopes
-        # The number of equations, without those that define forecasts. The constants ``c`` have one entry for each.
         self._size = len(matrices.c) - len(matrices.forecasts)
-        # The bounds and the nonlinear block run from the first group's first row to the last equation.
         self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, self._size)
         self._nonlinear_columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
         news = News(matrices, law)
         # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
-        # Each function takes wedges by period and row, and returns a path by period and column, one period longer.
         self._nonlinear_response = news.response_to_wedges(self._nonlinear_rows, self._nonlinear_columns)
         self._whole_response = news.response_to_wedges(rows=np.arange(self._size), columns=slice(self._size))
 
@@ -113,11 +97,7 @@ class Wedges:
         return _with_zero_past(self._whole_response(-residuals))
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
-        """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance.
-
-        ``slopes`` gives the derivatives of the bounds and the nonlinear block over each of ``spans``. GMRES finds the
-        wedges that make up for their departure from the steady state's derivatives.
-        """
+        """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
         periods = len(residuals)
         tolerances = allowed[self._nonlinear_rows]
         slopes_by_span = [slopes(span) for span in spans]
@@ -127,15 +107,10 @@ class Wedges:
             departures.append(along_the_path - steady_slopes.values)
 
         def missed_effect(step: Array) -> Array:
-            """Return the effect of a step on the nonlinear equations that their steady-state derivatives leave out.
-
-            It is one flat vector, by period and equation, in multiples of each equation's tolerance.
-            """
+            """Return, flat and in tolerances, the effect of a step that the steady state's derivatives leave out."""
             effects = []
             for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
-                # ``step`` has only the nonlinear columns, which are sorted. Find this group's among them.
                 group_step = step[:, np.searchsorted(self._nonlinear_columns, steady_slopes.columns)]
-                # In each period: a matrix, by equation, times the step's lag, value and lead as one column vector.
                 lag_now_lead = np.hstack([group_step[:-2], group_step[1:-1], group_step[2:]])
                 equation_count = departure.shape[1]
                 matrices = departure.reshape(periods, equation_count, lag_now_lead.shape[1])
@@ -176,5 +151,4 @@ def _consecutive_runs(columns: Array) -> list[tuple[int, int]]:
 
 
 def _with_zero_past(path: Array) -> Array:
-    """Put the given past, which does not move, before a step."""
     return np.vstack([np.zeros((1, path.shape[1])), path])

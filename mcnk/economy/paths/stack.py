@@ -1,11 +1,8 @@
 """A model's equations for all periods at once, and Newton's method on them.
 
-A path has a row for each period and one more at each end: the given past, and the first period after the horizon.
-From there on the first-order solution takes over, so a path needs neither to reach the steady state nor to return
-to it.
-
-A kink is a max or min, and a part is a group of nonlinear equations, such as the nonlinear pricing block. ``forcing``
-is what the innovations add to each linear equation in each period. A span is a slice of periods.
+A path has a row for each period and one more at each end: the given past, and the first period after the horizon. From
+there on the first-order solution takes over, so a path needs neither to reach the steady state nor to return to it.
+``forcing`` is what the innovations add to each linear equation in each period. A span is a slice of periods.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -42,23 +39,17 @@ class Stack:
     def __init__(
         self, system: System, rows: Sequence[Branch], kinks: Sequence[Kink], parts: Sequence[Part]
     ) -> None:
-        """Give each variable a column, solve the model to first order, and pick a method for Newton's steps.
-
-        ``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes.
-        """
+        """``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes."""
         self.system, self.parts = system, parts
         # More nodes bring more variables, so those of the system's own parts give way to those of ``parts``.
         replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
         names = [name for name in system.variables if name not in replaced]
         names += [kink.name for kink in kinks]
         names += [part.prefix + name for part in parts for name in part.source.own_variables]
-        # This may add variables, to shorten leads and lags to one period. Its ``plain_count`` equations without a
-        # kink come first, and ``count`` includes the kinks. Its ``slopes`` are their coefficients by date.
         self.linear = LinearRows(names, shocks=list(system.shocks), rows=rows, kinks=kinks)
         self.names = self.linear.names
         column_of = {name: column for column, name in enumerate(self.names)}
-        # For each part: the columns of its variables, and the factors that turn those into fractions. Its ports, the
-        # variables that it shares with the economy, are in the economy's units.
+        # A part works in fractions, but its ports are in the economy's units.
         self._part_columns, self._part_units = [], []
         for part in parts:
             ports, inner = part.source.ports, part.source.own_variables
@@ -77,8 +68,6 @@ class Stack:
         matrices = self._sims_form(steady_jacobian)
         self.states = matrices.states  # the columns that appear lagged
         self.law = law_of_motion(matrices)  # y(t) = law.transition @ y(t-1)[states]
-        # Elimination solves a step exactly, period by period. Wedges reuses the first-order solution, and searches
-        # only for what the kinks and parts add to it.
         # numbers_a_period is roughly how many numbers the method stores for each period, which limits the horizon.
         self._step_method: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
@@ -177,7 +166,6 @@ class Stack:
         return ""
 
     def _natural_units(self, stds: Array) -> Array:
-        """Return a unit for each column, given the shocks' standard deviations."""
         shape = (self.linear.slopes[NOW].shape[0] + len(self.parts), len(self.names))
         entries = [entries_of(matrix) for matrix in self.linear.slopes]
         # A part's variables are all of like size in fractions. One equation that adds them up says so.
@@ -193,8 +181,6 @@ class Stack:
             plain_equations = self.linear.slopes[date][: self.linear.plain_count]
             entries = [entries_of(plain_equations)]
             for group in steady_slopes:
-                # The values are by period, equation, date and column. There is one period, and the rows and
-                # columns count within their group.
                 rows, columns, values = entries_of(group.values[0, :, date])
                 entries.append((group.rows.start + rows, group.columns[columns], values))
             matrices.append(_square_matrix(entries, size=len(self.names)))
@@ -207,28 +193,20 @@ class Stack:
             # One period with its lag and lead, just off the steady state, where some derivatives vanish.
             nearby_path = np.full((3, len(columns)), 1e-3)
             _, derivatives = part.source.evaluate(nearby_path, derivatives=True)
-            # The derivatives are by period, equation, date and column.
             in_some_equation = derivatives[0, :, date].any(axis=0)
             used.append(columns[in_some_equation])
         return np.unique(np.concatenate(used))
 
     def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
-        """Return the linearised model, without shocks, as Sims's g0 y(t) = g1 y(t-1) + forecast errors.
-
-        ``steady_jacobian`` holds the derivatives in last period's, today's and next period's variables y.
-
-        Each variable with a lead gets a forecast, in a row and a column after all others.
-        """
+        """Return the linearised model in Sims's form, without shocks. The forecasts' rows and columns come last."""
         states, leads = self._columns_used_at(LAST), self._columns_used_at(NEXT)
         size = len(self.names) + len(leads)
         forecasts = np.arange(len(self.names), size)
         ones = np.ones(len(leads))
-        # Entries are (rows, columns, values). The coefficient on a lead moves to the column of its forecast.
         rows, lead_columns, values = entries_of(steady_jacobian[NEXT])
         on_forecasts = (rows, forecasts[np.searchsorted(leads, lead_columns)], values)
         # A forecast's own row says: the variable today = last period's forecast of it + an error.
         outcomes, last_forecasts = (forecasts, leads, ones), (forecasts, forecasts, ones)
-        # ``forecasts`` are the rows that have an error, and ``forecast_of`` the column that each one forecasts.
         return Matrices(
             g0=_square_matrix([entries_of(steady_jacobian[NOW]), on_forecasts, outcomes], size),
             g1=_square_matrix([entries_of(-steady_jacobian[LAST]), last_forecasts], size),
@@ -266,7 +244,6 @@ class Stack:
         return np.hstack(residuals), binding
 
     def _tolerances(self, path: Array) -> Array:
-        """Return the largest residual of each equation that counts as zero."""
         variable_sizes = abs(path).max(axis=0) + self.noise(path)
         allowed = _TOLERANCE * (self._term_sizes @ variable_sizes)
         allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
@@ -275,7 +252,6 @@ class Stack:
     def _slopes(self, path: Array, binding: Array, span: slice) -> list[Slopes]:
         """Return the derivatives of the kinks and of each part, over a span of periods."""
         kink_rows = slice(self.linear.plain_count, self.linear.count)
-        # The columns that the kinks hold, and in each period the coefficients of the branch that applies.
         kink_columns, kink_values = self.linear.kink_slopes(binding[span])
         slopes = [Slopes(kink_rows, kink_columns, kink_values)]
         first_row = self.linear.count
@@ -297,7 +273,6 @@ def horizon_of(path: Array) -> int:
 
 
 def _padded_span(path: Array, span: slice) -> Array:
-    """Return the periods ``span`` of a path, again with one more row at each end."""
     return path[span.start : span.stop + 2]
 
 

@@ -2,14 +2,10 @@
 
 With a multiplier m_i on each constraint, and a(i, j, k) that constraint's coefficient on x_j(t+k), they are
 
-    d loss/d x_j(t) + sum over i and k of beta^-k a(i, j, k) m_i(t-k) = 0.
+d loss/d x_j(t) + sum over i and k of beta^-k a(i, j, k) m_i(t-k) = 0.
 
 Under commitment the lagged multipliers are past promises, and start from zero. Under discretion the leads in the
 constraints are first replaced by later policymakers' behaviour, so that no promise is left.
-
-The planner is the central bank, and beta its discount factor. A host is an economy joined to its pricing block, the
-equations that stand for the Phillips curve. The instrument is the policy rate, and the rule is the equation that sets
-it. A row is one linearised equation, as its coefficients by dated variable.
 """
 
 import math
@@ -49,7 +45,6 @@ def movable_constraints(host: Host) -> tuple[Rows, dict[str, float]]:
     system = host.without_floor  # with the rule as it was before --floor bounded it
     rows, levels = first_order_rows(system)  # the rows are keyed by their equations' positions
     del rows[instrument_of(host).rule]
-    # This drops the shocks' processes, and any flexible-price economy.
     return constraints.reachable_by_policy(rows, system.variables), levels
 
 
@@ -90,16 +85,13 @@ class PlannersProblem:
         valued = set(self._terms)  # so far, the variables in the loss
         if host.has_floor:
             valued.add(self._instrument.name)
-        # A part is a group of nonlinear equations, which the system also holds linearised. Only the firms of a
-        # menu-cost block have nodes, the points of their integrals. The other parts just measure a loss.
+        # Only the firms of a menu-cost block have nodes. The other parts just measure a loss.
         nonlinear_blocks = {
             part: parts.linearised_equation_positions(self._system, part)
             for part in self._system.parts
             if part.source.nodes
         }
         block_positions = {position for positions in nonlinear_blocks.values() for position in positions}
-        # A row that only defines a variable, which is neither valued nor used elsewhere, has a multiplier of zero and
-        # is dropped.
         self._constraints = constraints.constraining_rows(self.rows, valued, always=block_positions)
 
         # A nonlinear block is kept in full only under commitment, and only if neither the loss nor another
@@ -154,8 +146,7 @@ class PlannersProblem:
         system += self._added + System(variables=(), equations=tuple(conditions))
         if system.steady.assignments:  # the host states its steady state in formulas
             return system
-        # The rule may be what pins the steady state down, so give the levels found under it as the guess. That stands,
-        # with no search, if no residual exceeds the tolerance.
+        # The rule may be what pins the steady state down, so give the levels found under it as the guess.
         guess = tuple((name, level) for name, level in self._levels.items() if level)
         steady = system.steady._replace(guess=guess, tolerance=max(system.steady.tolerance, 1e-8))
         return replace(system, steady=steady)
@@ -165,10 +156,8 @@ class PlannersProblem:
         loss = self._policy.loss
         # The multipliers grow with the loss, whose scale changes no choice. So take its largest weight for 1.
         largest = max(map(abs, [*loss.weights.values(), *loss.pricing.values()]))
-        # Each quadratic term of the loss is weight * first * second, for two variables.
         for first, second, given_weight in loss.products(self._host, self._values):
             weight = given_weight / largest
-            # The derivative of w x^2 is 2 w x. Those of w x y are w y in x, and w x in y.
             if first == second:
                 derivatives = [(first, 2 * weight, first)]
             else:
@@ -188,9 +177,8 @@ class PlannersProblem:
     def _add_pricing_loss(self, prefix: str, weight: float) -> None:
         """Add the derivative in inflation of one block's pricing loss, weight * elasticity * future_mc.
 
-        That brings a new variable, future_mc = mc + beta*future_mc(+1), whose equation is added as text and as a row.
-        The loss's derivative in a period's price level is elasticity * mc, and inflation raises the price level in
-        every period from its own on, hence the discounted sum. ``prefix`` starts the block's names.
+        The loss's derivative in a period's price level is elasticity * mc, and inflation raises the price level from
+        its own period on. Hence the new variable future_mc = mc + beta*future_mc(+1).
         """
         future_cost, inflation, cost = f"{prefix}future_mc", f"{prefix}pinf", f"{prefix}mc"
         slope_name = f"{prefix}loss_elasticity"
@@ -217,9 +205,7 @@ class PlannersProblem:
             self._terms[inflation].append(_signed_product(slope_name, future_cost))
 
     def _rows_under_discretion(self) -> Rows:
-        """Return the constraints with each lead replaced by its Markov-perfect forecast.
-
-        The result is empty unless they leave the policymaker exactly one degree of freedom.
+        """Return the constraints with Markov-perfect forecasts for leads, or none unless one degree of freedom is left.
         """
         needed = set(self._terms) | names_of(*self._future_costs.values())
         rows = constraints.constraining_rows(self.rows, needed) | self._future_costs
@@ -230,10 +216,7 @@ class PlannersProblem:
         return {k: expectations.without_leads(row) for k, row in rows.items() if k not in self._future_costs}
 
     def without_sunspots(self, optimal: System) -> System:
-        """Return ``optimal``, the model under discretion's first-order conditions, with sunspots ruled out.
-
-        Each lead of a variable that policy can move is replaced by its forecast from today's states alone.
-        """
+        """Rule out sunspots in ``optimal``: each movable variable's lead becomes a forecast from today's states."""
         rows, _ = first_order_rows(self._system, with_shocks=True)
         del rows[self._instrument.rule]
         # No innovation is expected: each gets the equation innovation = 0, at a position after the model's own.
@@ -251,10 +234,7 @@ class PlannersProblem:
         return discretion.with_markov_expectations(optimal, leads, expectations, levels=self._levels)
 
     def _add_constraint(self, position: int, row: Mapping[Symbol, float]) -> None:
-        """Give the equation at ``position`` a multiplier, and add its term to each of its variables' conditions.
-
-        A coefficient is written as its formula in the parameters where that is short, and else as a new parameter.
-        """
+        """Give an equation a multiplier, and add its terms to the conditions: as formulas, where those are short."""
         multiplier = f"{self._prefix}mult_{position + 1}"
         coefficients = pencil_of(self._system).coefficients
         new_parameters: dict[str, float] = {}
@@ -262,8 +242,6 @@ class PlannersProblem:
             coefficient = None
             # Under discretion a forecast may have changed the number, and then the model's formula does not give it.
             if self.rows[position].get(symbol) == value:
-                # The coefficient as a node of the model's expression graph. Its formula is None if it is long, or
-                # depends on a variable's steady state.
                 slope_node = coefficients.equations[position].slopes[symbol]
                 coefficient = short_formula(coefficients, slope_node)
             if coefficient is None:
@@ -308,19 +286,13 @@ class PlannersProblem:
         self._terms[part.prefix + "pinf"].append(f"- {effect}")
 
     def _add_floor(self) -> None:
-        """Add the multiplier on the policy rate's floor to that rate's first-order condition.
-
-        The multiplier is positive only in periods when the rate is at the floor.
-        """
+        """Add the floor's multiplier, which is positive only at the floor, to the policy rate's condition."""
         rate = self._instrument.name
         multiplier = f"{self._prefix}mult_floor"
         zero_multiplier = Equation(f"{rate} = {rate} - {multiplier}", tag="Optimal policy: the floor")
-        # The result is rate = max(lowest, rate - multiplier), so either the multiplier is zero or the rate is at its
-        # lowest. That is steady_state(rate) + floor, or just floor if the steady state ``level`` is 0. slope=1 says
-        # that the equation is solved for the rate.
+        # rate = max(lowest, rate - multiplier), so either the multiplier is zero or the rate is at its lowest.
         slackness = floor_equation(zero_multiplier, rate, slope=1, level=self._levels[rate])
-        # An equation that refers to the steady state comes with a ``static`` one to stand in for it there. This one's
-        # would be rate = rate - multiplier, so say that plainly.
+        # In the steady state that would be rate = rate - multiplier.
         if slackness.static:
             slackness = slackness._replace(static=f"{multiplier} = 0")
         self._added += System(
@@ -332,9 +304,7 @@ class PlannersProblem:
         self._terms[rate].append(_signed_product(f"-{self._weight_per_squared(rate):g}", multiplier))
 
     def _weight_per_squared(self, rate: str) -> float:
-        """Return the loss's curvature in the rate's units, to the nearest power of a million.
-
-        The floor's multiplier is subtracted from the rate, so it must be measured in those units.
+        """Return the loss's curvature in the rate's units, which the floor's multiplier needs, to a power of a million.
         """
         _, units = constraints.in_natural_units(self.rows)
         curvature = max(
@@ -346,7 +316,6 @@ class PlannersProblem:
         return 1e6 ** round(math.log(curvature / units[rate] ** 2, 1e6))
 
     def _discount_text(self, periods: int) -> str:
-        """Write a factor of beta^periods, such as "*discount^2" or "/discount"."""
         if periods == 0:
             return ""
         power = "" if abs(periods) == 1 else f"^{abs(periods)}"

@@ -1,9 +1,4 @@
-"""The planner's constraints: a model's equations without its rule, to first order.
-
-A row is one linearised equation, as its coefficients by dated variable. ``Rows`` holds them by their position.
-
-The planner is the central bank, and the rule is the equation that sets its policy rate.
-"""
+"""The planner's constraints: a model's equations without its rule, to first order."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -46,14 +41,11 @@ def reachable_by_policy(rows: Rows, variables: tuple[str, ...]) -> Rows:
 
 
 def _pair_with_variables(rows: Rows, variables: tuple[str, ...]) -> dict[int, str]:
-    """Give each equation, by its position, a different one of the variables that it holds, or raise an error."""
     column_of = {name: column for column, name in enumerate(variables)}
     entries = [(k, column_of[name]) for k, row in enumerate(rows.values()) for name in names_of(row)]
-    # An equation a row and a variable a column, with a 1 where the equation holds the variable.
     incidence = csr_array(
         (np.ones(len(entries)), np.array(entries, np.int32).T), shape=(len(rows), len(variables))
     )
-    # For each row of the matrix, the column that it is paired with.
     paired_columns = maximum_bipartite_matching(incidence, perm_type="column").tolist()
     if -1 in paired_columns:  # SciPy's mark for an equation that got no variable
         raise NoAnswerError(
@@ -63,11 +55,7 @@ def _pair_with_variables(rows: Rows, variables: tuple[str, ...]) -> dict[int, st
 
 
 def constraining_rows(rows: Rows, valued: Collection[str], always: Collection[int] = ()) -> Rows:
-    """Return the rows that constrain the planner.
-
-    An equation that only defines a variable, which appears nowhere else and is not ``valued`` by the loss, has a
-    multiplier of zero and is dropped. The positions ``always`` are kept in any case.
-    """
+    """Drop each row that only defines a variable which is not ``valued`` or used elsewhere: its multiplier is zero."""
     rows = dict(rows)
     while True:  # dropping one definition can leave another variable with a single use
         # Each date counts as a use, so a variable that stands beside its own lag or lead is not merely defined.

@@ -1,10 +1,7 @@
 """Whether a loss that holds the pricing loss has a minimum.
 
-Under strong drift, prices pass on more than all of a slow swing in nominal cost, and the pricing loss is not
-convex. Every feasible path is a sum of cycles, so the loss is convex if no cycle makes it negative.
-
-The pricing loss is the welfare cost of price dispersion and menu costs. Drift is trend inflation, and a cycle is a path
-on which all variables swing at one frequency.
+Under strong drift, prices pass on more than all of a slow swing in nominal cost, and the pricing loss is not convex.
+Every feasible path is a sum of cycles of one frequency each, so the loss is convex if no cycle makes it negative.
 """
 
 import math
@@ -24,18 +21,13 @@ _SLOWEST = 1  # times 1 - beta. Slower cycles cost so little that a block's own 
 
 
 def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]) -> None:
-    """Refuse a loss that some feasible cycle makes negative, trying a grid of frequencies.
-
-    ``rows`` are the linearised equations that policy can move, and ``values`` the parameters of the economy ``host``.
-    """
-    # ``loss.pricing`` has the weight on each block's pricing loss, by the prefix of that block's variables.
+    """Refuse a loss that some cycle of the movable ``rows`` makes negative, trying a grid of frequencies."""
     if not loss.pricing:
         return
     beta = host.firms.beta
     products = loss.products(host, values)  # the rest of the loss, as (variable, variable, weight)
     in_loss = {name for first, second, _ in products for name in (first, second)}
     in_loss |= {prefix + name for prefix in loss.pricing for name in ("pinf", "mc")}
-    # Drop the equations that only define a variable which neither the loss nor another equation uses.
     rows = constraining_rows(rows, valued=in_loss)
     if not rows:
         return
@@ -58,8 +50,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
     # In radians a period. Squaring an even grid puts more points among the slow cycles.
     frequencies = np.linspace(math.sqrt(slowest), math.sqrt(math.pi), _CYCLES) ** 2
     for frequency in frequencies:
-        # On a cycle x(t) = amplitude * growth^t. It grows so that every period's discounted loss counts alike.
-        # A lead then multiplies by growth, and a lag divides by it.
+        # On a cycle x(t) = amplitude * growth^t, which grows so that every period's discounted loss counts alike.
         growth = np.exp(1j * frequency) / math.sqrt(beta)
         constraints = assemble_matrix(
             term_rows, term_columns, slopes * growth**shifts, shape=(len(rows), len(column_of))
@@ -71,8 +62,7 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
         loss_terms = [
             weight * amplitude[first].conjugate() * amplitude[second] for first, second, weight in products
         ]
-        # To second order a block's pricing loss is (elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1). On
-        # the cycle S(t+1) = growth S(t), which gives ``discounted_cost``.
+        # The pricing loss is (elasticity/2) pinf(t) S(t), with S(t) = mc(t) + beta S(t+1) and S(t+1) = growth S(t).
         for prefix, weight in loss.pricing.items():
             inflation = amplitude[prefix + "pinf"]
             discounted_cost = amplitude[prefix + "mc"] / (1 - beta * growth)

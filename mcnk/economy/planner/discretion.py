@@ -1,12 +1,9 @@
 """What the public expects under discretion, where each period's policymaker takes later ones' behaviour as given.
 
-With the constraints A y(t-1) + B y(t) + C y(t+1) = 0 and a guess y(t+1) = T y(t), they leave today's policymaker
-one direction d. At the optimum d'(G + beta P) y(t) = 0, where G y is the gradient of today's loss and P y that of
-all later ones. Iterating back from a last period gives the Markov-perfect T. G need not be symmetric, and for the
-pricing loss it is not.
-
-Here y is the vector of variables, the states are those that appear lagged, and beta is the discount factor. A row is
-one linearised constraint, as its coefficients by dated variable.
+With the constraints A y(t-1) + B y(t) + C y(t+1) = 0 and a guess y(t+1) = T y(t), they leave today's policymaker one
+direction d. At the optimum d'(G + beta P) y(t) = 0, where G y is the gradient of today's loss and P y that of all later
+ones. Iterating back from a last period gives the Markov-perfect T. G need not be symmetric, and for the pricing loss it
+is not.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -39,16 +36,12 @@ _FIRST_GUESS = 1e-6
 
 
 class Expectations:
-    """What later policymakers will make of today's states, under some constraints.
-
-    ``gradient`` gives, for each variable in the loss, the coefficients of the loss's derivative in it.
-    """
+    """What later policymakers will make of today's states. ``gradient`` is the loss's, by variable."""
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
         """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
         rows, self._units = in_natural_units(rows)
-        # LinearRows takes each equation as a Branch, and shortens leads and lags to one period by adding variables.
-        # With no shocks and no kinks (a max or min), its slopes are just A, B and C.
+        # With no shocks and no kinks, the slopes are just A, B and C.
         equations = [Branch(constant=0.0, terms=row) for row in rows.values()]
         linear = LinearRows(names=list(self._units), shocks=[], rows=equations, kinks=[])
         lagged, today, ahead = map(dense, linear.slopes)
@@ -64,7 +57,6 @@ class Expectations:
         self._transition = _markov_perfect_policy(
             lagged[:, self._states], today, ahead, states=self._states, loss_slopes=loss_slopes, beta=beta
         )
-        # For a lag of x(-2), LinearRows adds a state named "x(-1)". Parsing a name gives its variable and date.
         state_names = [linear.names[k] for k in self._states]
         self._dated_states = [next(symbols_in(parse(name))) for name in state_names]
 
@@ -94,11 +86,7 @@ class Expectations:
 def with_markov_expectations(
     system: System, leads: Sequence[Symbol], expectations: Expectations, levels: Mapping[str, float]
 ) -> System:
-    """Return a system in which some leads depend on today's states alone, which rules out sunspots.
-
-    Each of ``leads`` is replaced by a new variable, with an equation that sets it to the Markov-perfect forecast.
-    ``levels`` is the steady state.
-    """
+    """Rule out sunspots: each of ``leads`` becomes a new variable, which equals its Markov-perfect forecast."""
     forecast_names = {lead: f"{PREFIX}expected_{lead.name}_{lead.shift}" for lead in leads}
     equations, parameters = [], {}
     for lead, forecast_name in forecast_names.items():
@@ -138,11 +126,7 @@ def with_markov_expectations(
 def _markov_perfect_policy(
     lagged: Array, today: Array, ahead: Array, states: Array, loss_slopes: Array, beta: float
 ) -> Array:
-    """Return T, the Markov-perfect policy: the matrix from last period's states to all of today's variables.
-
-    In the letters at the top of this file, ``lagged`` is A's columns ``states``, ``today`` is B, ``ahead`` is C and
-    ``loss_slopes`` is G.
-    """
+    """Return T, given A's columns ``states`` (``lagged``), B (``today``), C (``ahead``) and G (``loss_slopes``)."""
     size, state_count = len(loss_slopes), len(states)
     feasible = _feasible_choices(lagged, today, ahead, states)
     valued = np.flatnonzero(loss_slopes.any(axis=0) | loss_slopes.any(axis=1))

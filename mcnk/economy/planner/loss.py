@@ -2,13 +2,10 @@
 
 To second order the pricing loss, of dispersion and menu costs, is the discounted sum of
 
-    (elasticity/2) pinf(t) S(t),    where S(t) = mc(t) + beta S(t+1),
+(elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1),
 
-whatever the calibration. Its gradient in pinf(t) is elasticity S(t). Welfare adds (alpha/2) output^2.
-
-Here pinf is inflation, mc real marginal cost, beta the discount factor, elasticity that of demand, and alpha that of
-marginal cost to output. A host is an economy joined to its pricing blocks. A block's prefix starts the names of its
-variables, and a label is the name under which results show a variable.
+whatever the calibration. Its gradient in pinf(t) is elasticity S(t). Welfare adds (alpha/2) output^2, where alpha is
+the elasticity of marginal cost to output.
 """
 
 import math
@@ -50,7 +47,6 @@ class Loss(NamedTuple):
         for key, weight in weights.items():
             if weight:
                 first_label, second_label = variable_pair(key)
-                # ``host.outputs`` maps each label, such as "inflation", to its name in the equations, "pinf".
                 products.append((host.outputs[first_label], host.outputs[second_label], weight))
         return products
 
@@ -63,7 +59,6 @@ class Loss(NamedTuple):
         return list(dict.fromkeys([*(host.outputs[label] for label in labels), *in_pricing]))
 
     def __str__(self) -> str:
-        """Write the loss as a formula, such as "1 Var(inflation) + 0.5 Var(output)"."""
         if self.welfare:
             return WELFARE
         terms = [f"{format_cell(weight)} {PRICING_LOSS}" for weight in self.pricing.values()]
@@ -83,10 +78,7 @@ def variable_pair(key: str | tuple[str, str]) -> tuple[str, str]:
 
 
 def read_loss(host: Host, weight: float | None, loss: Weights | str | None) -> Loss:
-    """Turn a user's ``weight`` on output, or ``loss``, into a checked ``Loss``.
-
-    ``loss`` is "welfare" or weights by variable. With neither argument the loss is Var(inflation) + Var(output).
-    """
+    """Check a ``weight`` on output, or a ``loss``. With neither, the loss is Var(inflation) + Var(output)."""
     if loss is None:
         if not host.loss:  # its default weights by label, which a user's own economy lacks
             raise InputError("your own economy needs its loss spelt out, such as --loss pinf=1,y=0.5.")
@@ -158,10 +150,7 @@ def policy_loss(
     law: Dynamics,
     row_of: Callable[[str], int] | None = None,
 ) -> float:
-    """Return the value of a loss, over all shocks, under the law of motion ``law`` and the parameters ``values``.
-
-    ``row_of`` finds a variable in a law that is not the whole host's.
-    """
+    """Return a loss over all shocks. ``row_of`` finds a variable in a ``law`` that is not the whole host's."""
     row_of = row_of or host.system.variables.index
     if loss.discounted:
         one_std_impacts = law.impact * law.stds  # by variable and shock
@@ -181,16 +170,11 @@ def discounted_sum(
     impacts: Array,
     row_of: Callable[[str], int] | None = None,
 ) -> float:
-    """Sum the discounted loss along the paths that start from each column of ``impacts``, and add those sums.
-
-    A column holds all variables y in the first period, and ``law`` carries them on: y(t) = law.transition @ s(t-1),
-    where the states are s = y[law.states]. ``values`` are the parameters.
-    """
+    """Sum the discounted losses of the paths that ``law`` carries on from each column of ``impacts``."""
     beta = host.firms.beta
     row_of = row_of or host.system.variables.index
     first_states = impacts[law.states]
-    # V, the sum of beta^t s(t) s(t)' over all periods and paths. With s(t) = A s(t-1), it solves the same equation as
-    # a covariance does: V = beta A V A' + s(0) s(0)'.
+    # V, the sum of beta^t s(t) s(t)' over periods and paths, solves V = beta A V A' + s(0) s(0)'.
     state_products = state_covariance(
         math.sqrt(beta) * law.transition[law.states], noise=first_states @ first_states.T
     )
@@ -203,8 +187,7 @@ def discounted_sum(
         """Return the discounted sum of x(t) y(t), for two variables as ``path_of`` describes them."""
         x_on_impact, x_loading = x
         y_on_impact, y_loading = y
-        # From t = 1 on, x(t) = x_loading @ s(t-1), and likewise y(t). So those periods sum to beta x_loading V
-        # y_loading.
+        # From t = 1 on, x(t) = x_loading @ s(t-1), so those periods sum to beta x_loading V y_loading.
         return float(x_on_impact @ y_on_impact + beta * x_loading @ state_products @ y_loading)
 
     total = sum(
@@ -212,7 +195,6 @@ def discounted_sum(
         for first, second, weight in loss.products(host, values)
     )
     for prefix, weight in loss.pricing.items():
-        # The pricing loss is (elasticity/2) pinf(t) S(t), where S(t) = mc(t) + beta S(t+1).
         cost_row = row_of(prefix + "mc")
         s_loading = law.discounted_loading(cost_row, beta)  # S(t) = s_loading @ s(t-1), from t = 1 on
         s_on_impact = impacts[cost_row] + beta * s_loading @ first_states
@@ -223,7 +205,6 @@ def discounted_sum(
 
 def _pricing_loss_prefixes(host: Host) -> dict[str, str]:
     """Map each name by which users can weigh a block's pricing loss, such as "pricing_loss", to its prefix."""
-    # There is a tie for each block. It has the block's ``prefix``, and the host's inflation ``variable`` that it sets.
     if len(host.ties) == 1:
         prefix_of = {PRICING_LOSS: host.ties[0].prefix}
     else:
@@ -237,7 +218,6 @@ def _pricing_loss_prefixes(host: Host) -> dict[str, str]:
 
 
 def _check_pricing_loss(host: Host) -> None:
-    """Refuse to use the pricing loss if sectors differ in its parameters, or the future is not discounted."""
     if not host.firms.are_alike:
         raise InputError(
             "the pricing loss needs one elasticity and one complementarity, and these sectors differ in them. Give "
@@ -248,10 +228,7 @@ def _check_pricing_loss(host: Host) -> None:
 
 
 def _checked_weights(host: Host, loss: Weights, also_suggested: Iterable[str]) -> Weights:
-    """Check a user's weights on squares and products. Return them by label, with (a, b) and (b, a) added together.
-
-    The error for an unknown variable suggests the labels, and the names ``also_suggested``.
-    """
+    """Return a user's weights by label, with those on (a, b) and (b, a) added together."""
     # A user may give a variable's name in the equations, such as "pinf", or its label, "inflation".
     label_of = {name: label for label, name in host.outputs.items()}
     label_of |= {label: label for label in host.outputs}
@@ -268,10 +245,7 @@ def _checked_weights(host: Host, loss: Weights, also_suggested: Iterable[str]) -
 
 
 def _hessian_eigenvalues(weights: Weights) -> Array:
-    """Return the eigenvalues of W + W', for the loss x'Wx, in units that give each square a weight of 1.
-
-    If one is negative, the loss can be.
-    """
+    """Return the eigenvalues of W + W', for the loss x'Wx, in units that give each square a weight of 1."""
     labels = list(dict.fromkeys(label for key in weights for label in variable_pair(key)))
     matrix = np.zeros((len(labels), len(labels)))
     for key, weight in weights.items():

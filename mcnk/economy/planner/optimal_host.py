@@ -1,8 +1,4 @@
-"""Put an economy under commitment or discretion: refuse what is not solved, replace its rule, and say what was done.
-
-A host is an economy joined to its pricing block. The instrument is the policy rate, and the rule is the equation that
-sets it. A row is one linearised equation, as its coefficients by dated variable.
-"""
+"""Put an economy under commitment or discretion: refuse what is not solved, replace its rule, and say what was done."""
 
 from mcnk.base.errors import InputError
 from mcnk.economy.first_order.dynamics import verdict_on
@@ -59,7 +55,6 @@ def under_policy(host: Host, policy: Policy) -> Host:
 
 def check_has_minimum(host: Host, loss: Loss) -> None:
     """Refuse a loss that is not convex. Only one that weighs the pricing loss is checked, given a policy rate."""
-    # loss.pricing has the weight on each block's loss from price dispersion and menu costs, by the block's prefix.
     if loss.pricing and host.instrument:
         rows, _ = movable_constraints(host)
         values = pencil_of(host.system).parameter_values(host.system.parameters)
@@ -73,11 +68,7 @@ def _is_indeterminate(system: System) -> bool:
 
 
 def _silent_shocks(host: Host, movable_rows: Rows) -> tuple[str, ...]:
-    """Return the labels of the shocks that act only through the policy rule, and so do nothing once it is gone.
-
-    ``movable_rows`` are the equations that policy can move. Each shock is followed through the others, such as its
-    AR(1) process, to see whether it reaches one of them.
-    """
+    """Return the labels of the shocks that act only through the rule, and so reach none of ``movable_rows``."""
     system = host.without_floor
     variables_and_shocks = {*system.variables, *system.shocks}
     names_in = [

@@ -1,8 +1,8 @@
 """The welfare loss along one path of the four-equation model, as a share of one period's consumption.
 
-The loss is the discounted sum of (alpha/2) output^2 and the cost of price dispersion and menu costs. Alpha is the
-elasticity of marginal cost to output. Under trend inflation the nonlinear block's cost has a part of first order,
--elasticity * mean gap * price level. A path's loss includes it, though a planner who keeps to the target leaves it out.
+It is the discounted sum of (alpha/2) output^2 and the pricing loss. Under trend inflation the nonlinear block's has a
+part of first order, -elasticity * mean gap * price level. A path's loss includes it, though a planner who keeps to the
+target leaves it out.
 """
 
 import numpy as np
@@ -20,22 +20,14 @@ _UNSETTLED_WEIGHT = 1e-3  # the most that may fall on periods for which only fir
 
 
 def loss_of_first_order_path(host: Host, law: Dynamics, on_impact: Array) -> float:
-    """Return the welfare loss along the first-order response to one shock.
-
-    ``on_impact`` holds every variable's deviation in the period of the shock. The law of motion gives the rest.
-    """
+    """Return the welfare loss along the first-order path from the deviations ``on_impact``."""
     welfare = welfare_criterion(host)
-    # discounted_sum adds up several paths, each given as a column. Here there is only one.
     impacts = on_impact.reshape(-1, 1)
     return discounted_sum(welfare, host, values=host.system.parameters, law=law, impacts=impacts)
 
 
 def loss_of_perfect_foresight_path(host: Host, foreseen: PerfectForesightPath) -> float:
-    """Return all that is lost along a perfect-foresight path.
-
-    The nonlinear block has its own variable for the cost of dispersion and menu costs. A linear block uses the
-    second-order formula in inflation and marginal cost.
-    """
+    """Return all that is lost along a path: by the nonlinear block's own variable, or else to second order."""
     check_welfare_is_known(host)
     firms = host.firms  # beta is their discount factor per period, and elasticity that of demand
     path = _extended_until_negligible(foreseen, firms.beta)

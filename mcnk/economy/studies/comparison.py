@@ -149,7 +149,6 @@ def compare_policies(
     losses = {"commitment": loss_under("commitment")}
 
     optimal_rule = calvo_rule = None
-    # By default the search is over phi_pi, the rule's response to inflation, if the user may set such a parameter.
     has_rule_to_search = free is not None or bounds or "phi_pi" in host.settable
     if has_rule_to_search:
         with progress.stage("searching for the best simple rule"):
@@ -241,7 +240,6 @@ def _describe_coefficients(rule: OptimalRule | None) -> str:
 
 
 def _baseline_kind(model: Model) -> str:
-    """Return the block for which the wrong rule is designed: the economy's own curve, or else Calvo's."""
     return "host" if model._economy and model._economy.has_own_curve else "calvo"
 
 
@@ -252,10 +250,7 @@ def _labels_for(model: Model) -> dict[str, str]:
 
 
 def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> OptimalRule | None:
-    """Return the simple rule that would be best under the baseline's curve, within the bounds of ``best``.
-
-    Return None if the model has that curve already, the loss holds a variable that it lacks, or the search fails.
-    """
+    """Return the rule that would be best under the baseline's curve, in the bounds of ``best``, if there is one."""
     kind = _baseline_kind(model)
     if model.block.kind == kind:
         return None

@@ -1,8 +1,4 @@
-"""Optimal simple rules: the coefficients of an interest-rate rule that minimise a loss.
-
-The free parameters are those to be chosen, such as phi_pi and phi_y, the rate's responses to inflation and output. A
-host is an economy joined to its pricing block.
-"""
+"""Optimal simple rules: the coefficients of an interest-rate rule that minimise a loss."""
 
 import itertools
 import math
@@ -69,7 +65,6 @@ class OptimalRule(Printable):
         return bool(self.limits)
 
     def _report(self) -> Report:
-        """Lay out the best coefficients beside their bounds, with the loss and what stopped the search."""
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
         criterion = criterion_of(self)
         heading = "Discounted loss" if criterion.discounted else "Loss"
@@ -170,8 +165,7 @@ def best_rule(
         limits.append("the rule at the edge of the determinacy region")
     optimal_model = model.with_parameters(**coefficients)
     weights = criterion.weights
-    # Welfare is the pricing loss, of dispersion and menu costs, plus (alpha/2) output^2, where alpha is the elasticity
-    # of marginal cost to output. alpha may itself be free, so take it from the optimum.
+    # alpha may itself be free, so take it from the optimum.
     if criterion.welfare:
         weights = {PRICING_LOSS: 1.0, "output": optimal_model.parameters["alpha"] / 2}
     return OptimalRule(
@@ -228,13 +222,9 @@ def _lowest_loss(host: Host, ranges: Mapping[str, tuple[float, float]], criterio
 def loss_function(
     host: Host, free: Sequence[str], criterion: Loss, reduced: bool = False
 ) -> Callable[[Sequence[float]], float]:
-    """Return the loss as a function of the free parameters. It is infinite without a unique equilibrium.
-
-    If ``reduced``, rules after the first are solved in a small stand-in for the model, where there is one.
-    """
+    """Return the loss in the free parameters: infinite without a unique equilibrium. ``reduced`` uses a stand-in."""
     # A free parameter may have been a formula. Make it a number, so that the matrices take it as an input.
     parameters = {**host.system.parameters, **dict.fromkeys(free, 0.0)}
-    # The pencil is the equations, compiled once for all points.
     pencil = pencil_of(replace(host.system, parameters=parameters))
     names = criterion.variables(host)
     variants = Variants([host.system.variables.index(name) for name in names])
@@ -277,7 +267,6 @@ def _why_no_trade_off(host: Host, rule: OptimalRule) -> str:
 def _search_bounds(
     host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
-    """Check that the ``free`` parameters are distinct and can be set, and return each one's (lower, upper)."""
     has_repeats = len(set(free)) < len(free)
     if has_repeats or not 1 <= len(free) <= MAX_FREE:
         raise InputError(f"free is {for_message(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
