@@ -126,6 +126,16 @@ def nonlinear() -> Iterator[Row]:
     yield Row("The same, memory", *map(peak_megabytes, waves), "200", 10, "MB")
 
 
+def surprises() -> Iterator[Row]:
+    """Two centuries of draws from all of the model's shocks, with the checks of nodes, horizon and band."""
+    solution = mcnk.Model(mcnk.pricing_block(mcnk.calibrate(FRANCE), "nonlinear", "quarter")).solve()
+    random = np.random.default_rng(0)
+    draws = {shock: std * random.standard_normal(800) for shock, std in solution.shocks.items()}
+    (ours,) = fastest(lambda: solution.scenario(draws, surprise=True), rounds=2)
+    ((irf, _),) = processes([*MCNK, "irf", "--moments", "french.yaml"])
+    yield Row("Surprises in each of 800 nonlinear quarters", ours, irf, "`mcnk irf`", 15)
+
+
 def policy() -> Iterator[Row]:
     """Commitment and discretion for inflation^2 + 0.25 output^2 with the exact block, and a nonlinear optimum."""
     import dsgelab
@@ -179,6 +189,7 @@ IN_ORDER = (
     large_policy,
     exact,
     nonlinear,
+    surprises,
     one_csv_file,
     monthly_parquet_files,
 )

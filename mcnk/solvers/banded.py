@@ -17,10 +17,8 @@ def solve_in_time(
 ) -> Array:
     """Return y by period and variable, with one more row at each end, given ``residuals`` r by period and equation.
 
-    It is NaN if the system is singular.
-
     ``jacobians`` come last period first, each by equation, date and variable. Only the columns ``states`` of A and
-    ``leads`` of C are not zero, and ``ending`` is the columns ``states`` of P.
+    ``leads`` of C are not zero, and ``ending`` is the columns ``states`` of P. A singular system gives NaN.
     """
     periods, size = residuals.shape
     # y(t) = rules[t] @ (y(t-1)[states], 1), so a rule's last column is its constant.
@@ -35,7 +33,6 @@ def solve_in_time(
         drivers = expected  # the same array, to save making one; its constant stays
         drivers[:, :-1] = lagged[:, states]
         drivers[:, -1] += residuals[t]
-        # LAPACK's linear solver. It returns LU factors, pivots, the solution, and a code that is 0 on success.
         *_, solution, is_singular = lapack.dgesv(current, drivers)
         rules[t] = np.nan if is_singular else -solution
     path = np.zeros((periods + 2, size))  # row t + 1 holds y(t)

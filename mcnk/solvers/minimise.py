@@ -1,7 +1,7 @@
 """Global minimisation inside a box, of a function that is infinite where it is not defined.
 
-The searches work in shares: a coordinate is 0 at its lower bound and 1 at its upper one. ``value`` is the function in
-those coordinates.
+SciPy's local searches start from a grid or a seeded sample. Its global ones take up to ten times as many values, or
+miss a minimum at the domain's edge. Coordinates are shares: 0 at the lower bound and 1 at the upper one.
 """
 
 import math
@@ -38,7 +38,6 @@ def minimise(
     stretched = [(math.asinh(low), math.asinh(high)) for low, high in bounds]
 
     def point(shares: Sequence[float]) -> list[float]:
-        """Turn each coordinate's share of the way from its lower to its upper bound into its value."""
         coordinates = []
         for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True):
             if 0 < share < 1:
@@ -60,11 +59,7 @@ def minimise(
         return None
 
     def value_beside_best(position: int, step: float) -> float:
-        """Return the function's value within ``step`` of the best point, along the coordinate ``position``.
-
-        In one dimension, the search has usually seen such a value already. The highest of those is used, so that
-        an infinite one is noticed. If the highest is exactly 0, the function is evaluated at the full step instead.
-        """
+        """In one dimension, reuse the highest value seen within ``step``, so that an infinite one is noticed."""
         if len(best) == 1:
             within_step = [
                 seen for (share,), seen in values_seen.items() if 0 < (share - best[0]) / step <= 1
@@ -85,15 +80,11 @@ def minimise(
 
 
 def _with_share(shares: Sequence[float], position: int, share: float) -> list[float]:
-    """Return a copy of ``shares`` with ``share``, kept between 0 and 1, at ``position``."""
     return [*shares[:position], min(max(share, 0.0), 1.0), *shares[position + 1 :]]
 
 
 def _minimise_on_line(value: Callable[[float], float]) -> list[float] | None:
-    """Minimise in one dimension, by refining each local minimum of a grid.
-
-    Return the best share in a list, or None if the function is infinite on the whole grid.
-    """
+    """Refine each local minimum of a grid, and return the best, or None if the whole grid is infinite."""
     for size in _GRID_SIZES:
         grid = np.linspace(0, 1, size).tolist()
         if any(value(share) < math.inf for share in grid):
@@ -144,7 +135,6 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
         return ((1 + np.sin(angles)) / 2).tolist()
 
     def descend(angles: Array, step: float, tolerance: float) -> Array:
-        """Return the angles at which Nelder-Mead stops, from a simplex at ``angles`` with edges of ``step``."""
         simplex = np.vstack([angles, angles + step * np.eye(dimension)])
         options = {
             "initial_simplex": simplex,
@@ -173,7 +163,7 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
             break
     best = shares(angles)
     for position in range(dimension):  # a coordinate that has all but reached its bound is put on it
-        # The sine is flat at a bound, so the search stops just short. The thresholds are rules of thumb.
+        # The sine is flat at a bound, so the search stops just short.
         snapped = _with_share(best, position, round(best[position]))
         is_near = abs(snapped[position] - best[position]) < 1e-4
         if is_near and value(*snapped) <= value(*best) + 1e-11 * abs(value(*best)):

@@ -1,8 +1,11 @@
 """Scales for equations and variables that do not depend on the units in which a model was written.
 
-Multiplying a row or a column of a matrix by any factor leaves its balanced form much the same. So a tolerance on that
-form is relative to each variable's own size. All scales are powers of two, and round nothing.
+They bring the logs of the coefficients as near 0 as least squares can (Curtis and Reid 1972; Ward 1981). A variable
+that is rewritten in units 1e12 times smaller gets a scale 1e12 times larger, and no other changes. So a tolerance on
+the scaled form is relative to each variable's own size.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import lapack
@@ -24,6 +27,28 @@ from mcnk.solvers.sparse import (
 
 _ORDINARY = 2.0**-14, 2.0**10  # entries within this range lose too few digits to be worth balancing
 _MOST_FITS = 30
+_SHOCKS_WEIGHT = 1e-6  # they only set the common level of variables that share equations
+
+
+def natural_units(matrices: Sequence[Matrix], shock_terms: Array) -> Array:
+    """Return a unit for each column of ``matrices`` with the same rows, given the size of each row's shock terms."""
+    height, width = matrices[0].shape
+    rows, columns, values = (np.concatenate(each) for each in zip(*map(entries_of, matrices), strict=True))
+    # A shock has no scale of its own. So its term counts as its square, which its row scales twice.
+    shocked = np.flatnonzero(shock_terms)
+    powers = _fitted_powers(
+        rows=np.concatenate([rows, shocked]),
+        columns=np.concatenate([height + columns, shocked]),
+        logs=np.concatenate([np.log2(abs(values)), 2 * np.log2(shock_terms[shocked])]),
+        weights=np.concatenate([np.ones(len(rows)), np.full(len(shocked), _SHOCKS_WEIGHT / 4)]),
+        size=height + width,
+    )
+    return 2.0 ** powers[height:]
+
+
+def common_size(peaks: Array, units: Array) -> Array:
+    """Return the largest of the variables' ``peaks``, written in the unit of each. Rounding is in proportion to it."""
+    return units * (peaks / units).max(initial=0)
 
 
 def needs_balancing(sizes: Matrix) -> bool:
@@ -50,12 +75,11 @@ def _tiny_entries_join_parts(sizes: Matrix) -> bool:
 
 
 def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
-    """Return factors for the rows and for the columns that bring a matrix of absolute ``sizes`` near 1.
+    """Return powers of two, which round nothing, for the rows and the columns of a matrix of absolute ``sizes``.
 
-    They fit the entries' logs to 0 by least squares (Ward 1981). An entry that stays tiny is negligible in any units,
-    and must not pull its row and column. So the fit is repeated with less weight on such entries, until it settles.
-    It starts with little weight on entries that are tiny beside both their row and their column as written: much
-    rounding noise in one column could otherwise outvote the real entries.
+    An entry that stays tiny is negligible in any units, and must not pull its row and column. So the fit is repeated
+    with less weight on such entries. It starts with little weight on those that are tiny beside both their row and
+    their column as written: much rounding noise in one column could otherwise outvote the real entries.
     """
     height, width = sizes.shape
     if not needs_balancing(sizes):
@@ -63,23 +87,12 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
     rows, columns, values = entries_of(sizes)
     columns = columns + height  # one list holds the rows' powers of two and then the columns'
     size = height + width
-    diagonal, both = np.arange(size), np.concatenate([rows, columns])
-    normal_equations = Pattern(
-        np.concatenate([both, diagonal]), np.concatenate([columns, rows, diagonal]), shape=(size, size)
-    )
     powers, logs = np.zeros(size), np.log2(values)
     largest = np.full(size, -np.inf)
-    np.maximum.at(largest, both, np.concatenate([logs, logs]))
+    np.maximum.at(largest, np.concatenate([rows, columns]), np.concatenate([logs, logs]))
     weights = _weights(logs - np.minimum(largest[rows], largest[columns]))
     for _ in range(_MOST_FITS):
-        # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
-        twice = np.concatenate([weights, weights])
-        matrix = normal_equations.filled(np.concatenate([twice, np.bincount(both, twice, size) + 1e-9]))
-        pulls = -np.bincount(both, twice * np.concatenate([logs, logs]), size)
-        if isinstance(matrix, np.ndarray):
-            _, step, _ = lapack.dposv(matrix, pulls)
-        else:
-            step = spsolve(matrix.tocsc(), pulls, permc_spec="MMD_AT_PLUS_A")
+        step = _fitted_powers(rows, columns, logs, weights, size)
         powers += step
         logs += step[rows] + step[columns]
         last_weights, weights = weights, _weights(logs)
@@ -87,6 +100,25 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
             break
     scales = 2.0 ** np.round(powers)
     return scales[:height], scales[height:]
+
+
+def _fitted_powers(rows: Array, columns: Array, logs: Array, weights: Array, size: int) -> Array:
+    """Return the p that minimises the weighted sum of squares of logs + p[rows] + p[columns]."""
+    diagonal, both, twice = (
+        np.arange(size),
+        np.concatenate([rows, columns]),
+        np.concatenate([weights, weights]),
+    )
+    places = Pattern(
+        np.concatenate([both, diagonal]), np.concatenate([columns, rows, diagonal]), (size, size)
+    )
+    # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
+    matrix = places.filled(np.concatenate([twice, np.bincount(both, twice, size) + 1e-9]))
+    pulls = -np.bincount(both, twice * np.concatenate([logs, logs]), size)
+    if isinstance(matrix, np.ndarray):
+        _, powers, _ = lapack.dposv(matrix, pulls)
+        return powers
+    return spsolve(matrix.tocsc(), pulls, permc_spec="MMD_AT_PLUS_A")
 
 
 def _weights(logs: Array) -> Array:

@@ -13,7 +13,8 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import describe_runs
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.validity import Excess, first_order_excess
-from mcnk.economy.paths.foresight import NoPathError, PerfectForesightPath
+from mcnk.economy.paths.foresight import PerfectForesightPath
+from mcnk.economy.paths.step import NoPathError
 
 # The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
 _OUTPUT_NAME = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")

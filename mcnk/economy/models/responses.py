@@ -1,6 +1,5 @@
 """A solved model's paths after shocks, as plain arrays."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array, checked_array
-from mcnk.base.errors import InputError, NoAnswerError, for_message, unknown_name_error, warn
-from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.errors import InputError, NoAnswerError, warn
+from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import MAX_HORIZON
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order import switches
@@ -18,16 +17,17 @@ from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
 from mcnk.economy.models import cautions
+from mcnk.economy.models.innovations import checked_innovation, innovation_table, shock_position
+from mcnk.economy.models.outputs import Outputs
 from mcnk.economy.paths.bound_reach import BoundReach
-from mcnk.economy.paths.foresight import NoPathError, PathSolver, PerfectForesightPath
-from mcnk.economy.paths.scales import common_size, natural_units
+from mcnk.economy.paths.foresight import PathSolver, PerfectForesightPath
+from mcnk.economy.paths.step import NoPathError
 from mcnk.economy.planner import welfare
 from mcnk.equations.pencil import pencil_of
 
 FIRST_ORDER_SUFFIX = "_first_order"
 MAX_SCENARIO = 2000  # periods
 MAX_SIZES = 1000
-_ROUNDING = 1e-14
 _PERIODS_JUDGED = 24  # periods of a response that are checked for their size, however few are shown
 
 
@@ -63,10 +63,10 @@ class Simulator:
         """The standard deviation of each shock's innovation."""
         return dict(zip(self.host.shocks, self.law.stds.tolist(), strict=True))
 
-    @cached_property
+    @property
     def output_rows(self) -> list[int]:
         """Where the reported variables stand in the system."""
-        return [self.host.system.variables.index(name) for name in self.host.outputs.values()]
+        return self._outputs.rows
 
     @cached_property
     def is_linear(self) -> bool:
@@ -100,7 +100,7 @@ class Simulator:
         """Return the unconditional variances to first order, with rounding noise as 0."""
         variances = self.covariance().diagonal()
         stds = np.where(np.isfinite(variances), variances, 0).clip(min=0) ** 0.5
-        return np.where(np.isfinite(variances) & self._is_rounding(stds), 0.0, variances)
+        return np.where(np.isfinite(variances) & self._outputs.is_rounding(stds), 0.0, variances)
 
     def check_bounds_are_out_of_reach(self) -> None:
         """Refuse first-order moments if the model's shocks take it to a bound more than very rarely."""
@@ -112,15 +112,15 @@ class Simulator:
         """Return the unconditional covariance matrix, to first order."""
         self.check_bounds_are_out_of_reach()
         matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
-        self._warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
+        self._outputs.warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
 
     def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
         path = self._first_order_response(
-            self._shock_position(shock), size=1.0, horizon=horizon, rows=self.output_rows
+            shock_position(self.host, shock), size=1.0, horizon=horizon, rows=self.output_rows
         )
-        return self._columns_by_label(path, horizon)
+        return self._outputs.columns(path, horizon)
 
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
@@ -134,7 +134,7 @@ class Simulator:
 
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
         """Return the responses to one innovation: first order in a linear model, and else by perfect foresight."""
-        position, size = self._checked_innovation(shock, size)
+        position, size = checked_innovation(self.host, self.law.stds, shock, size)
         horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         facts = {"shock": self._shock_label(position), "size": size}
         if not self.is_linear or self.host.system.switches:  # which the path solver checks
@@ -142,17 +142,15 @@ class Simulator:
                 self.correlated_innovations(shock, size), max(horizon, _PERIODS_JUDGED), size=size
             )
             return self._labelled_paths(foreseen, horizon, facts, size)
-        # Besides the reported variables, trace the blocks' inflation and frequency, to judge the shock's size by.
         path = self._first_order_response(
-            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._traced_rows
+            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._outputs.traced_rows
         )
-        _, pricing_paths = self._outputs_and_pricing(path)
-        facts |= cautions.judge_size(self.host, self.unit, pricing_paths, size)
+        facts |= cautions.judge_size(self.host, self.unit, self._outputs.pricing(path), size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
-            columns=self._columns_by_label(path, horizon),
+            columns=self._outputs.columns(path, horizon),
             attrs=self.table_attrs(**facts),
-            total=lambda: self._totals_by_label(size * self.law.total_response(position)[self.output_rows]),
+            total=lambda: self._outputs.totals(size * self.law.total_response(position)[self.output_rows]),
             welfare_loss=lambda: welfare.loss_of_first_order_path(
                 self.host, self.law, on_impact=size * self.law.impact[:, position]
             ),
@@ -185,7 +183,7 @@ class Simulator:
         """
         sizes = checked_array("sizes", sizes, longest=MAX_SIZES)
         failures = []
-        impacts = np.full((len(sizes), len(self._traced_rows)), np.nan)
+        impacts = np.full((len(sizes), len(self._outputs.traced_rows)), np.nan)
         tipping_points: dict[bool, dict[str, float]] = {}  # by whether the size is positive
         for row, size in enumerate(sizes.tolist()):
             if (size > 0) in tipping_points and abs(size) > abs(tipping_points[size > 0]["size"]):
@@ -194,7 +192,7 @@ class Simulator:
                 foreseen = self.perfect_foresight_path(
                     self.correlated_innovations(shock, size), horizon=1, size=size
                 )
-                impacts[row] = foreseen.path[0]  # its columns are those of ``_traced_rows``
+                impacts[row] = foreseen.path[0]  # its columns are those of ``traced_rows``
             except NoAnswerError as error:
                 failures.append(str(error))
                 if isinstance(error, cautions.PathEndsError) and error.peak_inflation is not None:
@@ -205,18 +203,18 @@ class Simulator:
         if failures:
             empty = np.isnan(impacts[:, 0]).sum()
             warn(f"{empty} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}")
-        output_impacts, pricing_impacts = self._outputs_and_pricing(impacts)
+        output_impacts, pricing_impacts = np.hsplit(impacts, [len(self.output_rows)])
         has_nonlinear_block = bool(self.host.system.parts)
         if not has_nonlinear_block:
             cautions.warn_of_worst_size(self.host, self.unit, sizes, pricing_impacts)
         solved = ~np.isnan(impacts[:, 0])
-        is_noise = self._is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
+        is_noise = self._outputs.is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
         output_impacts[np.ix_(solved, is_noise)] = 0
         columns = dict(zip(self.host.outputs, output_impacts.T, strict=True))
         per_unit = self.unit_responses(shock, horizon=1)
         columns |= {label + FIRST_ORDER_SUFFIX: sizes * path[0] for label, path in per_unit.items()}
         notes = cautions.notes_on_impacts(self.host, sizes, columns)
-        shock_label = self._shock_label(self._shock_position(shock))
+        shock_label = self._shock_label(shock_position(self.host, shock))
         passed = [tipping_points[side] for side in sorted(tipping_points)]
         return sizes, columns, self.table_attrs(shock=shock_label, notes=notes, tipping_points=passed)
 
@@ -225,38 +223,23 @@ class Simulator:
         switches.check_draws(self.host.system, self.law, innovations)
         if self.host.system.has_bounds:
             self._bound_reach.check_draws(innovations)
-        path = self.law.propagate(innovations, periods=len(innovations), rows=self._traced_rows)
+        path = self.law.propagate(innovations, periods=len(innovations), rows=self._outputs.traced_rows)
         path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
-        output_paths, pricing_paths = self._outputs_and_pricing(path)
+        output_paths, pricing_paths = np.hsplit(path, [len(self.output_rows)])
         cautions.judge_size(self.host, self.unit, pricing_paths, size=None)
         return dict(zip(self.host.outputs, output_paths.T, strict=True))
 
     def correlated_innovations(self, shock: str, size: float | None) -> Array:
         """Return one period of innovations: this one, and those that its correlations move with it."""
-        position, size = self._checked_innovation(shock, size)
+        position, size = checked_innovation(self.host, self.law.stds, shock, size)
         system = self.host.system
         # Column k of this matrix holds all the innovations that come with a unit one in shock k.
         mixing = pencil_of(system).shock_mixing(system.parameters)
         return size * mixing[:, position].reshape(1, -1)  # by period and shock
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
-        """Check a scenario, given as {shock: innovations by period}, and return an array by period and shock."""
-        given = dict(innovations.items()) if hasattr(innovations, "items") else {}
-        if not given:
-            raise InputError(
-                f"innovations is {for_message(innovations)}; it must give a list by period for some shocks."
-            )
-        columns = {
-            self._shock_position(str(name)): checked_array(str(name), path, MAX_SCENARIO)
-            for name, path in given.items()
-        }
-        if len(columns) < len(given):
-            raise InputError(f"the scenario names one shock twice, among {', '.join(map(str, given))}.")
-        periods = max(map(len, columns.values()))
-        table = np.zeros((periods, len(self.shocks)))
-        for position, column in columns.items():
-            table[: len(column), position] = column
-        return table
+        """Return a checked scenario by period and shock."""
+        return innovation_table(self.host, innovations, MAX_SCENARIO)
 
     def perfect_foresight_path(
         self, innovations: Array, horizon: int, surprise: bool = False, size: float | None = None
@@ -277,19 +260,12 @@ class Simulator:
         return foreseen
 
     @cached_property
-    def _pricing_rows(self) -> list[int]:
-        """Where each block's inflation and frequency stand in the system."""
-        names = [tie.prefix + port for tie in self.host.ties for port in ("pinf", "fpa")]
-        return [self.host.system.variables.index(name) for name in names]
-
-    @cached_property
-    def _traced_rows(self) -> list[int]:
-        """The rows of the reported variables, and after them of those by which a path's size is judged."""
-        return self.output_rows + self._pricing_rows
+    def _outputs(self) -> Outputs:
+        return Outputs(self.host)
 
     @cached_property
     def _path_solver(self) -> PathSolver:
-        traced_names = [self.host.system.variables[row] for row in self._traced_rows]
+        traced_names = [self.host.system.variables[row] for row in self._outputs.traced_rows]
         system = with_units(self.host.system)
         # A planner allows for the bound, and often keeps inflation at zero without it.
         may_spiral = [] if self.host.planner else [tie.prefix + "pinf" for tie in self.host.ties]
@@ -297,45 +273,27 @@ class Simulator:
 
     @cached_property
     def _bound_reach(self) -> BoundReach:
-        return BoundReach(self.host.system, self.law.stds)
-
-    @cached_property
-    def _output_units(self) -> Array:
-        matrices = pencil_of(self.host.system).matrices(self.host.system.parameters)
-        return natural_units([matrices.g0, matrices.g1], abs(matrices.psi) @ matrices.stds)[self.output_rows]
-
-    def _is_rounding(self, peaks: Array) -> Array:
-        """Mark the reported variables whose peak is rounding noise, both as written and in like units."""
-        is_tiny = peaks <= _ROUNDING * peaks.max()
-        if peaks[is_tiny].any():
-            is_tiny &= peaks <= _ROUNDING * common_size(peaks, self._output_units)
-        return is_tiny
+        return BoundReach(self.host.system, self.host.system, self.law)
 
     def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
         """Return the path of some rows of the system, by period and row, after one innovation in period 0."""
         innovations = size * np.eye(1, len(self.shocks), k=position)  # one row, zero but for this shock
         return self.law.propagate(innovations, horizon, rows)
 
-    def _outputs_and_pricing(self, traced: Array) -> tuple[Array, Array]:
-        """Split the traced variables' columns: the reported ones, and then the blocks' inflation and frequency."""
-        count = len(self.output_rows)
-        return traced[:, :count], traced[:, count:]
-
     def _labelled_paths(
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
-        """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` go into the attrs.
-        """
-        columns = self._columns_by_label(foreseen.path, horizon)
+        """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` go into the attrs."""
+        columns = self._outputs.columns(foreseen.path, horizon)
         has_nonlinear_block = bool(self.host.system.parts)
         if has_nonlinear_block:
-            _, first_order_pricing = self._outputs_and_pricing(foreseen.first_order)
+            first_order_pricing = self._outputs.pricing(foreseen.first_order)
             facts["first_order_holds"] = cautions.excess_of(self.host, self.unit, first_order_pricing) is None
         else:
-            _, pricing_paths = self._outputs_and_pricing(foreseen.path)
+            pricing_paths = self._outputs.pricing(foreseen.path)
             facts |= cautions.judge_size(self.host, self.unit, pricing_paths, size)
         if not self.is_linear:
-            for label, path in self._columns_by_label(foreseen.first_order, horizon).items():
+            for label, path in self._outputs.columns(foreseen.first_order, horizon).items():
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
@@ -353,52 +311,13 @@ class Simulator:
         return Paths(
             columns=columns,
             attrs=self.table_attrs(**facts),
-            total=lambda: self._totals_by_label(foreseen.total[: len(self.output_rows)]),
+            total=lambda: self._outputs.totals(foreseen.total[: len(self.output_rows)]),
             welfare_loss=welfare_loss,
             welfare_loss_trend=lambda: welfare.trend_part_of_loss(self.host, foreseen),
         )
 
-    def _columns_by_label(self, path: Array, horizon: int) -> dict[str, Array]:
-        """Return the reported variables' first periods by label. One that holds only rounding noise becomes 0."""
-        path = path[:, : len(self.output_rows)]
-        cleaned = (
-            np.where(self._is_rounding(abs(path).max(axis=0)), 0.0, path[:horizon]) + 0.0
-        )  # which also turns -0 into 0
-        return dict(zip(self.host.outputs, cleaned.T, strict=True))
-
-    def _totals_by_label(self, totals: Array) -> dict[str, float]:
-        self._warn_if_not_finite(
-            totals, "never returns to its steady state, or its path does not settle, so its sum is NaN"
-        )
-        return dict(zip(self.host.outputs, totals.tolist(), strict=True))
-
-    def _warn_if_not_finite(self, values: Array, problem: str) -> None:
-        labels = [
-            label for label, value in zip(self.host.outputs, values, strict=True) if not math.isfinite(value)
-        ]
-        if labels:
-            warn(f"{', '.join(labels)}: {problem}.")
-
     def _shock_label(self, position: int) -> str:
         return list(self.host.shocks)[position]
-
-    def _shock_position(self, shock: str) -> int:
-        """Return a shock's place among the shocks, given its label, such as "cost", or its name, "e_cost"."""
-        labels, names = list(self.host.shocks), list(self.host.shocks.values())
-        if shock in labels:
-            return labels.index(shock)
-        if shock in names:
-            return names.index(shock)
-        raise unknown_name_error("shock", shock, labels)
-
-    def _checked_innovation(self, shock: str, size: float | None) -> tuple[int, float]:
-        position = self._shock_position(shock)
-        self.host.warn_of_shock(self._shock_label(position))
-        if size is not None:
-            return position, checked_in_range("size", size, low=-1e9, high=1e9)
-        if self.law.stds[position] == 0:
-            raise InputError(f"the shock {shock} has a standard deviation of 0, so give it a size.")
-        return position, float(self.law.stds[position])
 
 
 def differs_from_first_order(columns: Any) -> bool:

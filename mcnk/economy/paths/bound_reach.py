@@ -1,44 +1,55 @@
-"""Whether random shocks take a model to one of its bounds. First-order moments and simulations hold only if not.
+"""Whether random shocks take a model to one of its bounds. First-order answers hold only if not.
 
-A gap is how far the slack branch of a max or min is past its bound. To first order it is its steady-state value plus a
-moving average of the innovations.
+A gap is how far a max or min would be past its bound. To first order it is its steady-state value plus a moving
+average of the innovations.
 """
+
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.economy.paths.stack import Stack
-from mcnk.equations.parts import without_nonlinear_parts
+from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.equations.pencil import pencil_of
-from mcnk.equations.piecewise import rows_and_kinks
+from mcnk.equations.piecewise import Branch, Kink, rows_and_kinks
+from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
+from mcnk.solvers.scaling import common_size
 
 _FAR = 4  # standard deviations, which are passed in one period of 30,000
+_DRAWS = 10_000  # periods; a bound that none of them reaches is too rare to move a loss
 _PERIODS = (256, 2048, 16_384)  # over which a response is traced, until it has died out
 _FORECASTS = (0, 1, 2, 4, 8, 16, 32)  # periods ahead. A bound acts as soon as it is expected to hold
+_ROUNDING = 1e-12
 _ADVICE = "irf and scenario respect the bound, the latter with surprise=True for drawn innovations."
 
 
 class BoundReach:
-    """The first-order responses of a system's gaps to its shocks, which have these ``stds``."""
+    """The gaps of a ``system`` under the ``law`` of motion of ``solved``: itself, or itself under optimal policy."""
 
-    def __init__(self, system: System, stds: Array) -> None:
-        """Trace each gap's response to each shock."""
-        linear = without_nonlinear_parts(system)
-        stack = Stack(linear, *rows_and_kinks(linear), parts=())
-        self._stds, self._distances = stds, -stack.linear.steady_gaps
-        mixing = pencil_of(system).shock_mixing(system.parameters)
-        self._responses = [
-            _gap_response(stack, mixing[None, :, shock] * (std > 0)) for shock, std in enumerate(stds)
-        ]
+    def __init__(self, system: System, solved: System, law: Dynamics) -> None:
+        self._equations, self._kinks = rows_and_kinks(system)
+        self._names, self._law = [*system.variables, *solved.shocks], law
+        self._rows = [solved.variables.index(name) for name in system.variables]
+        self._mixing = pencil_of(solved).shock_mixing(solved.parameters)
+        self._distances = np.array([k.sign * (k.slack.constant - k.at_bound.constant) for k in self._kinks])
+
+    def shares_past(self) -> list[tuple[Kink, float]]:
+        """Return each bound that a long seeded simulation passes, with the share of periods in which it does."""
+        stds = self._law.stds
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, len(stds))) * stds
+        moves, _ = self._gap_moves(draws, self._equations)
+        shares = (moves > self._distances).mean(axis=0)
+        return [(kink, share) for kink, share in zip(self._kinks, shares, strict=True) if share]
 
     def check_moments(self) -> None:
         """Refuse unless each bound is practically never reached."""
         variances = sum(
             np.where(_has_died_out(response), std**2 * (response**2).sum(axis=0), np.inf)
-            for std, response in zip(self._stds, self._responses, strict=True)
+            for std, response in zip(self._law.stds, self._responses, strict=True)
         )
         stds = np.sqrt(variances)
         within_reach = self._distances < _FAR * stds
@@ -70,18 +81,65 @@ class BoundReach:
                 f"the model, or use smaller shocks. {_ADVICE}"
             )
 
+    @cached_property
+    def _responses(self) -> list[Array]:
+        """For each shock, the gaps' response to a unit innovation, by period and bound."""
+        responses = []
+        for shock, std in enumerate(self._law.stds):
+            for periods in _PERIODS:
+                innovations = np.zeros((periods, len(self._law.stds)))
+                innovations[0, shock] = std > 0
+                response, noise = self._gap_moves(innovations, equations=[])
+                response[abs(response) <= noise] = 0
+                if _has_died_out(response).all():
+                    break
+            responses.append(response)
+        return responses
 
-def _gap_response(stack: Stack, innovations: Array) -> Array:
-    """Return the gaps' first-order response, by period and bound, to one period of innovations."""
-    path = stack.first_order(stack.linear.forcing(innovations, 1 + stack.linear.longest_lag))
-    for periods in _PERIODS:
-        path = stack.with_horizon(path, periods)
-        response = stack.linear.gap_moves(path, stack.linear.forcing(innovations, periods))
-        is_noise = abs(response) <= 1e-7 * stack.linear.gap_terms(stack.noise(path))
-        response[is_noise] = 0
-        if _has_died_out(response).all():
-            break
-    return response
+    def _gap_moves(self, innovations: Array, equations: list[Branch]) -> tuple[Array, Array]:
+        """Return the gaps' deviations by period and bound, and the size of each one's rounding errors.
+
+        A max or min takes the value that one of ``equations`` gives it, and else that of its slack branch.
+        """
+        periods = len(innovations)
+        path = self._law.propagate(innovations, periods, self._rows)
+        paths = dict(zip(self._names, [*path.T, *(self._mixing @ innovations.T)], strict=True))
+        sizes = dict(
+            zip(self._names, common_size(abs(path).max(axis=0), self._law.units[self._rows]), strict=False)
+        )
+        moves, terms = [], []
+        for kink in self._kinks:  # the innermost come first
+            value = _value_of(kink, equations, known=paths)
+            paths[kink.name], sizes[kink.name] = _along(value, paths, periods), _size_of_terms(value, sizes)
+            moves.append(kink.sign * (_along(kink.at_bound, paths, periods) - paths[kink.name]))
+            terms.append(_size_of_terms(kink.at_bound, sizes) + sizes[kink.name])
+        return np.column_stack(moves), _ROUNDING * np.array(terms)
+
+
+def _value_of(kink: Kink, rows: list[Branch], known: Mapping[str, Array]) -> Branch:
+    """Return a max or min in terms of ``known`` variables.
+
+    In i = max(floor, rule) that is i, and not the rule, which an optimal policy does not follow.
+    """
+    symbol = Symbol(kink.name)
+    for row in rows:
+        others = {other: slope for other, slope in row.terms.items() if other != symbol}
+        if row.terms.get(symbol) and all(other.name in known for other in others):
+            return Branch(0.0, {other: -slope / row.terms[symbol] for other, slope in others.items()})
+    return kink.slack
+
+
+def _along(branch: Branch, paths: Mapping[str, Array], periods: int) -> Array:
+    """Return a branch's deviation by period. All is at the steady state before and after the ``paths``."""
+    total = np.zeros(periods)
+    for symbol, slope in branch.terms.items():
+        lead, lag = max(symbol.shift, 0), max(-symbol.shift, 0)
+        total += slope * np.pad(paths[symbol.name], (lag, lead))[lead : lead + periods]
+    return total
+
+
+def _size_of_terms(branch: Branch, sizes: Mapping[str, float]) -> float:
+    return sum(abs(slope) * sizes.get(symbol.name, 0) for symbol, slope in branch.terms.items())
 
 
 def _has_died_out(response: Array) -> Array:

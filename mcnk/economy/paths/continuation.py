@@ -57,9 +57,7 @@ class Curve:
         objection: Callable[[Array, float], str],
         can_feed_back: bool,
     ) -> None:
-        """Keep the arguments."""
         self._stack, self._known, self._news, self._objection = stack, known, news, objection
-        self._watched_bounds = slice(None if can_feed_back else 0)
         self._can_feed_back = can_feed_back
 
     def follow(self, start: Array, tangent: Array | None, stride: float) -> End:
@@ -96,6 +94,21 @@ class Curve:
                 return End(there.path + 2 * distance * there.tangent, share + distance, tips=True)
             growth = 4 if miss < _SMALL_MISS / 4 else 2 if miss < _SMALL_MISS else 1
             here, stride = there, min(growth * stride, _TOWARD_TIPPING * distance)
+
+    def short_cut(self, start: Array, effect: Array) -> Array | None:
+        """Return the path for the whole of the news, if one step along its first-order ``effect`` plainly explains it.
+
+        That needs no derivatives. The step passes the tests of any other, and no period may be at a bound.
+        """
+        stack, guess = self._stack, start + effect
+        is_short = stack.step_size(effect) <= 1 and self._moderate_share(guess) >= 1
+        if not is_short or self._meets_bound(start, 0) or self._meets_bound(guess, 1):
+            return None
+        path = stack.solve_nearby(guess, self._forcing(1))
+        if path is None or self._meets_bound(path, 1):
+            return None
+        miss = _miss(self._watched(path - start), self._watched(effect), self._noise(guess))
+        return path if miss < _SMALL_MISS and not self._objection(path, 1) else None
 
     def is_near(self, path: Array, other: Array) -> bool:
         """Say whether two paths for the whole of the news are too close to lie on different curves."""
@@ -176,6 +189,9 @@ class Curve:
         before, now = (abs(point.tangent[:, columns]).max() + noise for point in (last, here))
         return (here.share - last.share) / ((now / before) ** 2 - 1) if now > before > 0 else math.inf
 
+    def _meets_bound(self, path: Array, share: float) -> bool:
+        return self._stack.linear.has_kinks and bool((self._gaps(path, share) > 0).any())
+
     def _forcing(self, share: float) -> Array:
         return self._known + share * self._news
 
@@ -187,15 +203,16 @@ class Curve:
 
     def _watched(self, change: Array, rise: float = 1.0) -> Array:
         """Return, by period, what a ``change`` in the path and a ``rise`` in the share do to inflation and the gaps."""
-        gap_moves = self._stack.linear.gap_moves(change, rise * self._news)[:, self._watched_bounds]
-        return np.hstack([change[1:-1, self._stack.firms_inflation], gap_moves])
+        inflation = change[1:-1, self._stack.firms_inflation]
+        if not self._can_feed_back:
+            return inflation
+        return np.hstack([inflation, self._stack.linear.gap_moves(change, rise * self._news)])
 
     def _noise(self, path: Array) -> Array:
         """Return the move in each column of ``_watched`` that is too small to judge."""
         noise = self._stack.noise(path)
-        return 1e-2 * np.concatenate(
-            [noise[self._stack.firms_inflation], self._stack.linear.gap_terms(noise)[self._watched_bounds]]
-        )
+        in_gaps = self._stack.linear.gap_terms(noise) if self._can_feed_back else []
+        return 1e-2 * np.concatenate([noise[self._stack.firms_inflation], in_gaps])
 
 
 def _miss(move: Array, other: Array, noise: Array) -> float:

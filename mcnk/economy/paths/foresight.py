@@ -1,8 +1,4 @@
-"""Perfect-foresight paths: a revision for each arrival of news, and then a check of the nodes.
-
-A path is an array of deviations from the steady state, by period and variable. Inside the solver it has one more row at
-each end: the given past, and the first period after the horizon. News is innovations that have just become known.
-"""
+"""Perfect-foresight paths: a step for each arrival of news, and then a check of the nodes."""
 
 import math
 import re
@@ -13,9 +9,9 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, warn
-from mcnk.economy.first_order import switches
-from mcnk.economy.paths.revision import Revision, relative_distance
+from mcnk.economy.paths.revision import relative_distance
 from mcnk.economy.paths.stack import Stack, horizon_of
+from mcnk.economy.paths.step import NoPathError, State, Stepper
 from mcnk.equations.piecewise import rows_and_kinks
 from mcnk.equations.system import Part, System
 
@@ -49,25 +45,11 @@ class PerfectForesightPath(NamedTuple):
         return dict(zip(self.stack.names, path.T, strict=True))
 
 
-class NoPathError(NoAnswerError):
-    """No path is joined to the steady state for more than a ``share`` of the innovations that arrive in a ``period``.
-
-    If that share is a tipping point, ``at_tipping`` is the path there, by period and variable.
-    """
-
-    def __init__(self, reason: str, share: float, period: int, at_tipping: Array | None = None) -> None:
-        super().__init__(reason, share, period, at_tipping)
-        self.reason, self.share, self.period, self.at_tipping = reason, share, period, at_tipping
-
-
 class PathSolver:
     """Solves one system for the paths of some variables."""
 
     def __init__(self, system: System, variables: Sequence[str], may_spiral: Sequence[str] = ()) -> None:
-        """Split each max or min of ``system`` into its branches, and stack its equations on the starting nodes.
-
-        ``may_spiral`` names the rates of inflation that a bound must not blow up. Under a planner there are none.
-        """
+        """``may_spiral`` names the rates of inflation that a bound must not blow up. A planner has none."""
         self._system, self._variables, self._may_spiral = system, variables, may_spiral
         self._rows, self._kinks = rows_and_kinks(system)
         stack = Stack(system, self._rows, self._kinks, system.parts)
@@ -129,15 +111,15 @@ class PathSolver:
             finer_parts = [part._replace(source=part.source.with_more_nodes) for part in finest_parts]
             self._stacks.append(Stack(self._system, self._rows, self._kinks, parts=finer_parts))
         stack, guess = self._stacks[level], None
+        stepper = Stepper(stack, self._variables, self._may_spiral)
         has_later_news = surprise and innovations[1:].any()
         if isinstance(coarser, PerfectForesightPath) and coarser.is_settled and not has_later_news:
             guess = _on_more_nodes(coarser, stack)
         try:
-            return _solve_scenario(
-                stack, self._variables, self._may_spiral, innovations, horizon, surprise, guess
-            )
+            state = _after_scenario(stepper, innovations, horizon, surprise, guess)
         except NoPathError as error:
             return error
+        return _path_of(state, stepper, horizon)
 
 
 def _on_more_nodes(coarser: PerfectForesightPath, stack: Stack) -> Array:
@@ -173,73 +155,33 @@ def _disagreement(
     return 0.0 if fine.at_tipping is None and distance < 0.05 else distance
 
 
-def _solve_scenario(
-    stack: Stack,
-    variables: Sequence[str],
-    may_spiral: Sequence[str],
-    innovations: Array,
-    horizon: int,
-    surprise: bool,
-    guess: Array | None,
-) -> PerfectForesightPath:
-    """Return the paths of ``variables`` after innovations by period and shock.
+def _after_scenario(
+    stepper: Stepper, innovations: Array, horizon: int, surprise: bool, guess: Array | None
+) -> State:
+    """Step from rest through all arrivals of news. A ``guess`` is for news that all arrives in period 0."""
+    state = stepper.at_rest()
+    if not surprise:
+        return stepper.step(state, innovations, horizon, guess)
+    arrivals = np.flatnonzero(innovations.any(axis=1))
+    for period, news in enumerate(innovations):
+        needed_until = int(min(arrivals[arrivals > period][:1], default=horizon))
+        state = stepper.step(state, news[None], needed_until - period, guess)
+    return state
 
-    All innovations are known from period 0 or, with ``surprise``, each only when it arrives. The rest of the path is
-    then solved again from the state reached. A ``guess`` is for news that all arrives in period 0.
-    """
-    size = len(stack.names)
-    columns = [stack.names.index(name) for name in variables]
-    # Both paths start with no period, and so with only the extra row at each end.
-    path, first_order = np.zeros((2, size)), np.zeros((2, size))
-    known = np.zeros_like(innovations)
-    is_settled = True
-    at_bound: list[int] = []
-    arrivals = [0]  # the periods in which news comes
-    if surprise and innovations.any():
-        arrivals = np.flatnonzero(innovations.any(axis=1)).tolist()
 
-    for start, next_arrival in zip(arrivals, [*arrivals[1:], None], strict=True):
-        news = np.zeros_like(innovations)
-        news[start:next_arrival] = innovations[start:next_arrival]
-        revision = Revision(stack, known, news, start, first_order, may_spiral)
-        # Make the path reach the news. with_horizon cuts a path, or carries it on by the first-order law of motion.
-        path = stack.with_horizon(path, max(horizon_of(path), start))
-        needed_until = horizon if next_arrival is None else max(horizon, next_arrival)
-        # Row ``start`` holds the period before the news, which is the given past of the revised path.
-        end, is_settled = revision.solve(before=path[start:], horizon=needed_until - start, guess=guess)
-        revised = end.path
-        if end.share < 1:
-            raise NoPathError(
-                end.reason, float(end.share), start, revised[1:-1, columns] if end.tips else None
-            )
-        path = np.vstack([path[:start], revised])
-        known = known + news
-        if stack.system.switches:  # also where one is only expected, and long after the periods shown
-            whole = stack.with_horizon(path, 2 * max(horizon, horizon_of(path)))[1:-1]
-            switches.check_path(stack.system, stack.names, whole, known)
-
-        # To first order the effects of all news add up. Both paths must first reach the same last period.
-        first_order_end = max(horizon_of(first_order), start + horizon_of(revision.first_order_effect))
-        first_order = stack.with_horizon(first_order, first_order_end)
-        first_order[start:] += stack.with_horizon(revision.first_order_effect, first_order_end - start)
-
-        # A period that is expected at a bound counts only if it comes before the next news.
-        forcing = stack.linear.forcing(known, horizon_of(path))[start:]
-        _, binding = stack.linear.residuals(revised, forcing)  # by period and bound, whether it holds
-        expected_at_bound = (start + np.flatnonzero(binding.any(axis=1))).tolist()
-        at_bound += [period for period in expected_at_bound if next_arrival is None or period < next_arrival]
-
-    total = _sum_over_all_time(stack, path) if is_settled else np.full(size, np.nan)
+def _path_of(state: State, stepper: Stepper, horizon: int) -> PerfectForesightPath:
+    stack, columns = stepper.stack, stepper.columns
+    total = _sum_over_all_time(stack, state.path) if state.is_settled else np.full(len(stack.names), np.nan)
     return PerfectForesightPath(
-        path=stack.with_horizon(path, horizon)[1:-1, columns],
-        first_order=stack.with_horizon(first_order, horizon)[1:-1, columns],
+        path=stack.with_horizon(state.path, horizon)[1:-1, columns],
+        first_order=stack.with_horizon(state.first_order, horizon)[1:-1, columns],
         total=total[columns],
-        is_settled=is_settled,
-        at_bound=at_bound,
-        periods=horizon_of(path),
+        is_settled=state.is_settled,
+        at_bound=state.at_bound,
+        periods=horizon_of(state.path),
         parts=stack.parts,
         stack=stack,
-        padded_path=path,
+        padded_path=state.path,
         columns=columns,
     )
 
@@ -248,8 +190,6 @@ def _sum_over_all_time(stack: Stack, path: Array) -> Array:
     """Sum each variable over a path's periods, and over all later ones, in which the law of motion holds."""
     # Treat the first period after the horizon as the impact of a lone shock, whose summed response is the rest.
     after_horizon = path[-1].reshape(-1, 1)
-    # The law is y(t) = transition @ states(t-1) + impact @ e(t). After the variables' rows it has rows for their
-    # forecasts, which a path lacks.
     without_forecasts = stack.law.transition[: len(stack.names)]
     tail = stack.law._replace(impact=after_horizon, transition=without_forecasts)
     return path[1:-1].sum(axis=0) + tail.total_response(shock=0)

@@ -36,6 +36,20 @@ class Slopes(NamedTuple):
 SlopesOver = Callable[[slice], list[Slopes]]
 
 
+class FirstOrder:
+    """Steps by the derivatives at the steady state, which are factorised once for all paths."""
+
+    def __init__(self, matrices: Matrices, law: Dynamics) -> None:
+        self.size = len(matrices.c) - len(matrices.forecasts)
+        self.news = News(matrices, law)
+        self._response = self.news.response_to_wedges(rows=np.arange(self.size), columns=slice(self.size))
+
+    def step(self, residuals: Array) -> Array:
+        """Return the change in a path that cancels the residuals in the linearised model."""
+        # A wedge stands on the right side of its equation, so the one that cancels a residual has the other sign.
+        return _with_zero_past(self._response(-residuals))
+
+
 class Elimination:
     """Steps by block elimination. ``steady_jacobian`` is in last period's, today's and next period's y."""
 
@@ -47,19 +61,10 @@ class Elimination:
         self._states = law.states  # the positions of the variables that appear with a lag
         self._leads = matrices.forecast_of  # and of those that appear with a lead
 
-    def first_order(self, residuals: Array) -> Array:
-        """Return the step that the derivatives at the steady state give."""
-        return self._solve([self._steady_jacobian] * len(residuals), residuals)
-
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
         """Return Newton's step, which is NaN if there is none. Only ``Wedges`` needs the tolerances ``allowed``."""
-        return self._solve(self._jacobians(slopes, spans), residuals)
-
-    def _solve(self, jacobians: Iterable[Array], residuals: Array) -> Array:
-        """Return the step that cancels the residuals to first order, given the Jacobians, last period first."""
-        return solve_in_time(
-            jacobians, residuals, ending=self._terminal_transition, states=self._states, leads=self._leads
-        )
+        jacobians = self._jacobians(slopes, spans)
+        return solve_in_time(jacobians, residuals, self._terminal_transition, self._states, self._leads)
 
     def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
         """Yield each period's Jacobian, last first. One array serves all, so each must be used before the next."""
@@ -80,21 +85,13 @@ class Elimination:
 class Wedges:
     """Steps for a large model. ``steady_slopes`` are those of its bounds and parts at the steady state."""
 
-    def __init__(self, steady_slopes: list[Slopes], matrices: Matrices, law: Dynamics) -> None:
-        """Prepare the functions that turn wedges into first-order paths."""
-        self._steady_slopes = steady_slopes
-        self._size = len(matrices.c) - len(matrices.forecasts)
-        self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, self._size)
+    def __init__(self, steady_slopes: list[Slopes], first_order: FirstOrder) -> None:
+        self._steady_slopes, self._first_order = steady_slopes, first_order
+        self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, first_order.size)
         self._nonlinear_columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
-        news = News(matrices, law)
-        # Paths after wedges: in the nonlinear equations and their variables alone, and then in the whole model.
-        self._nonlinear_response = news.response_to_wedges(self._nonlinear_rows, self._nonlinear_columns)
-        self._whole_response = news.response_to_wedges(rows=np.arange(self._size), columns=slice(self._size))
-
-    def first_order(self, residuals: Array) -> Array:
-        """Return the step that the derivatives at the steady state give."""
-        # A wedge stands on the right side of its equation, so the one that cancels a residual has the other sign.
-        return _with_zero_past(self._whole_response(-residuals))
+        self._nonlinear_response = first_order.news.response_to_wedges(
+            self._nonlinear_rows, self._nonlinear_columns
+        )
 
     def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
         """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
@@ -124,9 +121,9 @@ class Wedges:
             response = self._nonlinear_response(wedges.reshape(periods, -1) * tolerances)
             return wedges + missed_effect(_with_zero_past(response))
 
-        right_side = -missed_effect(self.first_order(residuals)[:, self._nonlinear_columns])
+        right_side = -missed_effect(self._first_order.step(residuals)[:, self._nonlinear_columns])
         if not np.isfinite(right_side).all():
-            return np.full((periods + 2, self._size), np.nan)
+            return np.full((periods + 2, self._first_order.size), np.nan)
         operator = LinearOperator(shape=(len(right_side), len(right_side)), matvec=left_side, dtype=float)
         # Whether GMRES converged is not asked: Newton's method checks the residuals after the step.
         wedges, _ = gmres(
@@ -137,10 +134,10 @@ class Wedges:
             restart=_GMRES_STEPS,
             maxiter=1,  # one cycle of that many steps
         )
-        # ``first_order`` responds to minus the residuals, so subtracting the wedges adds the response to them.
+        # The step responds to minus the residuals, so subtracting the wedges adds the response to them.
         net_residuals = residuals.copy()
         net_residuals[:, self._nonlinear_rows] -= wedges.reshape(periods, -1) * tolerances
-        return self.first_order(net_residuals)
+        return self._first_order.step(net_residuals)
 
 
 def _consecutive_runs(columns: Array) -> list[tuple[int, int]]:

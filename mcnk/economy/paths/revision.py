@@ -14,6 +14,7 @@ from mcnk.economy.paths.stack import Stack, horizon_of
 _SHORTEST_TAIL, _LONGEST_TAIL = 24, 400
 _MOST_PERIODS = 20_000
 _MOST_NUMBERS = 1e8  # in memory
+_LINEAR_FROM = 1e-5  # of a path's peak. Its square is the equations' tolerance
 _SPIRAL = 10  # times the first-order response
 
 
@@ -25,10 +26,9 @@ class Revision:
     """
 
     def __init__(
-        self, stack: Stack, known: Array, news: Array, start: int, earlier: Array, may_spiral: Sequence[str]
+        self, stack: Stack, known: Array, news: Array, start: int, earlier: Array, may_spiral: Sequence[int]
     ) -> None:
-        self._earlier = earlier
-        self._may_spiral = [stack.names.index(name) for name in may_spiral if stack.linear.has_kinks]
+        self._earlier, self._may_spiral = earlier, may_spiral
         self._stack, self._known, self._news, self._start = stack, known, news, start
         last_innovation = int(np.flatnonzero(news.any(axis=1)).max(initial=start))
         # For so many periods from ``start``, the news enters some equation, which may hold a shock with a lag.
@@ -44,23 +44,21 @@ class Revision:
         """
         stack = self._stack
         innovations = self._known + self._news
-        end = (
-            self._from_guess(before, guess)
-            if guess is not None
-            else self._follow(before, self._first_horizon(before))
-        )
+        if guess is not None:
+            end = self._from_guess(before, guess)
+        else:
+            end = self._warm_start(before) or self._follow(before, self._first_horizon(before))
         periods = horizon_of(end.path)
-        # With a unit root the economy may well never come back, so give up on that sooner. The lengths are rules
-        # of thumb.
+        # With a unit root the economy may well never come back, so give up on that sooner.
         long_enough = max(4 * horizon, 800 if stack.law.has_unit_root else 4000)
         while end.share == 1 or self._is_cut_short(end):
             checked_periods = max(2 * periods, horizon)
             extended = stack.with_horizon(end.path, checked_periods)
-            if end.share == 1 and stack.is_solution(extended, self._forcing(innovations, checked_periods)):
+            forcing = self._forcing(innovations, checked_periods)
+            if end.share == 1 and stack.is_solution(extended, forcing, since=periods - 1):
                 return end, True
             shorter, last_share = end.path, end.share
             periods *= 2
-            # numbers_a_period is roughly how many numbers Newton's method stores for each period.
             if periods > _MOST_PERIODS or periods * stack.numbers_a_period > _MOST_NUMBERS:
                 raise NoAnswerError(
                     f"the path has not settled after {periods // 2:,} periods, the most that this model's size allows. "
@@ -79,6 +77,28 @@ class Revision:
             ):
                 break
         return end, False
+
+    def at_bound(self, path: Array) -> list[int]:
+        """Return the periods, counted from 0, in which a bound holds on the revised ``path``."""
+        if not self._stack.linear.has_kinks:
+            return []
+        _, binding = self._stack.linear.residuals(
+            path, self._forcing(self._known + self._news, horizon_of(path))
+        )
+        return (self._start + np.flatnonzero(binding.any(axis=1))).tolist()
+
+    def _warm_start(self, before: Array) -> End | None:
+        """Return the path that is close to the one expected ``before`` plus the first-order effect, if any is."""
+        if not self._known.any():
+            return None
+        stack = self._stack
+        periods = max(self._forced_periods + _SHORTEST_TAIL, horizon_of(before))
+        effect = stack.with_horizon(self.first_order_effect, periods)
+        needed = self._last_above(_LINEAR_FROM, abs(stack.with_horizon(before, periods)) + abs(effect))
+        periods = max(needed, self._forced_periods + 1) if needed < periods else self._first_horizon(before)
+        start, effect = stack.with_horizon(before, periods), stack.with_horizon(effect, periods)
+        path = self._curve(periods).short_cut(start, effect)
+        return None if path is None else End(path, share=1.0)
 
     def _from_guess(self, before: Array, guess: Array) -> End:
         """Return the path that lies close to a ``guess`` or, failing that, follow the paths from ``before`` again."""
@@ -100,13 +120,17 @@ class Revision:
     def _first_horizon(self, before: Array) -> int:
         """Return how many periods to solve at first: at least until the first-order effect is under 1% of its peak."""
         effect = self._stack.with_horizon(self.first_order_effect, self._forced_periods + _LONGEST_TAIL)
-        size_by_period = (abs(effect) / self._stack.units).max(axis=1)
-        last_large = int(np.flatnonzero(size_by_period > 0.01 * size_by_period.max()).max(initial=0))
-        return max(self._forced_periods + _SHORTEST_TAIL, last_large, horizon_of(before))
+        return max(self._forced_periods + _SHORTEST_TAIL, self._last_above(0.01, effect), horizon_of(before))
+
+    def _last_above(self, share: float, path: Array) -> int:
+        """Return the last row in which a path exceeds some share of its peak, in natural units."""
+        sizes = (abs(path) / self._stack.units).max(axis=1)
+        return int(np.flatnonzero(sizes > share * sizes.max()).max(initial=0))
 
     def _forcing(self, innovations: Array, periods: int) -> Array:
         """Return what some innovations add to each linear equation, for so many periods from the news on."""
-        return self._stack.linear.forcing(innovations, self._start + periods)[self._start :]
+        past = min(self._start, self._stack.linear.longest_lag)
+        return self._stack.linear.forcing(innovations[self._start - past :], past + periods)[past:]
 
     def _curve(self, periods: int) -> Curve:
         known, news = self._forcing(self._known, periods), self._forcing(self._news, periods)

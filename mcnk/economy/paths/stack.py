@@ -14,11 +14,11 @@ from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.paths.linear_rows import LinearRows, columns_used
-from mcnk.economy.paths.newton_steps import Elimination, Slopes, Wedges
-from mcnk.economy.paths.scales import common_size, natural_units
+from mcnk.economy.paths.newton_steps import Elimination, FirstOrder, Slopes, Wedges
 from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.system import Part, System
+from mcnk.solvers.scaling import common_size, natural_units
 from mcnk.solvers.sparse import Matrix, assemble_matrix, entries_of
 
 _TOLERANCE = 1e-10  # as a share of an equation's terms at their peaks
@@ -26,6 +26,7 @@ _ROUNDING = 4e-15  # absolute, in a nonlinear part
 _NOISE = 1e-5  # of a path's size: a variable that moves by less is held to the tolerance of one that moves by so much
 _STEPS = 14
 _STEPS_WITH_KINKS = 60  # a spell at a bound can grow by one period a step
+_NEARBY_STEPS = 20
 _MOST_RETURNS = 2  # to a set of periods at the bound that Newton's method had left
 _HOPELESS_STEP = 10  # times the largest safe one
 _ENTRIES_AT_ONCE = 500_000
@@ -68,13 +69,14 @@ class Stack:
         matrices = self._sims_form(steady_jacobian)
         self.states = matrices.states  # the columns that appear lagged
         self.law = law_of_motion(matrices)  # y(t) = law.transition @ y(t-1)[states]
+        self._first_order = FirstOrder(matrices, self.law)
         # numbers_a_period is roughly how many numbers the method stores for each period, which limits the horizon.
         self._step_method: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
             self._step_method = Elimination(steady_jacobian, matrices, self.law)
             self.numbers_a_period = len(self.names) * len(self.states)
         else:
-            self._step_method = Wedges(steady_slopes, matrices, self.law)
+            self._step_method = Wedges(steady_slopes, self._first_order)
             self.numbers_a_period = 10 * len(self.names) + sum(group.values.size for group in steady_slopes)
 
     def first_order(self, forcing: Array) -> Array:
@@ -83,7 +85,7 @@ class Stack:
         residuals = np.zeros((len(forcing), len(self.names)))
         # ``forcing`` has further columns, for the kinks at their bounds, which first order ignores.
         residuals[:, : self.linear.count] = forcing[:, : self.linear.count]
-        return self._step_method.first_order(residuals)
+        return self._first_order.step(residuals)
 
     def with_horizon(self, path: Array, periods: int) -> Array:
         """Return a path with so many ``periods``: cut short, or carried on by the first-order law of motion."""
@@ -96,9 +98,9 @@ class Stack:
             lagged_states.append(state_transition.dot(lagged_states[-1]))
         return np.vstack([path[:kept_rows], np.array(lagged_states) @ transition.T])
 
-    def is_solution(self, path: Array, forcing: Array) -> bool:
-        """Say whether a path solves the equations."""
-        residuals, _ = self._residuals(path, forcing)
+    def is_solution(self, path: Array, forcing: Array, since: int) -> bool:
+        """Say whether a path solves the equations from some period on."""
+        residuals, _ = self._residuals(path[since:], forcing[since:])
         return bool((abs(residuals) <= self._tolerances(path)).all())
 
     def newton(
@@ -128,6 +130,27 @@ class Stack:
                 path = path + step / damping
                 if has_strayed(path):
                     break
+        return None
+
+    def solve_nearby(self, path: Array, forcing: Array) -> Array | None:
+        """Solve as ``newton`` does, but by the steady state's derivatives. Return None unless the steps shrink fast.
+
+        Anderson's mixing of all steps so far makes up for the derivatives' change along the path.
+        """
+        allowed = self._tolerances(path)
+        ends, steps = np.empty((_NEARBY_STEPS, *path.shape)), np.empty((_NEARBY_STEPS, path.size))
+        last_length = np.inf
+        with np.errstate(all="ignore"):
+            for count in range(_NEARBY_STEPS):
+                residuals, _ = self._residuals(path, forcing)
+                if (abs(residuals) <= allowed).all():
+                    return path
+                step = self._first_order.step(residuals)
+                ends[count], steps[count] = path + step, (step / self.units).ravel()
+                length = steps[count] @ steps[count]
+                if not 0 < length < last_length:
+                    break
+                path, last_length = _mixed(ends[: count + 1], steps[: count + 1]), length
         return None
 
     def tangent(self, path: Array, forcing: Array, news: Array) -> Array:
@@ -236,12 +259,11 @@ class Stack:
         linear_residuals, binding = self.linear.residuals(path, forcing)
         residuals = [linear_residuals]
         for part, part_path in self._by_part(path):
-            by_span = []
-            for span in self._spans(len(forcing)):
-                span_residuals, _ = part.source.evaluate(_padded_span(part_path, span), derivatives=False)
-                by_span.append(span_residuals)
-            residuals.append(np.vstack(by_span))
-        return np.hstack(residuals), binding
+            spans = (_padded_span(part_path, span) for span in self._spans(len(forcing)))
+            residuals.append(
+                np.concatenate([part.source.evaluate(span, derivatives=False)[0] for span in spans])
+            )
+        return np.concatenate(residuals, axis=1), binding
 
     def _tolerances(self, path: Array) -> Array:
         variable_sizes = abs(path).max(axis=0) + self.noise(path)
@@ -270,6 +292,14 @@ class Stack:
 def horizon_of(path: Array) -> int:
     """Return a path's number of periods, which leaves out the extra row at each end."""
     return len(path) - 2
+
+
+def _mixed(ends: Array, steps: Array) -> Array:
+    """Return the average of the ``ends`` of some steps, with the weights that make the average step shortest."""
+    products = steps @ steps.T
+    # The ridge keeps the equations regular if some steps are parallel.
+    weights = np.linalg.solve(products + 1e-12 * np.diag(products.diagonal()), np.ones(len(steps)))
+    return ends[-1] + np.einsum("k,ktv->tv", weights / weights.sum(), ends - ends[-1])
 
 
 def _padded_span(path: Array, span: slice) -> Array:

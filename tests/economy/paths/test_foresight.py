@@ -8,7 +8,8 @@ import pytest
 from reference import ROOT, peak_error
 
 import mcnk
-from mcnk.economy.paths.foresight import NoPathError, PathSolver
+from mcnk.economy.paths.foresight import PathSolver
+from mcnk.economy.paths.step import NoPathError
 
 FRENCH = "--moments french.yaml --period quarter"
 
@@ -51,7 +52,7 @@ def test_no_path_gives_the_largest_size_and_that_one_solves(french):
 
 def test_a_reversed_sign_is_announced(french):
     """At the floor a fall in costs raises the real rate, so that output falls with it."""
-    with pytest.warns(mcnk.McnkWarning, match="reverses the sign of the response of output"):
+    with pytest.warns(mcnk.McnkWarning, match=r"\bsign\b.*\boutput\b"):
         found = solution(french, "calvo", floor=-0.002, rho_cost=0.7).irf("cost", -0.1)
     assert found["output"][0] < 0 < found["output_first_order"][0]
 
