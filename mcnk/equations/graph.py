@@ -124,7 +124,7 @@ class Graph:
         return None
 
     def dependencies(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
-        """Return ``outputs`` and the slots on which they depend. ``stop_at_names`` looks no further than a named slot."""
+        """Return ``outputs`` and the slots on which they depend. ``stop_at_names`` stops at a named slot."""
         needed, waiting = set(), list(outputs)
         while waiting:
             node = waiting.pop()

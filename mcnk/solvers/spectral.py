@@ -36,7 +36,7 @@ class Lobatto:
     """Polynomials on [-1, 1], held by their values at the Gauss-Lobatto nodes."""
 
     def __init__(self, degree: int) -> None:
-        """``coefficients`` and ``derivative`` take values at the nodes to Legendre coefficients, and to slopes there."""
+        """``coefficients`` and ``derivative`` take values at the nodes to Legendre coefficients and to slopes."""
         self.degree = degree
         # The inner nodes are where the last Legendre polynomial is flat: the roots of a Jacobi (1, 1) polynomial.
         inner_nodes, _ = roots_jacobi(degree - 1, alpha=1, beta=1)

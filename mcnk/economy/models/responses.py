@@ -283,7 +283,7 @@ class Simulator:
     def _labelled_paths(
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
-        """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` go into the attrs."""
+        """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` join the attrs."""
         columns = self._outputs.columns(foreseen.path, horizon)
         has_nonlinear_block = bool(self.host.system.parts)
         if has_nonlinear_block:

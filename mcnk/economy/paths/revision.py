@@ -30,8 +30,8 @@ class Revision:
     ) -> None:
         self._earlier, self._may_spiral = earlier, may_spiral
         self._stack, self._known, self._news, self._start = stack, known, news, start
-        last_innovation = int(np.flatnonzero(news.any(axis=1)).max(initial=start))
-        # For so many periods from ``start``, the news enters some equation, which may hold a shock with a lag.
+        last_innovation = int(np.flatnonzero(news.any(axis=1) | known.any(axis=1)).max(initial=start))
+        # For so many periods from ``start``, innovations enter some equation, which may hold a shock with a lag.
         self._forced_periods = last_innovation - start + 1 + stack.linear.longest_lag
         self.first_order_effect = stack.first_order(self._forcing(news, self._forced_periods))
 

@@ -98,7 +98,7 @@ class Stack:
             lagged_states.append(state_transition.dot(lagged_states[-1]))
         return np.vstack([path[:kept_rows], np.array(lagged_states) @ transition.T])
 
-    def is_solution(self, path: Array, forcing: Array, since: int) -> bool:
+    def is_solution(self, path: Array, forcing: Array, since: int = 0) -> bool:
         """Say whether a path solves the equations from some period on."""
         residuals, _ = self._residuals(path[since:], forcing[since:])
         return bool((abs(residuals) <= self._tolerances(path)).all())

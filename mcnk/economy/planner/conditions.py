@@ -205,7 +205,7 @@ class PlannersProblem:
             self._terms[inflation].append(_signed_product(slope_name, future_cost))
 
     def _rows_under_discretion(self) -> Rows:
-        """Return the constraints with Markov-perfect forecasts for leads, or none unless one degree of freedom is left."""
+        """Return the constraints with Markov-perfect leads, or none unless one degree of freedom is left."""
         needed = set(self._terms) | names_of(*self._future_costs.values())
         rows = constraints.constraining_rows(self.rows, needed) | self._future_costs
         if len(names_of(*rows.values())) != len(rows) + 1:
@@ -303,7 +303,7 @@ class PlannersProblem:
         self._terms[rate].append(_signed_product(f"-{self._weight_per_squared(rate):g}", multiplier))
 
     def _weight_per_squared(self, rate: str) -> float:
-        """Return the loss's curvature in the rate's units, which the floor's multiplier needs, to a power of a million."""
+        """Return the loss's curvature in the rate's units, for the floor's multiplier, to a power of a million."""
         _, units = constraints.in_natural_units(self.rows)
         curvature = max(
             abs(slope) * units[name] * units.get(other, units[name])
