@@ -211,7 +211,7 @@ class Curve:
     def _noise(self, path: Array) -> Array:
         """Return the move in each column of ``_watched`` that is too small to judge."""
         noise = self._stack.noise(path)
-        in_gaps = self._stack.linear.gap_terms(noise) if self._can_feed_back else []
+        in_gaps = self._stack.linear.gap_terms(noise) if self._can_feed_back else np.zeros(0)
         return 1e-2 * np.concatenate([noise[self._stack.firms_inflation], in_gaps])
 
 
