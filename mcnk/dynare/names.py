@@ -36,21 +36,19 @@ def usable_names(names: Iterable[str]) -> dict[str, str]:
 def _is_reserved(name: str) -> bool:
     # M_, oo_ and options_ hold Dynare's model, results and options. No MATLAB name starts with an underscore.
     in_matlab = name in (*_MATLAB_KEYWORDS, "M_", "oo_", "options_") or name[0] == "_"
-    # That file lists Dynare's own keywords and options, in which letter case does not count.
     return in_matlab or name.lower() in _read_word_list("reserved_names.txt")
 
 
 @cache
 def _read_word_list(file_name: str) -> frozenset[str]:
-    """Return the words of a text file beside this module. Its first line is a comment."""
+    """The file's first line is a comment."""
     text = Path(__file__).with_name(file_name).read_text(encoding="utf-8")
     _comment, _, words = text.partition("\n")
     return frozenset(words.split())
 
 
 def check_file_name(path: PathLike, names: Iterable[str]) -> None:
-    """Refuse a .mod file's name if Dynare would, and suggest one that works. ``names`` are those that the model
-    declares, which the file may not share."""
+    """Refuse a file name that Dynare would, as it does one of the model's ``names``, and suggest another."""
     stem = Path(path).stem
     model_names = set(names)
     functions = octave_functions()

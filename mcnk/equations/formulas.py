@@ -1,8 +1,4 @@
-"""Write the slots of a graph back in Dynare's notation.
-
-A slot is a numbered place for one number: a constant, a parameter, or the result of an operation on earlier slots. A
-text's rank is its operator's precedence, which decides where brackets go.
-"""
+"""Write the slots of a graph back in Dynare's notation."""
 
 import re
 from collections import Counter
@@ -26,7 +22,6 @@ class _Text(NamedTuple):
     rank: int
 
     def bracketed_below(self, rank: int) -> str:
-        """Return the text, in brackets if its own rank is below ``rank``."""
         return self.text if self.rank >= rank else f"({self.text})"
 
 
@@ -35,12 +30,10 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
 
     A long subexpression that is used twice gets an entry of its own, named ``prefix`` + "part_" + a number.
     """
-    # The slots that the outputs need, short of what lies behind a named one, such as a parameter. A slot's number
-    # is above its operands', so sorting puts those first.
+    # A slot's number is above its operands', so sorting puts those first.
     nodes = sorted(graph.dependencies(outputs.values(), stop_at_names=True))
     uses: Counter[Node] = Counter()
     for node in nodes:
-        # graph.steps gives a computed slot's (operation, first operand, second operand), and graph.names its name.
         if node in graph.steps and node not in graph.names:
             _, first, second = graph.steps[node]
             uses.update((first, second))
@@ -61,7 +54,6 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
 
 
 def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
-    """Return the formula of slot ``node`` with its rank, given in ``texts`` those of the earlier slots."""
     if node in graph.names or node not in graph.steps:  # a name or a number
         text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
         return _Text(text, _NEGATED if text.startswith("-") else _ATOM)
@@ -93,7 +85,6 @@ def short_formula(coefficients: Coefficients, node: Node) -> str | None:
     if has_named_parts or len(text) > _LONGEST_FACTOR:
         return None
     names_used = coefficients.system.names_through_definitions([text])
-    # The keys of ``levels`` are the names of all variables and shocks.
     if not names_used.isdisjoint(coefficients.levels):
         return None
     outside_brackets = text

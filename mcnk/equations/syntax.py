@@ -78,7 +78,6 @@ def parse(text: str) -> Tree:
 
 
 def parse_equation(equation: str) -> tuple[Tree, Tree]:
-    """Read both sides of an equation."""
     left, right = split_equation(equation)
     return parse(left), parse(right)
 
@@ -114,7 +113,6 @@ def names_inside_calls(operators: Collection[str], equation: str) -> Iterator[st
     """Yield the names inside some functions or comparisons, other than at the steady state."""
 
     def walk(tree: Tree, inside: bool) -> Iterator[str]:
-        """Yield the names in ``tree`` that stand under one of ``operators``. ``inside`` says that all of it does."""
         if isinstance(tree, Symbol) and inside:
             yield tree.name
         elif isinstance(tree, Sum):

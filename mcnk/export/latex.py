@@ -31,7 +31,6 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     title and then paragraphs. The body can be pasted into a paper that loads amsmath and longtable."""
     printer = _Printer(system)
     title, *paragraphs = heading
-    # Each is (left side, right side, tag). The definitions of shorthands come first.
     equations: list[tuple[Tree, Tree, str]] = [
         (Symbol(name), parse(text), "") for name, text in system.shorthands.items()
     ]
@@ -72,11 +71,9 @@ def _escape(text: str) -> str:
 
 
 def _printable_character(character: str) -> str:
-    """Return a character that pdflatex can print with no further package, or else a stand-in for it: its letter
-    without the accent ("ą" gives "a"), or failing that its number in Unicode ("€" gives "(U+20AC)")."""
+    """Return what pdflatex can print with no further package: "ą" gives "a", and "€" gives "(U+20AC)"."""
     if character.isascii() or character in _ACCENTED_LETTERS or character in _DASHES_AND_QUOTES:
         return character
-    # The form NFKD splits a character into its base letter, followed by any accents.
     decomposed = unicodedata.normalize("NFKD", character)
     base_letter = decomposed[0]
     if base_letter.isascii():
@@ -100,7 +97,6 @@ class _Printer:
         }
 
     def multiline_text(self, tree: Tree) -> str:
-        """Return an expression in LaTeX, with a long sum broken over several lines of an align environment."""
         if not isinstance(tree, Sum):
             return self.text(tree)
         lines: list[str] = []
@@ -116,8 +112,6 @@ class _Printer:
         return " \\notag \\\\\n&\\quad ".join(lines)
 
     def text(self, tree: Tree) -> str:
-        """Return a parsed expression in LaTeX, on one line."""
-        # A tree is a dated name (Symbol), a Sum of (sign, term) pairs, an Operation(name, operands), or a number.
         match tree:
             case Symbol():
                 return self._symbol_text(tree)
@@ -168,7 +162,6 @@ class _Printer:
         return f"{expectation}{head}{superscript}_{{{date}}}"
 
     def _word_text(self, word: str) -> str:
-        """Return one word of a name as its conventional symbol, a Greek letter, an italic letter or upright text."""
         if word in self._symbols:
             return self._symbols[word]
         if word in _GREEK:

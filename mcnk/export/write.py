@@ -71,7 +71,7 @@ def export_model(
     order = checked_integer("order", order, low=1, high=3)
     if not isinstance(osr, OptimalRule | None):
         raise InputError(f"osr is {osr!r}; it must be a result of optimal_rule.")
-    # host.planner is set under commitment or discretion. A discounted loss is summed along paths, and is no variance.
+    # A discounted loss is summed along paths, and is no variance.
     if osr and (host.planner or criterion_of(osr).discounted):
         raise InputError(
             "Dynare's osr searches a rule for the lowest variances, so it takes neither --policy nor a loss with "
@@ -110,7 +110,6 @@ def _refuse_lost_bounds(host: Host) -> None:
 
 
 def _model_in_latex(model: Model) -> str:
-    """Return a LaTeX document with the model's equations, and a number for each of its parameters."""
     host = model.host
     # Any nonlinear block is written in full, for which it must be known whether the host is in fractions or per cent.
     system = mod_text.with_nonlinear_equations(with_units(host.system))
@@ -121,9 +120,8 @@ def _model_in_latex(model: Model) -> str:
 
 
 def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], horizon: int) -> Simulation:
-    """Solve a scenario in mcnk, and return what Dynare needs to repeat it: the innovations, the number of periods, the
-    nonlinear blocks with their integration nodes, and the path found, as a first guess. Dynare's path ends at the
-    steady state, and ours in the first-order solution, so Dynare gets at least twice our periods."""
+    """Solve a scenario, for Dynare to repeat it from the path found. Dynare's path ends at the steady state, and ours
+    in the first-order solution, so Dynare gets at least twice our periods."""
     simulator = simulator_of(model)
     innovation_table = simulator.innovation_table(innovations)
     # The horizon only limits what is reported: the solver takes as many periods as it needs.
@@ -177,7 +175,6 @@ def export_block(
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
     unit = unit_of(units) or 1.0  # a linear block does not care
-    # The block's equations, with the prefix mcnk_, and two that set its inflation and marginal cost to the host's.
     system = attached_system(block, Tie(inflation, marginal_cost, unit=unit))
     is_nonlinear = bool(system.parts)
     if is_nonlinear and units is None:
@@ -186,7 +183,6 @@ def export_block(
         mod_text.refuse_to_overwrite_handwritten(path)
         text = mod_text.block_text(block, system, Path(path).name)
     else:
-        # The block in its own names, beside a host that only declares inflation and marginal cost.
         empty_host = System(variables=("pinf", "mc"), equations=())
         standalone = mod_text.with_nonlinear_equations(empty_host + block.system)
         values = cast(dict[str, float], standalone.parameters)  # a block's parameters are all numbers

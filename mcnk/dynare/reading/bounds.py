@@ -81,7 +81,6 @@ def with_bounds(file: ModFile, system: System) -> Bounded:
 
 
 def _switches_in_equations(system: System) -> list[Switch]:
-    """Return the equations and shorthands that take the sign of a variable, or compare one."""
     texts = {f"#{name}": text for name, text in system.shorthands.items()}.items()
     places_and_texts = [*texts, *((equation.place, equation.text) for equation in system.equations)]
     return [
@@ -100,11 +99,9 @@ def _switched_position(name: str, constraint: Constraint, tags: list[dict[str, s
 
 
 class _Pair:
-    """The two forms of an equation under an OccBin constraint, and the conditions for passing between them.
-
-    They amount to min(B, S) = 0 if, wherever S = 0, the bind condition says that B is negative; and wherever B = 0,
-    the relax condition says that S is. Like OccBin's regimes, this is judged to first order.
-    """
+    """An equation's two forms under an OccBin constraint. They amount to min(B, S) = 0 if, wherever S = 0, the bind
+    condition says that B is negative; and wherever B = 0, the relax condition says that S is. Like OccBin's regimes,
+    this is judged to first order."""
 
     def __init__(self, system: System, constraint: Constraint, position: int, others: list[int]) -> None:
         """``others`` are the positions of equations that hold in both regimes, such as that of a notional rate."""

@@ -1,8 +1,4 @@
-"""Follow the statements of a .mod file that set values: parameters, starting values and the sizes of shocks.
-
-They are taken in order, as Dynare would run them, up to the first command that solves the model. A value is in doubt
-if only a run of Dynare or MATLAB could tell it.
-"""
+"""Follow the statements that set parameters, starting values and the sizes of shocks, as Dynare would run them."""
 
 import math
 import re
@@ -27,11 +23,7 @@ def _is_later_news(opening: Statement) -> bool:
 
 
 class ValueReader:
-    """Goes through the statements that set values, up to the first that solves the model.
-
-    A ``Value`` stands for one assignment. Its ``key`` finds its number in ``values.numbers``, and is empty if no number
-    is known. Its ``doubt`` says why the number may not be Dynare's, and is empty if there is no such reason.
-    """
+    """Goes through the statements that set values, up to the first that solves the model."""
 
     def __init__(self, contents: Contents) -> None:
         self._contents, self._values = contents, contents.values
@@ -49,11 +41,8 @@ class ValueReader:
         self._starts_steady = False
 
     def read(self, at_starts: bool = False, setting: int | None = None) -> None:
-        """Follow the statements in order. A simulation's model stands where it starts.
-
-        With ``at_starts``, stop at the first estimation, and at its starting values. With a ``setting``, stop at that
-        one of ``contents.settings``, and stand at the levels that it solves for, which may be endval's.
-        """
+        """A simulation's model stands where it starts. With ``at_starts``, stop at the first estimation's starting
+        values. With a ``setting``, stop at that one of ``contents.settings``, at the levels that it solves for."""
         contents = self._contents
         stops_at = ESTIMATING if at_starts and contents.first_statement(*ESTIMATING) else SOLVING
         last = None if setting is None else contents.settings[setting]
@@ -83,9 +72,7 @@ class ValueReader:
         if self._initial_levels is not None and not last:
             contents.fallback_levels = {} if self._starts_steady else contents.starting_levels
             contents.starting_levels = self._initial_levels
-        # ``unsure`` puts each new value in doubt while inside a MATLAB if or loop. What follows stands in none.
         self._values.unsure = ""
-        # ``steady_doubt`` says why only MATLAB can give the steady state, if so. Solving the model runs that code too.
         if contents.steady_doubt:
             self._record_steady_state_run()
         self._record_correlations()
@@ -93,7 +80,6 @@ class ValueReader:
             self._move_to_starts()
 
     def _record_later_estimates(self, later: list[Statement]) -> None:
-        """Record what a file goes on to estimate after it has solved its calibrated model."""
         for statement in later:
             if statement.keyword in ESTIMATING:
                 return
@@ -119,8 +105,7 @@ class ValueReader:
         return [self._contents.shock_sizes.get((shock,), Value(key="")) for shock in pair]
 
     def _record_correlations(self) -> None:
-        """Add to the shocks' sizes each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known
-        to be zero."""
+        """Add each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known to be zero."""
         sizes, values = self._contents.shock_sizes, self._values
         # Dynare fixes a covariance when its block runs, so a std that changes later changes the correlation.
         for pair, stds in self._stds_when_correlated.items():
@@ -130,7 +115,6 @@ class ValueReader:
                     self._covariances[pair] = values.record_expression(
                         "size", "r*abs(a*b)", place="", local_values=terms
                     )
-        # The prefix keeps these names apart from the file's own.
         formula = f"{PREFIX}covariance/abs({PREFIX}std_1*{PREFIX}std_2)"
         for (first, second), covariance in self._covariances.items():
             terms = {
@@ -138,15 +122,13 @@ class ValueReader:
                 f"{PREFIX}std_1": sizes.get((first,), Value(key="")),
                 f"{PREFIX}std_2": sizes.get((second,), Value(key="")),
             }
-            # Each term is in doubt, or has a number other than zero. A shock with no size has neither.
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
                 sizes[first, second] = values.record_expression(
                     "correlation", formula, place="", local_values=terms
                 )
 
     def _record_statement(self, statement: Statement, place: str) -> None:
-        """Record what one Dynare statement sets: a parameter, a starting value, a shock's size or what is estimated.
-        A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""
+        """A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""
         contents, values = self._contents, self._values
         keyword = statement.keyword  # empty inside a block
         name, _, expression = (part.strip() for part in statement.text.partition("="))
@@ -162,11 +144,9 @@ class ValueReader:
         if keyword == "assignment":
             if name not in values.parameters:
                 raise InputError(f"{for_message(statement.text)} sets no parameter.")
-            # A variable's name in the expression means its steady state after a steady or check, and else its starting
-            # level.
+            # A variable's name means its steady state after a steady or check, and else its starting level.
             levels = self._levels_after_steady or self._starting_levels()
             values.set_parameter(name, values.record_expression(name, expression, place, local_values=levels))
-            # ``unseen`` has the parameters of which MATLAB code set only its own copy. An assignment sets both.
             contents.matlab.unseen.pop(name, None)
         elif statement.block in ("initval", "endval") and not keyword:
             levels = self._starting_levels()
@@ -209,16 +189,13 @@ class ValueReader:
                 self._contents.starting_levels[name] = end
 
     def _starting_levels(self) -> Mapping[str, Value]:
-        """Return each variable's and shock's level from initval or endval so far, or else zero."""
         return ChainMap(self._contents.starting_levels, self._zero_levels)
 
     def _record_steady_state_run(self) -> None:
-        """Note that Dynare computes the steady state here. Mark the parameters that the code for it may set, since
-        later expressions then see values that mcnk cannot."""
+        """Mark the parameters that the steady state's code may set, since later expressions see those values."""
         contents, values = self._contents, self._values
         block_lines = [s.text for s in contents.statements if s.block == "steady_state_model"]
         if contents.steady_file:  # NAME_steadystate.m
-            # Without its comments, search the code for set_param_value or an assignment to params.
             commands = split_commands(read_code(contents.steady_file))
             code, place = "\n".join(commands) + "\n", contents.steady_file.name
             may_be_set = set(values.parameters) if SETS_PARAMETERS.search(code) else set()
@@ -235,8 +212,7 @@ class ValueReader:
             values.opaque |= dict.fromkeys(names_in(code), place)
 
     def _record_shock_size(self, statement: Statement, place: str) -> None:
-        """Record one statement of a shocks block, as a standard deviation, a covariance or a correlation. In ``var
-        e; stderr 0.01;`` the first statement only names the shock for the second."""
+        """In ``var e; stderr 0.01;`` the first statement only names the shock for the second."""
         sizes, text = self._contents.shock_sizes, statement.text
         if statement.keyword:  # the block's opening or its end
             # shocks(surprise) gives paths for OccBin, so its overwrite leaves the sizes alone.
@@ -276,8 +252,7 @@ class ValueReader:
             raise InputError(f"mcnk does not read {for_message(text)} among the shocks.")
 
     def _record_estimation_run(self, reason: str) -> None:
-        """Put each estimated parameter and shock size in doubt for ``reason``, since an estimation command overwrites
-        it. Its calibrated value, or else the starting value of its estimation, stands in."""
+        """An estimation overwrites what it estimates. The calibrated value, or else the starting one, stands in."""
         contents, values = self._contents, self._values
         for names, estimate in contents.estimated.items():
             value = values.model.get(names[0]) or contents.shock_sizes.get(names) or Value(key="")
@@ -289,7 +264,6 @@ class ValueReader:
 
 
 def _first_change(later: list[Statement]) -> str:
-    """Quote the first of the ``later`` statements that changes a parameter or a shock, or return "" if none does."""
     for statement in later:
         if statement.keyword == "assignment":
             parameter = statement.text.partition("=")[0].strip()

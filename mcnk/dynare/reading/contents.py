@@ -1,8 +1,4 @@
-"""What a .mod file says: its names and equations wherever they stand, and its values when it first solves them.
-
-A shorthand is a model-local variable, as in ``# k = a/b``. A value is in doubt if only a run of Dynare or MATLAB
-could tell it; ``values.py`` has the terms for that.
-"""
+"""What a .mod file says: its names and equations wherever they stand, and its values when it first solves them."""
 
 import math
 import re
@@ -68,12 +64,10 @@ class Contents:
 
     @property
     def variables_and_shocks(self) -> list[str]:
-        """The variables and the shocks."""
         return [*self.declared["var"], *self.declared["varexo"], *self.declared["varexo_det"]]
 
     @property
     def equation_tags(self) -> list[dict[str, str]]:
-        """Each equation's tags."""
         return [tags_of(statement.tags) if statement else {} for statement in self.equation_statements]
 
     @property
@@ -121,10 +115,7 @@ class Contents:
         return self.values.numbers.get(value.key, math.nan)
 
     def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
-        """Return the names that follow ``keyword`` in the file: for "var", ``var y c;`` gives ["y", "c"].
-
-        ``with_option`` keeps only the statements with that option in brackets, as "log" does ``var(log) y;``.
-        """
+        """For "var", ``var y c;`` gives ["y", "c"]. ``with_option="log"`` keeps only the likes of ``var(log) y;``."""
         statements = [statement for statement in self.statements if statement.keyword == keyword]
         if with_option:
             statements = [statement for statement in statements if with_option in statement.options]
@@ -136,16 +127,13 @@ class Contents:
     def first_statement(self, *keywords: str) -> Statement | None:
         """Return the first command, or opening of a block, that has one of ``keywords``."""
         for statement in self.statements:
-            # The statement that opens a block has the keyword "open", and its name, such as "model", in ``block``.
             keyword = statement.block if statement.keyword == "open" else statement.keyword
             if keyword in keywords:
                 return statement
         return None
 
     def has_option(self, pattern: str) -> bool:
-        """Say whether the regular expression ``pattern`` matches an option of any command, as "nocheck" does in
-        ``steady(nocheck)``."""
-        # DECLARATIONS are var, varexo, parameters and the like, and "matlab" marks a line of MATLAB code.
+        """Say whether a regular expression matches an option of any command, as "nocheck" does ``steady(nocheck)``."""
         not_commands = ("matlab", "", *DECLARATIONS)  # "" is a statement inside a block
         commands = [statement for statement in self.statements if statement.keyword not in not_commands]
         return any(re.search(rf"\(.*\b({pattern})", command.text, re.I) for command in commands)

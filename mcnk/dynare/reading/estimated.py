@@ -35,8 +35,7 @@ class Estimate:
 
 
 def record_estimate(estimates: dict[tuple[str, ...], Estimate], statement: Statement, values: Values) -> None:
-    """Apply one statement of estimated_params, or of its _init, _bounds or _remove block, to ``estimates``. These are
-    by (name,), or by pair for a correlation."""
+    """Apply one statement of estimated_params, or of its _init, _bounds or _remove block, to ``estimates``."""
     if statement.keyword:  # the block's opening or its end
         if "overwrite" in statement.options:
             estimates.clear()

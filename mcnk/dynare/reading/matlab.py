@@ -1,9 +1,5 @@
-"""Follow the MATLAB code in a .mod file as far as it sets plain numbers. Nothing is run: whatever else could
-change a value puts that value in doubt.
-
-A ``place`` names a line for messages, such as "line 12". A ``reason`` says why a value is in doubt, that is, why only
-a run of MATLAB could tell it.
-"""
+"""Follow the MATLAB code in a .mod file as far as it sets plain numbers. Nothing is run: whatever else could change a
+value puts that value in doubt, for a ``reason``."""
 
 import contextlib
 import math
@@ -49,15 +45,8 @@ class _Branch(NamedTuple):
 
 
 class Matlab:
-    """Follows MATLAB code command by command, and records in ``values`` what it sets.
-
-    ``files`` are the .m and .mat files that it uses. ``changes_shocks`` says where it may change the shocks' sizes.
-
-    ``values.workspace`` holds MATLAB's variables, which are separate from the model's ``values.parameters`` even where
-    they share a name. Each is a ``Value``: the ``key`` of its number in ``values.numbers``, or "" if it has none, and
-    any ``doubt``, which is a reason. ``values.unsure`` says why the current command might not run exactly once, or is
-    empty.
-    """
+    """Follows MATLAB code command by command, and records in ``values`` what it sets. ``files`` are the .m and .mat
+    files that it uses, and ``changes_shocks`` says where it may change the shocks' sizes."""
 
     def __init__(self, values: Values, folder: Path) -> None:
         self._values, self._folder = values, folder
@@ -96,8 +85,7 @@ class Matlab:
             self._follow_control_flow("end", rest="", place=place)
 
     def _follow_control_flow(self, word: str, rest: str, place: str) -> bool:
-        """Update the open branches for a word such as if, else, for or end, which ``rest`` follows. Return False for
-        a word that is no control flow."""
+        """Update the open branches for a word such as if, for or end. Return False for any other word."""
         branches = self._branches
         if word in _OPENING:
             runs = self._condition_holds(rest, place) if word == "if" else None
@@ -127,15 +115,13 @@ class Matlab:
         return True
 
     def _condition_holds(self, condition: str, place: str) -> bool | None:
-        """Say whether the condition of an if is true, or return None if only MATLAB can tell."""
+        """Return None if only MATLAB can tell."""
         in_dynare_notation = condition.replace("~=", "!=")
-        # This evaluates it, in MATLAB's variables, and sets none. "test" only goes into the key's spelling.
         value = self._values.record_expression("test", in_dynare_notation, place, in_matlab=True)
         return None if value.doubt else self._values.numbers[value.key] != 0
 
     def _follow_command(self, word: str, command: str, place: str, depth: int) -> None:
-        """Follow one command, whose first name is ``word``: record what it sets, or put in doubt what it and the
-        functions that it calls might change."""
+        """Record what a command sets, or put in doubt what it and the functions that it calls might change."""
         values = self._values
         reason = f"{place}: {for_message(command)} needs MATLAB"
         target, right_side = _split_assignment(command)
@@ -164,8 +150,7 @@ class Matlab:
         self._doubt_what_calls_change(command, reason)
 
     def _doubt_what_calls_change(self, command: str, reason: str) -> None:
-        """Put in doubt whatever the functions in a command might set from within: by running text as code, by
-        reaching into their caller's variables, or through the global ``M_``."""
+        """Functions may run text as code, reach into their caller's variables, or use the global ``M_``."""
         called = [name for name in names_in(command) if name not in self._values.workspace]
         code = self._code_reached_from(called)
         if set(called) & set(_RUNS_TEXT) or re.search(r"set_param_value|assignin|evalin", code):
@@ -177,7 +162,6 @@ class Matlab:
                 self.changes_shocks = reason
 
     def _is_script(self, name: str) -> bool:
-        """Say whether NAME.m is in the model's folder and defines no function."""
         file = self._use_m_file(name)
         return file is not None and not re.search(r"^\s*function\b", read_code(file), re.M)
 
@@ -188,8 +172,7 @@ class Matlab:
         return name in octave_functions() and not name.startswith("set_")  # such as set_param_value
 
     def _follow_assignment(self, target: str, text: str, place: str, reason: str) -> None:
-        """Record ``target = text``. Only a plain name gets a value. An assignment to ``M_`` puts the parameters or
-        the shocks in doubt for ``reason``, and any other leaves its target unknown."""
+        """Only a plain name gets a value. An assignment to ``M_`` puts the parameters or the shocks in doubt."""
         values = self._values
         if re.fullmatch(NAME, target) and target != "M_":
             values.workspace[target] = values.record_expression(target, text, place, in_matlab=True)
@@ -201,8 +184,7 @@ class Matlab:
             self.changes_shocks = reason
         else:
             if not target.startswith(("options_", "oo_")):  # these hold nothing that the model reads
-                # Record that these names feed code that mcnk cannot run again, so users may be barred from changing
-                # them.
+                # These names feed code that mcnk cannot run again, so users may be barred from changing them.
                 values.opaque |= dict.fromkeys(names_in(text), place)
             # "[a, b] = ..." sets every name, and "a(k) = ..." only the first.
             assigned = names_in(target) if target.startswith("[") else names_in(target)[:1]
@@ -210,8 +192,7 @@ class Matlab:
                 values.workspace[name] = Value(key="", doubt=reason)
 
     def _follow_load(self, words: list[str], reason: str) -> None:
-        """Follow MATLAB's ``load``, whose arguments are ``words``: record the scalars of the .mat file. Its other
-        variables, or all of MATLAB's if the file cannot be used, are put in doubt for ``reason``."""
+        """Record the .mat file's scalars. Its other variables, or all if it is unreadable, are put in doubt."""
         from scipy.io import loadmat
 
         values = self._values
@@ -249,8 +230,7 @@ class Matlab:
         return file
 
     def _code_reached_from(self, names: list[str]) -> str:
-        """Return the code of those of ``names`` that are .m files in the model's folder, and of those that they
-        call."""
+        """Return the code of the .m files among ``names``, and of those that they call."""
         code_by_name: dict[str, str] = {}
         to_read = names.copy()
         while to_read:
@@ -272,14 +252,12 @@ class Matlab:
 
 
 def _first_word(command: str) -> str:
-    """Return the name that a command starts with, or "" for one such as ``[a, b] = f(x)``."""
     names = names_in(command) if command[0].isalpha() else []
     return names[0] if names else ""
 
 
 def _split_assignment(command: str) -> tuple[str, str | None]:
-    """Return the two sides of a command's first =, or the command and None. Comparisons such as == and <= do not
-    count, and an = inside a string is blanked."""
+    """Split at the first = that is in no comparison or string. With none, return the command and None."""
     blanked = re.sub(r"'[^']*'", lambda string: string.group().replace("=", " "), command)
     sign = re.search(r"(?<![<>=~!])=(?!=)", blanked)
     if not sign:

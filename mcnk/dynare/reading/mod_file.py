@@ -1,8 +1,5 @@
-"""Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up.
-
-A value is in doubt if only a run of Dynare or MATLAB could tell it. Results are what such a run saved in
-NAME_results.mat. A shock's size is its standard deviation or, for a pair, their correlation.
-"""
+"""Read the model that Dynare solves from a .mod file. A value that cannot be known is never made up. Results are what a
+run saved in NAME_results.mat. A shock's size is its standard deviation or, for a pair, their correlation."""
 
 import math
 from collections.abc import Iterable
@@ -65,22 +62,13 @@ def read_mod(
 
 
 class _SystemBuilder:
-    """Builds a file's system, with Dynare's saved results for the values that mcnk cannot work out.
-
-    ``_needed`` are the names whose values the model takes from outside steady_state_model, and ``_assigned`` the
-    parameters which that block sets. Below, ``doubts`` gives the reason for each unknown value, and a ``results``
-    that is text says why there are none to use.
-
-    ``_values.model`` holds Dynare's parameters by name, and ``_values.workspace`` MATLAB's variables. Each entry is a
-    ``Value``, with a ``doubt`` or "", and a ``key``: the unique name of the assignment that gave its last known number,
-    or "" if none did. ``_values.numbers`` has the number for each key, and ``_values.parameters`` the declared names.
-    """
+    """Builds a file's system, with Dynare's saved results for the values that mcnk cannot work out. ``_needed`` are the
+    names whose values come from outside steady_state_model, and ``_assigned`` the parameters which that block sets. A
+    ``results`` that is text says why there are none to use."""
 
     def __init__(self, contents: Contents, also: list[str], lenient: bool) -> None:
-        """Find the names whose values are needed by the equations, the steady state and the expressions ``also``."""
         self._contents, self._values = contents, contents.values
         self._lenient = lenient
-        # The reader has added a variable for each EXPECTATION() in the equations.
         self._variables = [*contents.declared["var"], *contents.expectation_variables]
         self._shocks = [*contents.declared["varexo"], *contents.declared["varexo_det"]]
         self._notes: list[str] = []
@@ -93,14 +81,12 @@ class _SystemBuilder:
             self._needed |= {name: None for name in names_in(expression) if name not in assigned}
             assigned.add(target)
         expressions = [*also, *contents.shorthands.values(), *([] if lenient else contents.bound_texts)]
-        # ``static`` is any other form that an equation takes in the steady state.
         expressions += [f"{equation.text} {equation.static}" for equation in contents.equations]
         self._needed |= {name: None for name in names_in(" , ".join(expressions)) if name not in assigned}
         self._assigned = assigned & set(self._values.parameters)
 
     def build_mod_file(self, needs_steady_state: bool) -> ModFile:
-        """Return the model. Saved results are looked for only if a value is in doubt, or the steady state must be
-        searched for."""
+        """Saved results are looked for only if a value is in doubt, or the steady state must be searched for."""
         contents = self._contents
         self._note_what_is_left_out()
         doubts = self._find_doubts()
@@ -118,8 +104,7 @@ class _SystemBuilder:
         if needs_steady_state:
             system = self._with_steady_state(in_steady_regime(contents, system), results)
         self._warn_of_unseen_values()
-        # ``later_change`` quotes the first statement that changes a value after the model is solved. Values adopted
-        # from the results are the run's last, and ``_adopt_results`` has then warned of it.
+        # Values from the results are the run's last, and ``_adopt_results`` has then warned of any later change.
         has_last_values = bool(doubts) and isinstance(results, Results)
         if contents.later_change and not (self._lenient or has_last_values):
             command = contents.solving_command.keyword if contents.solving_command else "command"
@@ -151,9 +136,7 @@ class _SystemBuilder:
         return read_results(contents.source.path, sources, variables=own)
 
     def _warn_of_unseen_values(self) -> None:
-        """Warn where the file's own MATLAB code sets a variable that only shares a parameter's name."""
         values = self._values
-        # ``unseen`` has the parameters whose name MATLAB code assigns. That sets the variable, and not the parameter.
         for name, place in self._contents.matlab.unseen.items():
             in_script = "," in place  # as in "line 12, in setup.m"
             if in_script or name not in self._needed:
@@ -169,7 +152,6 @@ class _SystemBuilder:
                 )
 
     def _note_what_is_left_out(self) -> None:
-        """Add notes on var(log) and on measurement errors, and drop the latter from the shocks' sizes."""
         contents = self._contents
         logged = contents.names_listed_in("var", with_option="log")
         if logged:
@@ -193,8 +175,7 @@ class _SystemBuilder:
         }
 
     def _find_doubts(self) -> dict[str, str]:
-        """Return the reason for each doubt that bears on the model, by the name of the parameter or shock, or by a
-        phrase such as "the size of e" or "the steady state"."""
+        """Return the reason for each doubt, by name or by a phrase such as "the size of e" or "the steady state"."""
         contents, values = self._contents, self._values
         doubts = {}
         for name in self._needed:
@@ -218,8 +199,7 @@ class _SystemBuilder:
         return doubts
 
     def _value_of_unset(self, name: str) -> Value:
-        """Return a value in doubt for a parameter that the file never sets. In a lenient reading, an estimated
-        parameter gets the number at which its estimation starts."""
+        """In a lenient reading, an estimated parameter that is never set gets its starting value."""
         contents = self._contents
         places_of_use = (equation.place for equation in contents.equations if name in names_in(equation.text))
         place = next(places_of_use, "the model")
@@ -232,8 +212,7 @@ class _SystemBuilder:
         return Value(key="", doubt=doubt)
 
     def _adopt_results(self, results: Results, doubts: dict[str, str]) -> Results | str:
-        """Take the parameters and shocks' sizes in doubt from Dynare's saved ``results``, and return those results. If
-        a parameter that is not in doubt differs, return instead a text that says why they are not from this file."""
+        """Take the values in doubt from ``results``. If another parameter differs, say why they are not this file's."""
         contents, values = self._contents, self._values
         changed = {}
         for name in self._needed:
@@ -287,8 +266,7 @@ class _SystemBuilder:
         self._contents.shock_sizes = sizes
 
     def _go_without_results(self, doubts: dict[str, str], why: str) -> None:
-        """Handle values in doubt when there are no saved results, for the reason ``why``. Refuse, unless each has an
-        earlier value and the reading is lenient; then mark the model as provisional."""
+        """Refuse, unless the reading is lenient and each value in doubt has an earlier one to stand in."""
         values = self._values
         if not doubts:
             return
@@ -306,8 +284,7 @@ class _SystemBuilder:
         self._stand_ins = frozenset(doubts)
 
     def _build_system(self) -> System:
-        """Return the equations with their parameters, shocks and steady state. Parameters keep their formulas, so
-        that changing one moves those that are derived from it."""
+        """Parameters keep their formulas, so that changing one moves those that are derived from it."""
         contents, values = self._contents, self._values
         sizes = {shocks: size for shocks, size in contents.shock_sizes.items() if size.key}
         named_values = self._values_to_name(sizes.values())
@@ -373,8 +350,7 @@ class _SystemBuilder:
         return named
 
     def _with_steady_state(self, system: System, results: Results | str) -> System:
-        """Return ``system`` with its steady state as the start of every later search. The search starts from Dynare's
-        saved ``results``, if any, and then from initval. A linear model, or one with steady_state_model, needs none."""
+        """Find the steady state from any ``results``, or else from initval, as the start of every later search."""
         if not system.steady.linear and is_linear(system):
             system = replace(system, steady=system.steady._replace(linear=True))
         steady = system.steady
@@ -401,7 +377,6 @@ class _SystemBuilder:
                 if self._contents.steady_doubt and isinstance(results, Results):
                     break  # Dynare took its steady state from MATLAB code, and initval may lead to another
                 continue
-            # A node is a position in the list of computed numbers, and ``coefficients.levels`` has that of each level.
             levels = {name: node_values[node] for name, node in coefficients.levels.items()}
             # A level that the guess leaves out starts at 0.
             nonzero_levels = tuple((name, level) for name, level in levels.items() if level)
@@ -416,7 +391,6 @@ class _SystemBuilder:
 
 
 def _inlined(formula: float | str, definitions: dict[str, float | str]) -> float | str:
-    """Replace each name in ``formula`` that has a definition by that definition, in brackets."""
     if not isinstance(formula, str):
         return formula
     return rename(formula, {name: f"({definition})" for name, definition in definitions.items()})

@@ -1,7 +1,4 @@
-"""Read a .mod file's equations and its steady_state_model block, wherever in the file they stand.
-
-A shorthand is a model-local variable, as in ``# k = a/b``.
-"""
+"""Read a .mod file's equations and its steady_state_model block, wherever in the file they stand."""
 
 import re
 
@@ -34,8 +31,7 @@ def read_model(contents: Contents) -> None:
     dated_names = set(contents.variables_and_shocks)
 
     def redate(symbol: Symbol) -> str | None:
-        """Return a symbol's new text, or None to keep it."""
-        # A symbol is a name with a shift, as in k(+1). Dynare reads a predetermined k(+1) as k, and k as k(-1).
+        # Dynare reads a predetermined k(+1) as k, and k as k(-1).
         if symbol.name in predetermined:
             return str(symbol._replace(shift=symbol.shift - 1))
         return symbol.name if symbol.name in contents.values.parameters else None
@@ -100,11 +96,8 @@ def _read_constraints(contents: Contents) -> None:
 
 
 def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) -> str:
-    """Return ``text`` with each EXPECTATION(-k)(x) written as the k-th lag of a new variable, which equals x(+k).
-
-    The new variable and its equation are added to ``contents``, and its name to ``dated_names``, the names that take
-    leads and lags.
-    """
+    """Write each EXPECTATION(-k)(x) as the k-th lag of a new variable, which equals x(+k). That is added to
+    ``contents`` and to ``dated_names``, the names that take leads and lags."""
     while _EXPECTATION.search(text):
         *_, opening = _EXPECTATION.finditer(text)  # the last one holds no other
         sign, periods = opening.groups()
@@ -138,7 +131,6 @@ def _without_dated_shorthands(text: str, shorthands: dict[str, str], dated_names
 
 
 def _closing_bracket(text: str, start: int) -> int | None:
-    """Return where the bracket that is open at ``start`` closes."""
     depth = 1
     for position in range(start, len(text)):
         depth += {"(": 1, ")": -1}.get(text[position], 0)
@@ -148,7 +140,6 @@ def _closing_bracket(text: str, start: int) -> int | None:
 
 
 def _shifted(text: str, dated_names: set[str], shift: int) -> str:
-    """Date each of ``dated_names`` in ``text`` ``shift`` periods later."""
 
     def redate(symbol: Symbol) -> str | None:
         return str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in dated_names else None
@@ -157,8 +148,7 @@ def _shifted(text: str, dated_names: set[str], shift: int) -> str:
 
 
 def read_steady_state(contents: Contents) -> None:
-    """Put the steady_state_model block in ``contents.steady_assignments``. If the block needs MATLAB, or there is a
-    NAME_steadystate.m, say so in ``contents.steady_doubt`` instead."""
+    """Fill in ``contents.steady_assignments``; or ``steady_doubt``, if the steady state needs MATLAB."""
     if contents.steady_file:  # the path of NAME_steadystate.m
         contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
         return
@@ -176,8 +166,7 @@ def read_steady_state(contents: Contents) -> None:
         contents.steady_assignments.append((name, text))
     if not contents.steady_assignments:
         return
-    # An equation with no statement in the file defines a variable that mcnk added for EXPECTATION(k)(x).
-    # Its steady state is x without leads and lags.
+    # The steady state of a variable that was added for EXPECTATION(k)(x) is x without leads and lags.
     for equation, statement_in_file in zip(contents.equations, contents.equation_statements, strict=True):
         if not statement_in_file:
             name, _, text = equation.text.partition(" = ")
@@ -187,7 +176,6 @@ def read_steady_state(contents: Contents) -> None:
 
 
 def _is_expression_in(text: str, names: set[str]) -> bool:
-    """Say whether ``text`` is an expression that mcnk can parse, and uses only ``names``."""
     try:
         return all(symbol.name in names for symbol in symbols_in(parse(text)))
     except InputError:

@@ -14,15 +14,12 @@ from mcnk.equations.pencil import check_variable_count
 def read_contents(source: Source, at_starts: bool = False, setting: int | None = None) -> Contents:
     """Return a file's declarations, equations and steady state, and its values at the first command that solves it."""
     all_statements = list(split_statements(source))
-    # Apply model_remove, model_replace and var_remove. ``declared`` lists the names left, by keyword, such as "var".
     statements, declared = after_removals(source, all_statements)
     check_variable_count(len(declared["var"]))  # refuse a model that is too large
     values = Values(parameters=dict.fromkeys(declared["parameters"]))  # a set that keeps its order
-    # It follows the file's MATLAB code, records what that sets in ``values``, and finds scripts in the folder.
     matlab = Matlab(values, folder=source.path.parent)
     contents = Contents(source=source, statements=statements, declared=declared, values=values, matlab=matlab)
     contents.linear = any(_marks_model_linear(statement) for statement in statements)
-    # Each of these fills in its part of the contents.
     read_model(contents)
     read_steady_state(contents)
     ValueReader(contents).read(at_starts, setting)
@@ -30,6 +27,5 @@ def read_contents(source: Source, at_starts: bool = False, setting: int | None =
 
 
 def _marks_model_linear(statement: Statement) -> bool:
-    """Say whether a statement is ``model(linear)`` or ``model_options(linear)``."""
     opens_model = statement.keyword == "open" and statement.block == "model"  # "open" starts any block
     return (opens_model or statement.keyword == "model_options") and "linear" in statement.options

@@ -18,12 +18,10 @@ _SELECTOR = re.compile(rf"\[(?:{_STRING}|[^\]])*\]|(?:{NAME}\s*=\s*)?(?:{_STRING
 def after_removals(
     source: Source, statements: list[Statement]
 ) -> tuple[list[Statement], dict[str, list[str]]]:
-    """Return ``statements`` less the removed equations, and the remaining names by their declaration (var,
-    varexo, parameters and so on)."""
+    """Return the statements that are left, and the names that are left by the keyword that declares them."""
     declared_as: dict[str, str] = {}  # such as {"y": "var"}
     kept: list[Statement] = []
     for statement in statements:
-        # model_replace(...); opens a block of new equations, and whatever opens a block has the keyword "open".
         replaces = statement.keyword == "open" and statement.text.lower().startswith("model_replace")
         if statement.keyword in DECLARATIONS:
             _record_declaration(declared_as, statement)
@@ -44,8 +42,7 @@ def after_removals(
 
 
 def tags_of(text: str) -> dict[str, str]:
-    """Read an equation's tags: ``[static, name='IS']`` gives {"static": "", "name": "IS"}. A string with no key is
-    the name."""
+    """``[static, name='IS']`` gives {"static": "", "name": "IS"}. A string with no key is the name."""
     tags = {}
     for key, quoted_value, bare_key in _TAG.findall(text):
         tags[(bare_key or key or "name").lower()] = quoted_value[1:-1]
@@ -65,8 +62,7 @@ def _equations_among(statements: list[Statement]) -> list[Statement]:
 
 
 def _selected_equations(command: Statement, equations: list[Statement]) -> list[Statement]:
-    """Return the equations that a command such as ``model_remove('IS', [type='x', sector='a'])`` lists. An entry in
-    square brackets picks those that have all of its tags."""
+    """In ``model_remove('IS', [type='x', sector='a'])``, brackets pick the equations with all of those tags."""
     selected = []
     for selector in _SELECTOR.findall(command.text):
         wanted = tags_of(selector).items()
@@ -79,8 +75,7 @@ def _selected_equations(command: Statement, equations: list[Statement]) -> list[
 
 
 def _release_variables(removed: list[Statement], left: list[Statement], declared_as: dict[str, str]) -> None:
-    """Update ``declared_as``, each name's declaration, for the ``removed`` equations. The variable that one defined
-    becomes exogenous if an equation that is ``left`` uses it, and is otherwise dropped."""
+    """A removed equation's variable becomes exogenous if one that is ``left`` uses it, and is otherwise dropped."""
     variables = {name for name, kind in declared_as.items() if kind == "var"}
     shorthands: dict[str, set[str]] = {}  # the names behind each "# name = definition"
     used: set[str] = set()
@@ -112,6 +107,5 @@ def _release_variables(removed: list[Statement], left: list[Statement], declared
 
 
 def _names_behind(text: str, shorthands: dict[str, set[str]]) -> set[str]:
-    """Return the names in some text, and in the # variables that it uses."""
     names = set(names_in(text))
     return names.union(*(shorthands.get(name, ()) for name in names))

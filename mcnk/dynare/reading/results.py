@@ -40,7 +40,6 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     from scipy.io import loadmat
 
     try:
-        # These options make a structure's fields attributes, and drop MATLAB's axes of length 1.
         saved = loadmat(file, variable_names=["M_", "oo_"], squeeze_me=True, struct_as_record=False)
         results = _results_from(file, setup=saved["M_"], output=saved["oo_"])
     except Exception as error:  # the reader raises errors of every kind
@@ -85,5 +84,5 @@ def _results_from(file: Path, setup: Any, output: Any) -> Results:
 
 
 def _saved_names(setup: object, field: str) -> list[str]:
-    """Return the names in a ``field`` of Dynare's structure M_. A single name is loaded as a scalar."""
+    """A single name is loaded as a scalar."""
     return [str(name).strip() for name in np.atleast_1d(getattr(setup, field, []))]

@@ -50,7 +50,6 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The text that Dynare parses."""
         return "\n".join(self.lines) + "\n"
 
     @property
@@ -60,7 +59,6 @@ class Source:
 
     @cached_property
     def line_starts(self) -> list[int]:
-        """Where each line starts in the text."""
         return [0, *accumulate(len(line) + 1 for line in self.lines)]
 
     def line_index(self, offset: int) -> int:
@@ -90,7 +88,6 @@ def read_source(path: PathLike, in_place_of: Path | None = None) -> Source:
                 f"mcnk does not read the option {option.partition('=')[0]} on its first line. Take those "
                 "equations out of the model, or list them in model_remove."
             )
-    # A macro is a substitution @{...}, or a directive on a line that starts with @#.
     macro_indices = [index for index, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
     if macro_indices:
         program = find_preprocessor()
@@ -115,8 +112,7 @@ def _check_macros_can_be_ignored(lines: list[str], first_macro: int) -> None:
 
 
 def settings_of(path: Path, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings for a .mod file, such as its period and its name for inflation: those ``given`` by the
-    caller, and for the rest those in its comments, such as ``// mcnk: period = quarter``."""
+    """Return the settings ``given``, and for the rest those in comments such as ``// mcnk: period = quarter``."""
     given = {key: value for key, value in given.items() if value not in (None, (), [])}
     in_comments = {}
     for key, value in _SETTING.findall(read_code(path)):
@@ -265,10 +261,7 @@ def _run_within_limits(command: list[str], folder: Path, log: Path) -> tuple[int
 
 
 def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
-    """Return the text that Dynare's preprocessor ``program`` makes of ``lines`` by expanding their macros.
-
-    It runs on a temporary copy, and looks for included files beside ``path``, the .mod file itself.
-    """
+    """The preprocessor runs on a temporary copy, and looks for included files beside ``path``."""
     # The preprocessor would obey every option on the file's first line. So blank that line, and pass on only
     # those that bear on macros: -D defines a macro variable, and -I adds a folder of included files.
     file_options = _first_line_options(lines)

@@ -20,7 +20,7 @@ from mcnk.dynare.reading.language import (
 from mcnk.dynare.reading.source import Source
 from mcnk.equations.syntax import NAME
 
-# A string, or a LaTeX name between dollar signs. Below, *+ and ++ are * and + that never give back what they matched.
+# A string, or a LaTeX name between dollar signs.
 QUOTED = r"""'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$"""
 _COMMENT = r"//[^\n]*+|%[^\n]*+|/\*.*?(?:\*/|\Z)"
 _BLANKS_AND_COMMENTS = re.compile(rf"(?:[\s;]++|{_COMMENT})*+", re.S)
@@ -140,9 +140,7 @@ def _statement_at(source: Source, start: int) -> Statement:
 
 
 def _refuse_if_unread(source: Source, statement: Statement) -> None:
-    """Raise InputError, with the line and the reason, for a command or an option that mcnk does not support."""
     place = source.place(statement.start)
-    # REFUSED and REFUSED_OPTIONS give the reason, by keyword and by option.
     if statement.keyword in REFUSED:
         raise InputError(f"{place}: mcnk does not read {statement.keyword}: {REFUSED[statement.keyword]}.")
     if statement.keyword in (*DECLARATIONS, "model", "shocks"):
@@ -158,7 +156,6 @@ def _block_statements(source: Source, opening: Statement) -> list[Statement]:
     block = "model" if opening.keyword == "model_replace" else opening.keyword
     statements = [opening._replace(keyword="open", block=block)]
     while statements[-1].keyword != "close":
-        # The last statement's end is its semicolon, which is skipped like a blank.
         start = _position_after(_BLANKS_AND_COMMENTS, source.text, statements[-1].end)
         if start >= len(source.text):
             raise InputError(
@@ -171,8 +168,7 @@ def _block_statements(source: Source, opening: Statement) -> list[Statement]:
 
 
 def _equation_at(source: Source, start: int) -> Statement:
-    """Return an equation with its tags. A complementarity condition, as in ``... ⟂ r > 0``, becomes the older tag
-    ``[mcp='r > 0']``."""
+    """A complementarity condition, as in ``... ⟂ r > 0``, becomes the older tag ``[mcp='r > 0']``."""
     text, tags = source.text, ""
     tag = _TAGS.match(text, start)
     while tag:

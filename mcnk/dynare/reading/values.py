@@ -56,12 +56,8 @@ class Values:
         in_matlab: bool = False,
         local_values: Mapping[str, Value] = {},
     ) -> Value:
-        """Record the expression ``text`` under a new key for ``name``, and return it; with no key, if it cannot be
-        worked out.
-
-        Its names are looked up first in ``local_values``. With ``in_matlab`` the rest are MATLAB's variables, even
-        those that share a parameter's name.
-        """
+        """Record ``text`` under a new key for ``name``; with no key, if it cannot be worked out. Its names are looked
+        up first in ``local_values``. With ``in_matlab`` the rest are MATLAB's variables, and never parameters."""
         on_one_line = " ".join(text.split())
         formula = re.sub(r"\.(?=[*/^])", "", on_one_line)  # on scalars, MATLAB's .* ./ and .^ are * / and ^
         try:
@@ -87,13 +83,11 @@ class Values:
             self.opaque |= {other: place for other, value in inputs.items() if value.key}
             return Value(key="", doubt=first_doubt)
         input_keys = {other: value.key for other, value in inputs.items()}
-        # Evaluate the tree, with each name at its key's number. The result is NaN where that is undefined.
         number = constant_value(tree, lambda symbol: self.numbers[input_keys[symbol.name]])
         formula_in_keys = rename(formula, input_keys)
         return Value(self._store_under_new_key(name, formula_in_keys, number), first_doubt)
 
     def record_number(self, name: str, number: float) -> Value:
-        """Record a number under a new key for ``name``, and return it."""
         return Value(self._store_under_new_key(name, repr(float(number)), float(number)))
 
     def set_parameter(self, name: str, value: Value, in_workspace: bool = True) -> None:
@@ -119,18 +113,14 @@ class Values:
             self.model[name] = Value(self._last_key(name), doubt=reason)
 
     def doubt_workspace(self, reason: str) -> None:
-        """Mark all of MATLAB's variables as possibly changed."""
         self.workspace = {name: value._replace(doubt=reason) for name, value in self.workspace.items()}
         self.hidden = reason
 
     def definitions(
         self, named: Mapping[str, Value], others: Iterable[Value]
     ) -> tuple[dict[str, float | str], dict[str, str]]:
-        """Return the parameters that define the ``named`` values and the ``others``, and the names by key.
-
-        Each parameter is a number or a formula in earlier ones. A value that is needed and not named goes by its
-        key.
-        """
+        """Return the parameters that define the ``named`` values and the ``others``, and the names by key. Each is a
+        number or a formula in earlier ones. A value that is needed and not named goes by its key."""
         needed_keys = {value.key for value in (*named.values(), *others)}
         for key in reversed(self.texts):  # a formula holds only earlier keys, so one pass finds them all
             if key in needed_keys:

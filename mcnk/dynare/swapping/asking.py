@@ -1,8 +1,4 @@
-"""Settle the options that a swap needs, and ask for all that are missing in one message.
-
-The host is the user's model, and a curve is its Phillips curve. Theta is the share of prices that stay fixed in a
-period. ``settings`` are the user's options by name, whether given as arguments or in the file's comments.
-"""
+"""Settle the options that a swap needs, and ask for all that are missing in one message."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,7 +15,6 @@ _EXAMPLES = {"period": "quarter", "inflation": "pinf", "marginal_cost": "mc"}
 
 
 def question_for(setting: str) -> str:
-    """Ask for a setting, as an option or as a comment."""
     flag, example = setting.replace("_", "-"), _EXAMPLES[setting]
     return (
         f"mcnk needs this model's {setting.replace('_', ' ')}. Give it as --{flag} {example}, or in the file as a "
@@ -28,15 +23,13 @@ def question_for(setting: str) -> str:
 
 
 def joint_error(questions: list[str]) -> InputError:
-    """Build one error of several questions."""
     return InputError("\nAlso, ".join(questions))
 
 
 @contextmanager
 def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -> Iterator[str]:
-    """Yield the length of the host's period, such as "quarter". If it is not given, or there are ``open_questions``,
-    still run the ``with`` block (assuming quarters if need be), and then raise one error that asks for every missing
-    option."""
+    """Yield the host's period. If it is missing, or there are ``open_questions``, still run the ``with`` block (in
+    quarters if need be), and then raise one error that asks for everything."""
     questions = list(open_questions)
     if "period" not in settings:
         questions.append(question_for("period"))
@@ -61,8 +54,7 @@ def expressions_in(settings: Mapping[str, Any]) -> list[str]:
 def named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Return the options of each Phillips curve to replace, and notes that say which options were guessed. Inflation
-    and theta are found from the equations where the user left them out."""
+    """Return the options of each curve to replace, and notes on those that were guessed."""
     # A file with one of Dynare's commands for optimal policy rightly lacks an equation: the policy rule.
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
@@ -74,8 +66,7 @@ def named_curves(
     if inflation is not None and (theta is not None or cost is not None):
         return curve_options(inflation, theta, equation, marginal_cost=cost), []
 
-    # ``curve_options`` pairs up and checks complete options only. So give it stand-ins for what is missing, and
-    # then take them out again.
+    # ``curve_options`` checks complete options only, so it gets stand-ins for what is missing.
     stand_in_inflation = _stand_in_names(theta) if inflation is None else inflation
     stand_in_theta = USUAL_THETA if theta is None else theta
     incomplete = curve_options(stand_in_inflation, stand_in_theta, equation, marginal_cost=cost)
@@ -83,14 +74,12 @@ def named_curves(
         incomplete = [options._replace(inflation="") for options in incomplete]
     if theta is None:
         incomplete = [options._replace(theta=None) for options in incomplete]
-    # It fills in an inflation of "" and a theta of None, from ``model``, the host's linearised equations.
     guesser = Guesser(file, model, period)
     completed = [guesser.complete_options(options) for options in incomplete]
     return completed, guesser.notes
 
 
 def _stand_in_names(theta: Any) -> list[str]:
-    """Make up a name of an inflation variable for each value in --theta, or one name if it is not given."""
     thetas = theta.split(",") if isinstance(theta, str) else theta
     count = len(thetas) if isinstance(thetas, list | tuple) else 1
     return [f"p{k}" for k in range(count)]

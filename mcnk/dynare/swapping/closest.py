@@ -1,8 +1,4 @@
-"""The Calvo stickiness whose responses come closest to a block's.
-
-The host is the user's model, and the block is the pricing equations that replace its Phillips curves. The
-stickiness, theta, is the share of prices that stay fixed in a period. A wedge is a term added to a curve.
-"""
+"""The Calvo stickiness whose responses come closest to a block's."""
 
 from collections.abc import Callable, Sequence
 
@@ -31,15 +27,12 @@ _AGREES = 1e-5  # the largest gap between responses by wedges and in full, as a 
 def closest_calvo(
     system: System, curves: Sequence[Curve], period: str, variables: Sequence[str], after: Array, stds: Array
 ) -> tuple[float, Array] | None:
-    """Return the theta at which Calvo pricing comes nearest to ``after``, and the impulse responses at that theta;
-    or None if none is found. ``after`` holds the responses of ``variables`` with the block, by shock, period and
-    variable, and ``stds`` the shocks' standard deviations. A large host is searched from one solution, and a full
-    solution confirms the result."""
+    """Return the theta at which Calvo pricing comes nearest to ``after`` (by shock, period and variable), and the
+    responses there. A large host is searched from one solution, and a full solution confirms the result."""
     progress.announce("looking for the closest Calvo curve")
     _, horizon, _ = after.shape
 
     def with_calvo(theta: float) -> System:
-        """Return the host with a Calvo block at ``theta`` in place of each curve."""
         return with_blocks(system, curves, [calvo_at(theta, period)] * len(curves))
 
     def full_responses(theta: float) -> Array:
@@ -61,11 +54,7 @@ def closest_calvo(
 
 
 def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: Array) -> float | None:
-    """Return the theta at which ``responses_at`` is nearest to ``after``, or None if none solves or nothing moves.
-
-    Both are by shock, period and variable, and ``stds`` are the shocks' stds. Each variable's squared gaps count
-    relative to its own sum of squares. A coarse grid brackets the search.
-    """
+    """Minimise the squared gaps, each variable's relative to its own sum of squares. A grid brackets the search."""
 
     def sums_of_squares(paths: Array) -> Array:
         return ((paths * stds[:, None, None]) ** 2).sum(axis=(0, 1))
@@ -88,17 +77,11 @@ def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: A
 
 
 class _WedgeResponses:
-    """Responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so
-    another theta is a wedge in the curve, in proportion to that cost.
-
-    ``_curve_rows`` are the equations that theta changes, and ``_cost_columns`` the columns of marginal cost.
-    ``_paths`` are the responses at the base theta, and ``_effects`` those to a foreseen unit wedge in each such
-    equation and period. The wedges then solve:
-    wedges = change in slope * (cost's path + effects on cost * wedges).
-    """
+    """Responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so another
+    theta is a wedge in the curve: wedges = change in slope * (cost's path + effects on cost * wedges). ``_paths`` are
+    the responses at the base theta, and ``_effects`` those to a foreseen unit wedge."""
 
     def __init__(self, with_calvo: Callable[[float], System], variables: Sequence[str], horizon: int) -> None:
-        """Solve the host once, at the base theta. ``with_calvo`` builds the host with Calvo pricing at any theta."""
         self._with_calvo, self._horizon = with_calvo, horizon
         self._base_matrices = self._matrices_at(_BASE_THETA)
         # Any other theta shows which entries of g0, the coefficients on today's variables, depend on it.
@@ -108,21 +91,17 @@ class _WedgeResponses:
         tracked = [*self._cost_columns, *map(all_variables.index, variables)]
         law = law_of_motion(self._base_matrices)
         self._paths = law.responses(tracked, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
-        # By period, tracked column, the wedge's period and the wedge's equation.
         effects = News(self._base_matrices, law).jacobian(self._curve_rows, np.array(tracked), _WEDGE_PERIODS)
         self._effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and wedge
 
     def responses(self, theta: float) -> Array:
         """Return the responses to a unit innovation, by shock, period and variable."""
-        # An equation is g0 @ y = other terms + wedge. With the base g0, a wedge of (base g0 - new g0) @ y gives the
-        # new one.
+        # With the base g0, a wedge of (base g0 - new g0) @ y gives the new equation.
         g0_change = self._base_matrices.g0 - self._matrices_at(theta).g0
         slope_change = dense(g0_change[self._curve_rows])[:, self._cost_columns]
-        # The columns of ``_paths`` and ``_effects`` hold the marginal costs, and then the variables to return.
         costs = slice(len(self._cost_columns))
         shown = slice(len(self._cost_columns), None)
         _, _, wedge_count = self._effects.shape  # one for each curve and period
-        # Solve wedges = first_round + feedback @ wedges, for every shock at once.
         feedback = (slope_change @ self._effects[:, costs]).reshape(wedge_count, wedge_count)
         first_round = (slope_change @ self._paths[:, costs]).reshape(wedge_count, -1)
         wedges = np.linalg.solve(np.eye(wedge_count) - feedback, first_round)

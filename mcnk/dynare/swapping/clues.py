@@ -1,7 +1,4 @@
-"""What a host's equations and names suggest about which variables are inflation, and whose.
-
-The host is the user's model. Each of ``rows`` is one of its linearised equations, {dated variable: coefficient}.
-"""
+"""What a host's equations and names suggest about which variables are inflation, and whose."""
 
 import math
 import re
@@ -24,17 +21,14 @@ _LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^
 
 
 def real_rate_equations(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
-    """Return {variable: indices of the equations where it turns a nominal rate into a real one}, as p does in r -
-    p(+1)."""
+    """Return {variable: the equations where it turns a nominal rate into a real one}, as p does in r - p(+1)."""
     equations: dict[str, set[int]] = {}
     for position, row in enumerate(rows):
         if len(row) < 3:  # a mere definition
             continue
         slopes_today = [slope for symbol, slope in row.items() if symbol.shift == 0]
         for symbol, slope in row.items():
-            # ``shift`` is the date: 1 in p(+1), and by default 0, which is today.
             only_ahead = symbol.shift == 1 and Symbol(symbol.name) not in row
-            # In r - p(+1) the two slopes are opposite. The tolerance of 10% is a rule of thumb.
             if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in slopes_today):
                 equations.setdefault(symbol.name, set()).add(position)
     return equations
@@ -48,7 +42,7 @@ def rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
         if not is_short or has_lead(row):
             continue
         lagged = {symbol.name for symbol in row if symbol.shift == -1}
-        # Some variable's lag has the opposite slope to its value today, within 5% as a rule of thumb.
+        # Some variable's lag has about the opposite slope to its value today.
         holds_a_difference = any(
             math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
         )
@@ -65,12 +59,11 @@ class Names:
         self._long_names = dict(_LONG_NAME.findall(declarations))
 
     def suggest_inflation(self, variable: str) -> bool:
-        """Say whether a variable is named as inflation usually is."""
         return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
 
     def non_price_subject(self, *names: str, tag: str = "") -> str:
-        """Return "wages" or "imports or exports" if the ``names`` of variables or parameters, their long names or an
-        equation's ``tag`` point to that subject. Otherwise return ""."""
+        """Return "wages" or "imports or exports" if the names, their long names or the tag point to that, or else
+        ""."""
         text = " ".join([*names, *(self._long_names.get(name, "") for name in names), tag]).lower()
         for subject, (words, abbreviations) in _NOT_PRICES.items():
             if re.search(words, text) or any(re.search(abbreviations, name.lower()) for name in names):

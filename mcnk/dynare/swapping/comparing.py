@@ -48,10 +48,8 @@ def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) 
 
 
 def solution_of(system: System) -> Dynamics:
-    """Solve a system to first order. The last solution is cached, since the check and the comparison both need the
-    host as it stands."""
+    """Solve to first order. The last solution is cached, since the check and the comparison both need the host's."""
     pencil = pencil_of(system)  # the layout of the system's matrices, at any parameter values
-    # The inputs are the parameters given as numbers. The others are formulas in these, and part of the pencil.
     parameter_values = tuple((name, system.parameters[name]) for name in pencil.coefficients.inputs)
     return _cached_solution(pencil, parameter_values)
 
@@ -62,7 +60,6 @@ def _cached_solution(pencil: Pencil, parameter_values: tuple[tuple[str, float | 
 
 
 def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
-    """Return where some variables stand in a system."""
     position = {name: k for k, name in enumerate(system.variables)}
     return [position[name] for name in variables]
 
@@ -128,7 +125,6 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
 
 
 def _moves_levels(model: Linearised, curve: Curve) -> bool:
-    """Say whether theta moves the steady state of a variable in a curve that is not linear."""
     assert curve.relation and curve.terms.other
     moved, names = curve.terms.other.model, names_of(curve.relation.forcing)
     stay = (
@@ -140,8 +136,7 @@ def _moves_levels(model: Linearised, curve: Curve) -> bool:
 def _check_by_responses(
     model: Linearised, curve: Curve, other: OtherTheta | None, period: str, swap: Swapped
 ) -> Check:
-    """Compare inflation and the curve's other variables between the host at the ``other`` theta, or else at its own,
-    and a Calvo block of that slope."""
+    """Compare the host at the ``other`` theta, or else at its own, with a Calvo block of that slope."""
     system, relation = model.system, curve.relation
     assert relation and curve.theta
     theta = block_theta = other.theta if other else curve.theta

@@ -1,8 +1,4 @@
-"""Write the host again, with its curves made slack and a block beside each.
-
-The host is the user's .mod file, and a block is mcnk's pricing equations. A Phillips curve is made slack by adding a
-free variable, the wedge, to its equation, which then no longer restricts inflation.
-"""
+"""Write the host again, with its curves made slack and a block beside each."""
 
 import os
 import re
@@ -32,8 +28,6 @@ _USES_ALL_PARAMETERS = re.compile(
 
 
 def check_output_path(file: ModFile, output: Path) -> None:
-    """Refuse an ``output`` name that Dynare cannot run, or that would overwrite the host or clash with a file that
-    mcnk did not write."""
     checked_ending(output, allowed=[".mod"])  # raises an error for any other ending
     check_file_name(output, names=file.system.names)  # Dynare refuses a file named like one of its variables
     source = file.contents.source
@@ -54,10 +48,8 @@ def check_output_path(file: ModFile, output: Path) -> None:
 
 
 def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_full: bool = True) -> bytes:
-    """Return the host's text, with each curve made slack and its block added. Unless ``in_full``, a nonlinear block
-    has its first-order form."""
+    """Return the text of the copy. Unless ``in_full``, a nonlinear block has its first-order form."""
     contents = file.contents
-    # These run from the first "model;" to the last "end;". ``start`` and ``end`` are positions in the text.
     model_statements = [statement for statement in contents.statements if statement.block == "model"]
     wedges = " ".join(wedge for curve in curves for wedge in curve.wedges.values())
     insertions = [
@@ -87,13 +79,11 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     """Write the copy to ``output``. Return the names of any steady-state files that were written beside it."""
     contents = file.contents
     text = copy_of(file, curves, blocks)
-    # {path: content} for a copy of the host's NAME_steadystate.m and a wrapper that calls it, if the host has one.
     steady_files = steady.steady_files(file, output)
     for path, content in {**steady_files, output: text}.items():
         write_atomically(path, content)
     if not steady_files:
         steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
-    # Those are included files, the .m and .mat files of its MATLAB code, and an estimation's data.
     history = contents.first_statement("histval_file", "initval_file")
     reads_other_files = contents.source.included or contents.matlab.files or contents.estimated or history
     if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
@@ -102,24 +92,19 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
 
 
 def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
-    """Return the edits that remove options which the block would break: all_values_required, since its variables are
-    given none, and linear, if it is the nonlinear block."""
+    """Drop all_values_required, since the block's variables are given none, and linear for the nonlinear block."""
     unfit = "all_values_required|linear" if block.kind == "nonlinear" else "all_values_required"
-    # As in "model(use_dll, linear)". The group is the option to drop.
     option_pattern = re.compile(
         rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b"
     )
-    # "open" is mcnk's keyword for the statement that starts any block of the file, such as "initval;".
     openings = [
         statement for statement in contents.statements if statement.keyword in ("open", "model_options")
     ]
     matches = [option_pattern.match(contents.source.text, statement.start) for statement in openings]
-    # With ``drops``, an edit takes the word at its position out of the list of options.
     return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
 
 def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion:
-    """Return the edit that adds the wedge to the curve's equation. A curve with a bound is refused."""
     statement = contents.equation_statements[position]
     assert statement  # None only for the equations that mcnk adds for EXPECTATION()
     if tags_of(statement.tags).keys() & {"mcp", "relax"}:
@@ -131,13 +116,11 @@ def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion
 
 
 def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> System:
-    """Return the block's equations, tied to one curve."""
     tie = steady.with_static_wedge(file, experiments.following_steady_state(file, curve)).tie
     block_system = attached_system(block, tie)
     if in_full:
         block_system = mod_text.with_nonlinear_equations(block_system)
-    # Code that runs through all of Dynare's parameters must not meet new ones. So write the block's
-    # parameters as shorthands, which are Dynare's model-local variables (#name = value).
+    # Code that runs through all of Dynare's parameters must not meet new ones.
     if any(s.keyword == "matlab" and _USES_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
         numbers = {name: str(value) for name, value in block_system.parameters.items()}
         block_system = replace(

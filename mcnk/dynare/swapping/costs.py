@@ -1,11 +1,8 @@
 """A nonlinear host's own marginal cost, as a weighted sum of deviations that holds beyond first order.
 
-The linearised curve gives the weights. What it cannot show is each term's shape: whether a variable is a level, which
-is logged, or a log already, or one part of a sum such as wages and rent. That is read from the equations themselves.
-
-A cost is returned as {a deviation's text: its weight}, such as {"log(w/steady_state(w))": weight}. Weights, and the
-``sizes`` of the linearised terms, are nodes of the host's expression graph: formulas in its parameters. In a
-recursion such as N = mc*y + beta*theta*N(+1), the flow is this period's term, mc*y.
+The linearised curve gives the weights, as formulas in the parameters. Each term's shape is read from the equations: a
+level, which is logged, a log already, or one part of a sum such as wages and rent. In a recursion such as N = mc*y +
+beta*theta*N(+1), the flow is this period's term, mc*y.
 """
 
 import math
@@ -26,7 +23,6 @@ Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linea
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
 
 _STEP = 0.05  # how far variables are moved from the steady state, to see a shape
-# The tolerances in this file are rules of thumb, set between rounding error and a real difference.
 _SAME = 1e-6  # relative; a wrong shape is off by about the step
 _NEAR_ZERO = 1e-7  # a steady state or a slope under this counts as zero
 
@@ -51,9 +47,7 @@ def weighted_deviation(model: Linearised, symbol: Symbol, size: Node, in_logs: b
 
 
 def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> Cost | None:
-    """Return the host's marginal cost as weighted deviations that are exact beyond first order; or None, if the
-    equations do not identify it. ``sizes`` are the coefficients of the cost terms in the linearised curve, which the
-    result matches to first order."""
+    """Return the cost that matches ``sizes`` to first order and is exact beyond it, or None if it is not identified."""
     equations = model.coefficients.equations
     cost_equations = [k for k in relation.equation_positions if sizes.keys() & equations[k].slopes.keys()]
     if all(map(model.is_linear, cost_equations)):  # the first-order terms are then exact as they stand
@@ -63,7 +57,6 @@ def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> 
     flow_ratio = _ratio_of_flows(model, relation)
     if flow_ratio is None:  # no recursions, as with Rotemberg's curve
         return _cost_from_one_equation(model, cost_equations, sizes)
-    # A cost term may also stand in the equations with no lead.
     without_leads = [k for k in relation.equation_positions if not has_lead(model.rows[k])]
     terms = [term for k in without_leads for _sign, term in residual_tree(model, k).terms]
     # First try a plain product of the variables' powers. If the flows hold a sum, take the log of their whole ratio.
@@ -79,7 +72,6 @@ def deviation_text(model: Linearised, text: str, in_logs: bool) -> str:
     if in_logs:
         return f"log({bracketed}/{steady})"
     # In a nonlinear model, a steady state of zero may be so only at the file's parameter values.
-    # It stays zero in a model that is declared linear, and for a shock. The expression is then its own deviation.
     zero_stays_zero = model.system.steady.linear or text in model.system.shocks
     if zero_stays_zero and abs(model.steady_value(text)) < 1e-12:
         return bracketed
@@ -94,7 +86,6 @@ def in_steady_state(model: Linearised, text: str) -> str:
     def steady_text(symbol: Symbol) -> str | None:
         if symbol.name in system.shocks:  # Dynare's steady_state() takes none
             return f"({model.steady_value(symbol.name)!r})"
-        # A shorthand is a model-local (#) variable. If it has slopes it holds variables, so write out its definition.
         if symbol.name in system.shorthands and model.coefficients.expand(symbol.name).slopes:
             return in_steady_state(model, system.shorthands[symbol.name])
         if symbol.name in system.variables:
@@ -102,7 +93,6 @@ def in_steady_state(model: Linearised, text: str) -> str:
         return None  # a constant stays as it is
 
     steady = substitute_symbols(text, steady_text)
-    # Where the text had steady_state(x) already, it now has steady_state(steady_state(x)). Undo that.
     steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", steady)
     return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
@@ -122,11 +112,9 @@ def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
 
 
 def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | None:
-    """Return a recursion's flow, with the ``helpers`` (the variables eliminated from the curve) at their steady
-    state; or None, if it has no flow or no future. The discounted sum itself is taken to be the largest term."""
+    """Return a recursion's flow with the ``helpers`` held steady. The sum itself is taken to be the largest term."""
     signed_terms = residual_tree(model, position).terms
     sum_sign, discounted_sum = max(signed_terms, key=lambda signed: abs(value_at(model, signed[1], moved={})))
-    # The term's own value may be negative, as in (-N). Then the positive sum enters with the opposite sign.
     sum_sign *= 1 if value_at(model, discounted_sum, moved={}) > 0 else -1
     # The equation is sum - flow - future = 0, so the flow's terms change sign as they move to the other side.
     flow_terms = [
@@ -144,11 +132,8 @@ def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree 
 def _cost_from_flows(
     model: Linearised, relation: Relation, flow_ratio: Tree, terms: Sequence[Tree], sizes: Sizes
 ) -> Cost | None:
-    """Return marginal cost as weight * log(``flow_ratio``), plus any factors outside it, such as a relative price.
-
-    One variable, the anchor, sets the weight. What is then left of ``sizes`` must be factors of ``terms``, the
-    terms of the equations with no lead; otherwise return None.
-    """
+    """Return weight * log(``flow_ratio``), plus any factors outside it, such as a relative price. One variable, the
+    anchor, sets the weight. What is left of ``sizes`` must be factors of ``terms``."""
     apply = model.coefficients.graph.apply  # apply("/", a, b) is the node for the formula a/b
     log_slopes = _expression_slopes(model, Operation("log", (flow_ratio,)))
     in_flows = [symbol for symbol in relation.forcing if symbol in log_slopes]
@@ -177,8 +162,7 @@ def _cost_from_flows(
 
 
 def _cost_from_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Cost | None:
-    """Return marginal cost with one weighted deviation for each variable in ``sizes``. Each must enter all of
-    ``products`` only as a factor: x^a gives a log deviation, and exp(a*x) a plain one. Otherwise return None."""
+    """Each variable must enter ``products`` as a factor: x^a gives a log deviation, and exp(a*x) a plain one."""
 
     def is_factor(deviation: _Deviation) -> bool:  # equal steps multiply each product by equal amounts
         steps = [deviation.moved_by(k * _STEP) for k in range(3)]
@@ -192,8 +176,7 @@ def _cost_from_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes
 
 
 def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], sizes: Sizes) -> Cost | None:
-    """Return marginal cost with one weighted deviation for each variable in ``sizes``; or None, unless there is just
-    one of ``cost_equations``, which holds them only through one product of their powers."""
+    """The equation must hold the variables only through one product of their powers."""
     if len(cost_equations) != 1:
         return None
     residual = residual_tree(model, cost_equations[0])
@@ -220,8 +203,6 @@ def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], si
 def _fitting_deviations(
     model: Linearised, sizes: Sizes, fits: Callable[[_Deviation], bool]
 ) -> list[_Deviation] | None:
-    """Return a deviation that ``fits`` for each variable in ``sizes``, or None if some variable has none. Logs are
-    tried first, if its steady state is positive, and then levels."""
     deviations: list[_Deviation] = []
     for symbol, size in sizes.items():
         level = model.steady_value(symbol.name)
@@ -235,8 +216,7 @@ def _fitting_deviations(
 
 def _is_geometric(path: Sequence[float]) -> bool:
     first, middle, last = path
-    # This compares two successive growth rates. For a wrong shape they differ by about the step squared, so the
-    # tolerance has one more factor of the step. Numbers under 1e-14 are rounding, and products of two under 1e-28.
+    # For a wrong shape two successive growth rates differ by about the step squared.
     return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
 
 

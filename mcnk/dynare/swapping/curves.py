@@ -65,12 +65,10 @@ class Curve(NamedTuple):
 
     @property
     def equation_positions(self) -> list[int]:
-        """The equations that form it."""
         return self.relation.equation_positions if self.relation else [self.position]
 
     @property
     def wedge(self) -> str:
-        """The variable that makes it slack."""
         return f"{self.tie.prefix}wedge"
 
     @property
@@ -82,8 +80,7 @@ class Curve(NamedTuple):
 
 
 def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
-    """Return one ``CurveOptions`` for each variable named in ``inflation``. Each other argument has one value for
-    each Phillips curve, or is None; a single theta serves all curves."""
+    """Return the options of each curve. Each argument has a value for each, or is None; one theta serves all."""
 
     listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
     names = [str(name).strip() for name in listed]
@@ -121,9 +118,7 @@ def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any)
 def find_curves(
     file: ModFile, model: Linearised, wanted: Sequence[CurveOptions], unit: float | None = None
 ) -> list[Curve]:
-    """Return the Phillips curve that each of the ``wanted`` options describes, with its tie. A block's names start
-    with mcnk_, or with mcnk_<inflation>_ if there are several curves. ``unit`` is from --units: 0.01 for a host in
-    per cent."""
+    """Return each of the ``wanted`` curves, with its tie. ``unit`` is 0.01 for a host in per cent."""
     has_a_block_already = f"{PREFIX}pinf" in file.system.variables
     is_only_block = len(wanted) == 1 and not has_a_block_already
     curves = [
@@ -141,7 +136,6 @@ def find_curves(
 
 
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
-    """Return the host with a wedge declared for each curve, and added to that curve's equation."""
     equations = list(system.equations)
     wedges = {position: wedge for curve in curves for position, wedge in curve.wedges.items()}
     for position, wedge in wedges.items():
@@ -151,8 +145,7 @@ def with_wedges(system: System, curves: Sequence[Curve]) -> System:
 
 
 def wedge_term(equation: str, wedge: str) -> str:
-    """Return the text that adds the wedge to the right side of the curve's equation. An equation with no "=" is
-    its left side alone, so there the wedge is subtracted."""
+    """Return the text that adds the wedge to an equation's right side, which may be an unwritten zero."""
     has_right_side = re.search(r"(?<![<>=!])=(?!=)", equation)  # an = that is no part of <=, >=, == or !=
     return f" + {wedge}" if has_right_side else f" - {wedge}"
 
@@ -193,7 +186,6 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
 
 
 def _slack_equation(finder: Finder, options: CurveOptions) -> int:
-    """Return the equation that takes the wedge where no curve was found, which needs --marginal-cost."""
     if options.marginal_cost is None:
         raise finder.not_found_error()
     if options.equation is None:
@@ -338,14 +330,11 @@ def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
 
 
 def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value: float) -> str:
-    """Return theta as the block's formulas should write it: as the user gave it, or else as the number ``value``.
-    The number is used if theta names an undeclared parameter, or if the file later changes theta while the host's
-    slope, which Dynare works out once, stays behind."""
+    """Write theta as the user gave it; or as a number, if the file later changes it and the host's slope stays."""
     text, system = str(options.theta), file.system
     in_theta = set(names_in(text))
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
-    # Dynare works out a parameter once, and a model-local variable anew each time. So the parameters' definitions
-    # are left out.
+    # Dynare works out a parameter once, and a model-local variable anew each time.
     in_curve = replace(system, parameters={}).names_through_definitions(curve_texts)
     # Such as MATLAB variables: mcnk knows their values, but a model block cannot use them.
     undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
@@ -391,5 +380,4 @@ def _sum_text(weights: Mapping[Any, float], format_number: Callable[[float], str
             size = format_number(abs(weight))
             signed_terms.append(f"{sign} {term}" if size == "1" else f"{sign} {size}*{term}")
     text = " ".join(signed_terms)
-    # The first term needs no plus, and no space after a minus.
     return "-" + text.removeprefix("- ") if text.startswith("-") else text.removeprefix("+ ")

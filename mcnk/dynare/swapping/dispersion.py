@@ -34,11 +34,8 @@ class _Reading(NamedTuple):
 
 
 def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
-    """Return the curves, each tied to the host's price dispersion if it has exactly one that can be read.
-
-    That holds too where the host indexes fully, so that its own does not move at first order. A menu-cost firm's price
-    erodes with the trend at which the block stands, and its frequency and dispersion both answer to that.
-    """
+    """Tie each curve to the host's price dispersion, if it has exactly one that can be read. That holds under full
+    indexation too, since a menu-cost firm's price erodes with the trend at which the block stands."""
     tied = []
     for curve in curves:
         equations = equations_on_prices(model, curve).items()
@@ -125,8 +122,7 @@ def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) ->
 
 
 def _sign_with_inflation(model: Linearised, curve: Curve, name: str, delay: int) -> float:
-    """Return 1 for a linearised dispersion, which rises with inflation under a positive trend, and -1 for its inverse.
-    Return 0 if it never moves, as the host then shows neither."""
+    """Return 1 for a linearised dispersion, which rises with inflation, -1 for its inverse, and 0 if it is still."""
     try:
         paths = comparing.responses(model.system, [curve.options.inflation, name])
     except NoAnswerError:
@@ -173,7 +169,6 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Read
 
 
 def _residual(model: Linearised, position: int, moves: dict[Symbol, float]) -> float:
-    """Return an equation's left side less its right, with some dated variables moved from the steady state."""
     shorthands = model.system.shorthands
 
     def moved(symbol: Symbol) -> str | None:

@@ -1,8 +1,4 @@
-"""A .mod file as an economy that mcnk solves.
-
-The file is the host. Its Phillips curve is either deleted or made slack, by adding a free variable (the wedge), so
-that a block of mcnk's pricing equations can take its place. Theta is the share of prices fixed in a period.
-"""
+"""A .mod file, with its Phillips curve deleted or made slack, as an economy that mcnk solves."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -70,7 +66,6 @@ def read_economy(
     with errors_located_at(os.fspath(path)):
         path = Path(host_file(path))
         settings = settings_of(path, given)
-        # With no period given, the lines below still run, and then one error asks for all that is missing.
         with asking.period_of(settings) as period:
             file = _read_host(path, settings, at_starts)
             if _is_without_curve(file, settings):
@@ -90,8 +85,6 @@ def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], perio
 
 
 def _read_host(path: Path, settings: Mapping[str, Any], at_starts: bool) -> ModFile:
-    """Read the .mod file. Refuse one with optimal policy."""
-    # The user's expressions, such as theta, may hold parameters that no equation does. Read their values too.
     file = read_mod(path, also=asking.expressions_in(settings), at_starts=at_starts)
     policy_command = file.contents.optimal_policy
     if policy_command:
@@ -111,7 +104,6 @@ def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
 
 
 def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
-    """Return the layout of a file that has no Phillips curve, tied to the inflation and cost that the user names."""
     missing = [key for key in ("inflation", "marginal_cost") if key not in settings]
     if missing:
         questions = [asking.question_for(key) for key in missing]
@@ -130,7 +122,6 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
 def _layout_with_slack_curves(
     file: ModFile, settings: Mapping[str, Any], period: str, force: bool, swap: bool
 ) -> Layout:
-    """Find and check the file's Phillips curves, and return its equations with those made slack."""
     model = Linearised(file.system)
     wanted, guess_notes = asking.named_curves(file, model, settings, period)
     curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
@@ -180,10 +171,8 @@ def _replacement_note(file: ModFile, curve: Curve) -> str:
 
 
 def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
-    """Return {parameter: reason} for the host's parameters that the user may no longer set once ``curve`` is
-    replaced: those in theta, and those at whose other values the pricing equations form no such curve."""
-    # The weighted sum of equations that forms the curve, or None if the user had to name marginal cost. Its helpers
-    # are the variables that cancel in that sum: the reset price and the discounted sums of Calvo's recursions.
+    """Return {parameter: why it can no longer be set}: those in theta, and those at whose other values the pricing
+    equations form no such curve."""
     relation = curve.relation
     fixed: dict[str, str] = {}
     has_recursions = bool(relation and relation.helpers)
@@ -193,8 +182,7 @@ def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
         breaking = model.parameters_that_break(relation, curve.options.inflation, free_parameters)
         reason = "at other values the host's pricing is another curve, so change it in the file"
         fixed |= dict.fromkeys(breaking, reason)
-    # ``with_theta`` are the positions of all equations that depend on theta. If the curve is a single equation
-    # and others hold theta too, the user may still set it for their sake.
+    # If the curve is a single equation and others hold theta too, the user may still set it for their sake.
     theta_is_only_in_curve = set(curve.with_theta) <= set(curve.equation_positions)
     if has_recursions or theta_is_only_in_curve:
         in_theta = names_in(curve.options.theta or "")

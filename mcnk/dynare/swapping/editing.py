@@ -1,8 +1,5 @@
-"""Insert text into a .mod file, or drop an option, and leave every other byte as it was.
-
-The expanded source is the file's text after its macros and includes are carried out. Insertions are placed by
-offsets in that text, and are traced back to the lines that the user wrote.
-"""
+"""Insert text into a .mod file, or drop an option, and leave every other byte as it was. Insertions are placed by
+offsets in the text after macros and includes, and are traced back to the lines that the user wrote."""
 
 import re
 from collections import defaultdict
@@ -34,11 +31,9 @@ _ByLine: TypeAlias = dict[tuple[Path, int], list[Insertion]]
 
 
 def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
-    """Return the bytes of the main .mod file with the insertions made. If an included file gets an insertion, its
-    edited text replaces the line that includes it."""
+    """Return the edited main file. An included file that is edited replaces the line that includes it."""
     pending: _ByLine = defaultdict(list)
     for insertion in insertions:
-        # ``line_index`` finds the expanded line at an offset, and ``origins`` has each one's file and line number.
         file, number = source.origin(insertion.position)
         pending[file, number].append(insertion)
     text = _edited_file(source, source.path, pending)  # which takes those that it makes out of ``pending``
@@ -52,8 +47,7 @@ def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
 
 
 def _edited_file(source: Source, file: Path, pending: _ByLine, depth: int = 0) -> str:
-    """Return the text of ``file`` with its insertions made, and those of the files that it includes. ``pending``
-    holds the insertions by (file, line number), and loses those that are made. ``depth`` counts nested includes."""
+    """Make the insertions in ``file`` and in those that it includes, and take them out of ``pending``."""
     text, _ = _text_and_codec(file)
     lines = _LINE.findall(text)
     first_break = re.search(r"\r\n|\r|\n", text)
@@ -79,7 +73,6 @@ def _included_by(source: Source, line: str) -> Path | None:
         return None
     quoted_path = include[1]
     ending = Path(quoted_path).as_posix().lstrip("./")  # without any leading ./ or ../
-    # ``source.included`` has the paths of the included files from which the expanded source has lines.
     return next((file for file in sorted(source.included) if file.as_posix().endswith(ending)), None)
 
 
@@ -92,8 +85,7 @@ def _text_and_codec(file: Path) -> tuple[str, str]:
 
 
 def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
-    """Return ``line``, which is line ``number`` as the user wrote it, with its insertions made. A line in a macro
-    loop may need other text on each pass, so macros that list the texts and count the passes are put before it."""
+    """In a macro loop each pass may need other text, so macros that list the texts and count passes go first."""
     origin = source.origin(insertions[0].position)
     # The expanded lines that come from this one: one for each pass of the loop around it, if any.
     passes = [index for index, other in enumerate(source.origins) if other == origin]
@@ -132,8 +124,7 @@ def _edited_line(source: Source, line: str, insertions: list[Insertion], newline
 
 
 def _insertion_column(source: Source, line: str, insertion: Insertion, number: int) -> int:
-    """Return the column of ``line``, as the user wrote it, where an insertion goes. Macros shift positions, so its
-    word or semicolon is found by counting the same ones before it in the expanded line."""
+    """Macros shift positions, so the word or semicolon is found by counting the same ones before it."""
     word = _word_at(source, insertion.position)
     pattern = re.compile(rf"\b{word}\b" if word else ";")
     line_start = source.line_starts[source.line_index(insertion.position)]
@@ -168,6 +159,5 @@ def _without_option(source: Source, line: str, position: int, number: int) -> st
 
 
 def _word_at(source: Source, position: int) -> str:
-    """Return the word that starts at a position of the expanded source, or "" if none does."""
     following = source.text[position : position + 100]  # more than any keyword's length
     return re.split(r"\W", following)[0]

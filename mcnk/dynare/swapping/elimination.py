@@ -30,7 +30,6 @@ from mcnk.dynare.swapping.relations import (
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
-# These limits are rules of thumb.
 _MOST_USES_IF_RARE = 5  # a helper is rare, unless it is a price index or a rate of inflation
 _MOST_IN_TIE = 4  # variables in an equation that defines one of those
 _MOST_EQUATIONS = 10
@@ -85,15 +84,13 @@ class Elimination:
         )
 
     def recursions(self) -> list[int]:
-        """Return the equations near inflation that discount another variable at about beta times theta: those that
-        hold expected inflation, or else those that hold theta."""
+        """Return the equations near inflation that discount another variable at about beta times theta."""
         recursions = [k for k in self._starting_equations() if self._is_recursion(k)]
         with_expected_inflation = [k for k in recursions if Symbol(self._inflation, 1) in self._rows[k]]
         return with_expected_inflation or [k for k in recursions if k in self._pricing]
 
     def other_inflations(self) -> list[str]:
-        """Return the variables to suggest for --inflation instead: those in which an equation with theta is a curve
-        as it stands, and the other measures of this inflation in which Calvo's recursions form a curve."""
+        """Suggest variables for --inflation: those in which theta's equations do form a curve."""
         pricing = sorted(self._pricing)
         suggestions = []
         for k in pricing:
@@ -122,8 +119,7 @@ class Elimination:
     # The search
 
     def _search_from(self, starts: list[int], fits: Callable[[Relation], bool]) -> list[Relation]:
-        """Search from each equation in ``starts``, taking in more until some sum is a convincing curve. Return the
-        best of the curves that ``fits`` accepts, even if none convinces."""
+        """Take in more equations until some sum convinces. Return the best that ``fits``, even if none does."""
         accepted: list[Relation] = []
         sums = [self._with_definitions(k) for k in starts]
         for _ in range(_MOST_EQUATIONS):
@@ -181,8 +177,7 @@ class Elimination:
         return sorted(extended, key=self._work_left)[:_MOST_FOLLOWED]
 
     def _eliminate(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
-        """Return the weighted sum of the equations in ``members`` that best cancels ``helpers``. Each equation but
-        the first may enter several times, shifted to different dates."""
+        """Return the sum of ``members`` that best cancels ``helpers``. All but the first may enter at several dates."""
         start, *others = members
         dated_equations = [(start, 0)]  # as (position, shift in time)
         for k in others:
@@ -192,7 +187,6 @@ class Elimination:
         return _Sum(members, helpers, weights, is_exact, remainder=weighted_row(self._rows, weights, helpers))
 
     def _work_left(self, total: _Sum) -> int:
-        """Count what is left to eliminate, and the equations that may have nothing to do with prices."""
         to_eliminate = self._names_with_lead_or_lag(total.remainder)
         doubtful_equations = [k for k in total.members if not self._sets_prices(k)]
         return len(to_eliminate) + len(doubtful_equations)
@@ -200,7 +194,6 @@ class Elimination:
     # Where it starts, and which steps it may take
 
     def _starting_equations(self) -> list[int]:
-        """Return the equations that look ahead, and are at most a helper away from inflation and from theta."""
         with_inflation = {k for name in self._inflation_measures() for k in self._equations_using[name]}
         near = self._with_neighbours(with_inflation)
         if self._pricing:
@@ -220,28 +213,23 @@ class Elimination:
         return {symbol.name for k in positions for symbol in self._rows[k]}
 
     def _possible_steps(self, total: _Sum) -> Iterator[tuple[str, int]]:
-        """Yield (variable, position) for each variable that could next be eliminated from the sum ``total``, and each
-        equation that could eliminate it."""
         with_lead_or_lag = self._names_with_lead_or_lag(total.remainder)
         for name in sorted(names_of(total.remainder) - self._processes - {self._inflation}):
             for k in self._equations_using[name]:
                 if k in total.members or self._only_reports(k):
                     continue
-                # A variable that stands only at t can stay, as marginal cost, unless it is an expectation by another
-                # name.
+                # A variable that stands only at t can stay, as marginal cost, unless it names an expectation.
                 if self._names_an_expectation(k, name) or (
                     name in with_lead_or_lag and self._may_eliminate(total, k, name)
                 ):
                     yield name, k
 
     def _may_eliminate(self, total: _Sum, position: int, name: str) -> bool:
-        """Say whether the equation at ``position`` may be used to eliminate the variable ``name`` from the sum
-        ``total``. They must belong to price setting, and not to the economy around it."""
+        """The equation and the variable must belong to price setting, and not to the economy around it."""
         if not has_lead(self._rows[position]):
             return self._sets_prices(position) or self._is_rare(name)
-        # An equation with a lead may eliminate its own discounted sum, but not a variable that it shares with the
-        # Euler equation, such as the stochastic discount factor. Its own sum stands in a member with no lead, which is
-        # the reset price's equation, or else nowhere outside price setting.
+        # A recursion may eliminate its own sum, which stands in the reset price's equation or only in price setting;
+        # but not a variable that it shares with the Euler equation, such as the stochastic discount factor.
         is_in_reset_price = any(
             k in self._equations_using[name] and not has_lead(self._rows[k]) for k in total.members
         )
@@ -251,7 +239,6 @@ class Elimination:
         return self._sets_prices(position) and (is_in_reset_price or is_only_in_pricing)
 
     def _sets_prices(self, position: int) -> bool:
-        """Say whether an equation holds theta, is one of Calvo's recursions, or defines a measure of inflation."""
         return position in self._pricing or self._is_recursion(position) or self._ties_to_inflation(position)
 
     def _names_with_lead_or_lag(self, row: Row) -> set[str]:
@@ -261,13 +248,11 @@ class Elimination:
         return len(self._equations_using[name]) <= _MOST_USES_IF_RARE
 
     def _ties_to_inflation(self, position: int) -> bool:
-        """Say whether an equation is short, and holds inflation but no lead, as p = P - P(-1) does."""
         row = self._rows[position]
         names = names_of(row) - self._processes
         return self._inflation in names and len(names) <= _MOST_IN_TIE and not has_lead(row)
 
     def _only_reports(self, position: int) -> bool:
-        """Say whether an equation defines a variable that no other one uses."""
         names = names_of(self._rows[position]) - self._processes - {self._inflation}
         return any(len(self._equations_using[name]) == 1 for name in names)
 
@@ -276,14 +261,13 @@ class Elimination:
         row = self._rows[position]
         if not (self._is_rare(name) and has_lead(row)) or Symbol(name, 1) in row:
             return False
-        # Of the variables with no lead in this equation, it must be the only one that could be a helper.
         at_t_and_next = discounted_names(row).keys()
         without_lead = {symbol.name for symbol in row if symbol.shift <= 0} - at_t_and_next
         return without_lead - self._processes - {self._inflation} == {name}
 
     def _is_recursion(self, position: int) -> bool:
         """Say whether an equation reads x = b*x(+1) + ..., for an x other than inflation and b near beta*theta."""
-        # Rules of thumb. Beta is near 1, so b is within 15% of theta; with no theta, allow any usual stickiness.
+        # Beta is near 1, so b is within 15% of theta; with no theta, allow any usual stickiness.
         low, high = (0.85 * self._theta, 1.15 * self._theta) if self._theta else (0.3, 0.97)
         high = min(high, 0.985)  # a larger b is beta alone
         weights_on_future = discounted_names(self._rows[position])  # {x: b}
@@ -295,9 +279,8 @@ class Elimination:
         return self._as_curve_without_trend(total) or self._as_curve_under_trend(total)
 
     def _as_curve_without_trend(self, total: _Sum) -> Relation | None:
-        """Return the sum ``total`` as a curve q = beta q(+1) + costs, where q is inflation less indexation; or None
-        if it is no such curve. A sum that needed helpers must leave costs with no lead and no inflation, and must be
-        standard if an equation that was taken in looks ahead."""
+        """A sum that needed helpers must leave costs with no lead and no inflation, and must be standard if an equation
+        that was taken in looks ahead."""
         if not total.is_exact:
             return None
         curve = as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
@@ -315,8 +298,8 @@ class Elimination:
         return curve if curve.is_standard or only_substitutes else None
 
     def _held_by_price_setting(self, total: _Sum) -> set[str]:
-        """Return the names that may remain in a sum's marginal cost: those in its equations, other than mere ties to
-        inflation. A name that only a tie brings in, such as a policy shock, shows that it was no price equation."""
+        """A name that only a tie to inflation brings in, such as a policy shock, shows that it was no price
+        equation."""
         start, *others = total.members
         price_equations = [
             start,
@@ -335,7 +318,6 @@ class Elimination:
         return curve if curve and curve.is_standard else None
 
     def _is_written_out(self, curve: Relation | None) -> bool:
-        """Say whether one equation is a curve as it stands, so that all else in it is marginal cost."""
         return bool(curve and curve.is_standard and not curve.helpers)
 
     def _is_textbook(self, curve: Relation) -> bool:
@@ -346,10 +328,7 @@ class Elimination:
         return self._is_textbook(curve) or is_theta_hybrid
 
     def _best_ranked(self, curves: list[Relation]) -> list[Relation]:
-        """Return the best of the curves ``curves``: several, if they rank equally. Curves that are formed from the
-        same equations count as one. Worst are those that needed helpers and are still not standard. Otherwise clean
-        curves come first, then standard ones, then those of fewer equations, then those with fewer terms left by the
-        elimination."""
+        """Return the best curves: several, if they rank equally. Those from the same equations count as one."""
 
         def rank(curve: Relation) -> tuple[bool, bool, bool, int, int]:
             terms = len(curve.forcing) if curve.helpers else 0  # those besides inflation
@@ -360,8 +339,7 @@ class Elimination:
         # Where no theta points to a curve, it must be standard or clean to count at all.
         curves = [c for c in curves if self._pricing or c.is_standard or c.is_clean(self._processes)]
         best_rank = min(map(rank, curves), default=None)  # the lowest, since False sorts before True
-        # A curve's ``position`` is its start, to which the swap adds a free variable (the wedge) to make it slack. Of
-        # curves from the same equations, keep the one with the longest start, which is the recursion for costs.
+        # Of curves from the same equations, keep the one with the longest start, which is the recursion for costs.
         curves.sort(key=lambda curve: (-len(names_of(self._rows[curve.position])), curve.position))
         chosen: list[Relation] = []
         for curve in curves:

@@ -30,7 +30,6 @@ mcnk_options = options_; options_.steadystate.nocheck = true;
 
 
 def with_texts(system: System, change: Callable[[str], str]) -> System:
-    """Return ``system`` with ``change`` applied to its equations and shorthands."""
     equations = tuple(equation._replace(text=change(equation.text)) for equation in system.equations)
     shorthands = {name: change(text) for name, text in system.shorthands.items()}
     return replace(system, equations=equations, shorthands=shorthands)

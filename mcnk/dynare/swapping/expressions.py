@@ -6,7 +6,6 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
 
-# How tightly an expression binds. Sums and comparisons are loosest.
 _LOOSEST, _PRODUCT, _POWER = 0, 2, 3
 _PRECEDENCE = {"*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
@@ -34,8 +33,7 @@ def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
 
 
 def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
-    """Return an expression's value with the dated variables in ``moved`` at the values given there, and all other
-    variables at their steady state."""
+    """Return an expression's value with some dated variables ``moved``, and the rest at their steady state."""
     if isinstance(tree, Sum):
         return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
     if isinstance(tree, Operation):

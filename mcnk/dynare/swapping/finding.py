@@ -30,7 +30,6 @@ class Finder:
         self._theta_text = theta
         self.theta = None if theta is None else _checked_theta(model, theta)
         in_theta = set(names_in(theta or ""))  # none, if theta is a number
-        # Through the definitions, theta is also found inside a slope such as kappa.
         self.with_theta = [
             k
             for k, equation in enumerate(file.system.equations)
@@ -41,8 +40,7 @@ class Finder:
             self._search = Elimination(model, inflation, pricing=[], theta=self.theta)
 
     def find_curve(self, equation: Any = None) -> Relation | None:
-        """Return the Phillips curve, or None if there is none; several possible curves raise an error. ``equation``
-        is the user's --equation, which the curve must then include."""
+        """Return the curve, which must include any ``equation`` (--equation), or None. Several raise an error."""
         search = self._search
         curves = search.curves() if equation is None else search.curves_with(self.position_of(equation))
         if len(curves) > 1:
@@ -77,8 +75,7 @@ class Finder:
         return self._likeliest_of(positions)
 
     def slack_equation(self, marginal_cost: str) -> int:
-        """Return the position of the equation that the swap frees, where the recursions form no standard curve. It is
-        the one recursion that holds the named marginal cost."""
+        """Where the recursions form no standard curve, the wedge goes in the one that holds the named marginal cost."""
         in_cost = set(names_in(marginal_cost))
         recursions = self._search.recursions()
         with_cost = [k for k in recursions if in_cost & names_of(self._rows[k])]
@@ -87,9 +84,7 @@ class Finder:
         return with_cost[0]
 
     def indexation(self) -> float:
-        """Return iota, the degree of indexation to past inflation, as the price index shows it; or 0 if none does.
-
-        The index is the first equation of the form a*(pi - iota*pi(-1)) + terms of today = 0, with 0 < iota <= 1."""
+        """Return iota from the price index, the first equation a*(pi - iota*pi(-1)) + terms of today = 0; or else 0."""
         now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
         positions = self.with_theta or range(len(self._rows))
         for position in positions:
@@ -102,8 +97,7 @@ class Finder:
         return 0.0
 
     def not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
-        """Return the error that says why no Phillips curve was found, and which option would help. ``candidates``
-        are the positions of the equations to offer; by default, those with inflation at both t and t+1."""
+        """Say why no curve was found, and which option would help. ``candidates`` are the equations to offer."""
         inflation = self._inflation
         hint = self._other_inflation_hint()
         if candidates is None and self._search.recursions():
@@ -135,7 +129,6 @@ class Finder:
     def _equations_on_line(self, line: int) -> list[int]:
         source = self._file.contents.source
 
-        # An equation that mcnk added has no statement.
         return [
             position
             for position, statement in enumerate(self._file.contents.equation_statements)
@@ -143,10 +136,8 @@ class Finder:
         ]
 
     def _refuse_a_multiple(self, curve: Relation) -> None:
-        """Raise an error if --inflation is a multiple of the period's inflation, such as an annualised rate. Such a
-        rate obeys the same curve and passes the swap's check, but makes marginal cost too large by that multiple."""
-        # Follow the curve's definitions, as from a rate in per cent to an annual one to the period's own. Inflation
-        # moves ``multiple`` times as much as ``source``, the variable reached, or as its change if it is a price level.
+        """An annualised rate obeys the same curve and passes the check, but makes marginal cost too large."""
+        # Follow the definitions. Inflation moves ``multiple`` times as much as ``source``, or as its change.
         source = self._inflation
         multiple = 1.0
         is_price_level = False
@@ -182,8 +173,7 @@ class Finder:
         )
 
     def _only_restates(self, position: int, name: str) -> bool:
-        """Say whether an equation defines the variable ``name`` from one other variable alone: from its value today,
-        as in pa = 4*p, or from its change, as in p = P - P(-1)."""
+        """Say whether an equation gives ``name`` from one other variable alone: pa = 4*p, or p = P - P(-1)."""
         row = self._rows[position]
         sources = names_of(row) - {name}
         if position in self.with_theta or len(sources) != 1:
@@ -193,8 +183,7 @@ class Finder:
         return set(row) in (today, today | {Symbol(source, -1)})
 
     def _slope_ignores_theta(self) -> bool:
-        """Say whether the curve's slope is given apart from theta: theta's equations hold inflation but none looks
-        ahead, as when it is left only in price dispersion."""
+        """Theta's equations hold inflation but none looks ahead, as when it is left only in price dispersion."""
         texts = (self._file.system.equations[k].text for k in self.with_theta)
         looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
         return not looks_ahead and self._inflation in self._file.system.names_through_definitions(texts)
@@ -236,14 +225,12 @@ class Finder:
         )
 
     def _with_vanishing_lead(self) -> list[int]:
-        """Return the equations that are written with inflation at t and t+1, and to first order hold it at t alone."""
         now, ahead = Symbol(self._inflation), Symbol(self._inflation, 1)
         expansions = self._model.coefficients.equations
         return [k for k, row in enumerate(self._rows) if now in row and ahead in expansions[k].slopes]
 
     def _likeliest_of(self, positions: list[int]) -> int:
-        """Choose one of several equations that an option could mean, as a line in a loop does: one with expected
-        inflation and theta, or else with expected inflation, or else the first."""
+        """An option may mean several equations, as a line in a loop does."""
         with_lead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
         with_lead_and_theta = [k for k in with_lead if k in self.with_theta]
         return (with_lead_and_theta or with_lead or positions)[0]

@@ -1,8 +1,5 @@
-"""A curve's indexation, discount factor and scale as expressions in the host's names, so that they follow its
-parameters in Dynare.
-
-The curve is k (q - beta q(+1) - X) = 0, as in ``relations.py``. A ``Node`` is a formula in the host's expression graph.
-"""
+"""The coefficients of the curve k (q - beta q(+1) - X) = 0 as formulas in the host's names, so that they follow its
+parameters in Dynare."""
 
 import contextlib
 import math
@@ -21,15 +18,11 @@ from mcnk.equations.syntax import Symbol, names_in
 
 
 class _Perturbed(NamedTuple):
-    """The host and its curve at slightly different parameter values."""
-
     model: Linearised
     relation: Relation
 
 
 class Formulas:
-    """A curve's coefficients, as formulas in the host's parameters."""
-
     def __init__(self, model: Linearised, relation: Relation, inflation: str) -> None:
         self._model, self._relation, self._inflation = model, relation, inflation
         has_scale = not relation.is_under_trend  # under a trend it has none, and only numbers are known
@@ -37,8 +30,8 @@ class Formulas:
         self._perturbed = _at_other_parameters(model, relation, inflation) if has_scale else None
 
     def sizes(self) -> dict[Symbol, Node]:
-        """Return the formula for each dated variable's coefficient in k X, including coefficients that are zero only
-        at the file's parameter values. Under a trend, return the coefficients of marginal cost itself, as constants."""
+        """Return the coefficients in k X, even those that are zero only at the file's values. Under a trend, return
+        those of marginal cost itself, as constants."""
         graph = self._model.coefficients.graph
         forcing = self._relation.forcing  # X, as {dated variable: coefficient}
         if self._relation.is_under_trend:
@@ -57,8 +50,7 @@ class Formulas:
         return sizes
 
     def definitions(self, prefix: str, weights: dict[str, Node]) -> dict[str, str]:
-        """Return {prefixed name: formula}, in the order of definition, for ``iota``, ``host_beta``, ``scale`` (k)
-        and the named ``weights`` in marginal cost. Under a trend there are only the first two."""
+        """Return the formulas of iota, host_beta, scale (k) and the ``weights``. A trend leaves only the first two."""
         model, relation = self._model, self._relation
         if relation.is_under_trend:
             values = {"iota": relation.iota, "host_beta": relation.beta}
@@ -127,8 +119,7 @@ def _larger_root(graph: Graph, lag: Node, current: Node, lead: Node, is_positive
 
 
 def _parameter_or_number(model: Linearised, relation: Relation, value: float) -> str:
-    """Return the name of the parameter in the curve's equations that equals ``value``, if exactly one does and the
-    value is not 0 or 1. Otherwise return the number as text."""
+    """Name the one parameter of the curve that equals ``value``, or else write the number."""
     names = {name for k in relation.equation_positions for name in names_in(model.system.equations[k].text)}
     parameters = names & model.system.parameters.keys()
     if value not in (0, 1):  # which a parameter may well equal by chance
@@ -139,13 +130,11 @@ def _parameter_or_number(model: Linearised, relation: Relation, value: float) ->
 
 
 def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol, Node]:
-    """Return the curve's coefficients as formulas, by dated variable. The helpers are eliminated again, as they were
-    in numbers for ``relation``."""
+    """Return the curve's coefficients by dated variable, eliminating the helpers again in formulas."""
     apply = model.coefficients.graph.apply
 
     def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
-        """Return an equation's derivatives, ``shift`` periods ahead. Those in steady_state() are left out, and so
-        are helpers whose coefficient is zero at the file's values."""
+        """Leave out the helpers whose coefficient is zero at the file's values."""
         return {
             Symbol(symbol.name, symbol.shift + shift): node
             for symbol, node in model.coefficients.equations[position].slopes.items()
@@ -160,16 +149,14 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
             if symbol.name in relation.helpers
         }
 
-    # Gaussian elimination: each other row in turn removes one helper from the target and from the rows that remain.
-    # The keys of ``weights`` are the equations that sum to the curve, each at a shift in time. The first has weight 1.
+    # Gaussian elimination: each other row in turn removes one helper from the target and the rows that remain.
     target, *remaining = (dated_row(position, shift) for position, shift in relation.weights)
     while remaining:
-        # To keep the formulas short, pivot on the row with fewest helpers. Of its helpers, prefer one that is in the
-        # target, and then the one in fewest other rows.
+        # Pivot so as to keep the formulas short.
         remaining.sort(key=lambda row: len(helper_sizes(row)))
         pivot = remaining.pop(0)
         pivot_sizes = helper_sizes(pivot)
-        # Never divide by a coefficient that may be rounding. Here and below, 1e-6 is a rule of thumb.
+        # Never divide by a coefficient that may be rounding.
         usable = [symbol for symbol, size in pivot_sizes.items() if size > 1e-6 * max(pivot_sizes.values())]
         helper = min(
             usable, key=lambda symbol: (symbol not in target, sum(symbol in row for row in remaining))
@@ -189,8 +176,7 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
 
 
 def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) -> _Perturbed | None:
-    """Return the model and its curve with the curve's parameters moved a little, or None if no curve forms there. A
-    formula for beta or iota that holds at both sets of values is taken for an identity, not a coincidence."""
+    """Move the curve's parameters a little. A formula that holds there too is an identity, not a coincidence."""
     system = model.system
     curve_texts = [system.equations[k].text for k in relation.equation_positions]
     parameters = system.names_through_definitions(curve_texts) & system.parameters.keys()
@@ -214,8 +200,7 @@ def _at_other_parameters(model: Linearised, relation: Relation, inflation: str) 
 def _as_parameter_product(
     model: Linearised, relation: Relation, perturbed: _Perturbed | None, coefficient: str
 ) -> Node | None:
-    """Return the formula for the curve's ``coefficient``, "iota" or "beta", if it equals 1, a parameter or a product
-    of two, both at the file's values and at the ``perturbed`` ones. Otherwise return None."""
+    """Return "iota" or "beta" as 1, a parameter or a product of two, if it is that at both sets of values."""
     if perturbed is None:
         return None
     system = model.system

@@ -1,10 +1,7 @@
-"""Find --inflation and --theta where the user left them out, or list the choices.
+"""Find --inflation and --theta where the user left them out of the options ``given``, or list the choices.
 
 A wage curve has the same form as a price curve. So one is chosen only if something marks it as the price curve and
 nothing else could be that, and the report says where names had a part in this.
-
-``given`` holds the options that the user did give, and "names" are those of the host's variables, parameters and
-equations.
 """
 
 from collections.abc import Sequence
@@ -28,8 +25,7 @@ _MOST_CHECKED = 3000  # candidates times variables, since each check solves the 
 
 class Candidate(NamedTuple):
     """A way to read the host. With no ``theta`` it has only a slope. ``doubt`` says why it is not plainly a Calvo
-    curve, and ``non_price_subject`` what its names point to, if not to prices.
-    ``curve`` is None if none was found."""
+    curve, and ``non_price_subject`` what its names point to, if not to prices."""
 
     inflation: str
     theta: str | None
@@ -39,12 +35,10 @@ class Candidate(NamedTuple):
 
     @property
     def is_calvo(self) -> bool:
-        """Whether it has a Calvo parameter, and nothing speaks against that."""
         return bool(self.theta and not self.doubt)
 
     @property
     def options(self) -> str:
-        """The options that choose it."""
         return f"--inflation {self.inflation} --theta {self.theta or USUAL_THETA}"
 
 
@@ -57,10 +51,7 @@ class Guesser:
         self.notes: list[str] = []
 
     def complete_options(self, given: CurveOptions) -> CurveOptions:
-        """Fill in the curve's inflation variable and Calvo parameter, where the user left them out.
-
-        ``theta`` stays None if none was given or found. If no one curve can be chosen, the error lists the choices.
-        """
+        """Fill in an inflation of "" and a theta of None. If no one curve can be chosen, the error lists them."""
         variables = self._file.contents.declared["var"]
         if given.inflation and given.inflation not in variables:
             raise unknown_name_error("variable in --inflation", given.inflation, variables)
@@ -69,8 +60,7 @@ class Guesser:
         asks_for_non_price_curve = self._screen.names.non_price_subject(given.inflation)
         eligible = [c for c in candidates if asks_for_non_price_curve or not c.non_price_subject]
         if given.inflation and not any(candidate.curve for candidate in candidates):
-            # No curve fits. Try again to raise the whole error, of which the candidates keep only the first line.
-            # A variable that the user gave always has a candidate.
+            # Try again to raise the whole error, of which the candidates keep only the first line.
             self._find_curve_quietly(given._replace(theta=candidates[0].theta or USUAL_THETA))
         if len(eligible) != 1 or not self._needs_no_question(eligible[0], given):
             raise InputError(self._question(candidates, given))
@@ -108,8 +98,7 @@ class Guesser:
     def _rivals(
         self, calvo: list[Candidate], doubtful: list[Candidate], given: CurveOptions
     ) -> list[Candidate]:
-        """Return the candidates that compete with the sound ``calvo`` ones: the ``doubtful``, and curves with a
-        slope but no Calvo parameter. As a rule a rival must look like inflation, and be no part of a Calvo curve."""
+        """Return the ``doubtful`` curves, and those with only a slope, that compete with the sound ``calvo`` ones."""
         doubtful = [
             c for c in _unrelated_to(doubtful, calvo) if self._looks_like_inflation(c.inflation, c.theta)
         ]
@@ -139,15 +128,13 @@ class Guesser:
         return [self._try_candidate(variables[0], theta=None, given=given)] if len(variables) == 1 else []
 
     def _is_plainly_for_prices(self, candidate: Candidate) -> bool:
-        """Say whether both the equations and the names mark a variable as price inflation."""
         is_named_so = (
             self._screen.names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
         )
         return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
     def _with_unlikely_names_marked(self, rivals: list[Candidate]) -> list[Candidate]:
-        """Return ``rivals``, with any that fails the check and is not named as inflation marked as not about prices.
-        Consumption growth under habits is such a case."""
+        """One that fails the check and is not named as inflation is something else, such as consumption with habits."""
         failing = {
             rival.inflation for rival in rivals if rival.doubt == _FAILS_CHECK and not rival.non_price_subject
         }
@@ -160,7 +147,6 @@ class Guesser:
         ]
 
     def _try_candidate(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
-        """Return the candidate for an inflation variable and a theta. If they lead to no curve, its doubt says why."""
         curve, tag, doubt = None, "", ""
         try:
             curve = self._find_curve_quietly(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
@@ -176,8 +162,7 @@ class Guesser:
         return curve
 
     def _with_failures_marked(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Return the candidates, with a ``doubt`` set on each price curve that fails the check. None is checked if
-        the user must choose in any case, if several would take too long, or if Dynare derives the policy."""
+        """Nothing is checked if the user must choose in any case, if it is too slow, or if Dynare derives policy."""
         for_prices = self._without_duplicates(_price_curves(candidates))
         named = {c.inflation for c in for_prices if self._screen.names.suggest_inflation(c.inflation)}
         is_too_slow = len(for_prices) > 1 and len(for_prices) * len(self._model.rows) > _MOST_CHECKED
@@ -195,8 +180,6 @@ class Guesser:
         ]
 
     def _without_duplicates(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Return the candidates without those that only restate another. Of such duplicates, the one whose curve has
-        the fewest equations is kept."""
         kept: list[Candidate] = []
         for candidate in sorted(candidates, key=lambda candidate: len(_equations_of([candidate]))):
             if not any(self._restates(candidate, other) for other in kept):
@@ -213,24 +196,20 @@ class Guesser:
         return other_equations <= equations and in_extra_equations <= {one.inflation, other.inflation}
 
     def _variables_with_only_a_slope(self, known: list[Candidate]) -> list[str]:
-        """Return the variables that have the form of a curve in an equation that no known curve accounts for."""
         equations = self._screen.curve_shaped_equations()
         accounted = _equations_of(known)
         return [name for name in equations if equations[name] - accounted]
 
     def _looks_like_inflation(self, variable: str, theta: str | None) -> bool:
-        """Say whether a variable is inflation, by the equations or else by its name."""
         return self._screen.makes_real_rate(variable, theta) or self._screen.names.suggest_inflation(variable)
 
     def _needs_no_question(self, candidate: Candidate, given: CurveOptions) -> bool:
-        """Say whether the only candidate for the price curve can be taken without asking."""
         has_inflation = given.inflation or self._looks_like_inflation(candidate.inflation, candidate.theta)
         # Theta serves to part the slope from marginal cost, so a given marginal cost does instead.
         has_theta = given.theta or given.marginal_cost or candidate.is_calvo
         return bool(candidate.curve and has_inflation and has_theta)
 
     def _note_on_guess(self, chosen: Candidate, others: list[Candidate], given: CurveOptions) -> str:
-        """Say which options were guessed, and where that rested on names."""
         guessed = [] if given.inflation else [f"--inflation {chosen.inflation}"]
         if chosen.is_calvo and not given.theta:
             guessed.append(f"--theta {chosen.theta}")
@@ -245,7 +224,6 @@ class Guesser:
         return note
 
     def _question(self, candidates: list[Candidate], given: CurveOptions) -> str:
-        """Ask the user to choose, with the options of each candidate, price curves first."""
         if not candidates:
             return (
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
@@ -269,7 +247,6 @@ class Guesser:
         return "\n".join(lines + _replace_all_lines(for_prices))
 
     def _choice_line(self, candidate: Candidate, given: CurveOptions) -> str:
-        """Write one line of the question: a candidate's options, its place, its theta and what speaks against it."""
         remarks = [self._place(candidate)] if candidate.curve else []
         if candidate.theta:
             remarks.append(f"{candidate.theta} = {format_cell(self._model.steady_value(candidate.theta))}")
@@ -283,7 +260,6 @@ class Guesser:
         return f"  {candidate.options}  ({'; '.join(remarks)})"
 
     def _implied_cost_lines(self, candidate: Candidate, given: CurveOptions) -> list[str]:
-        """For a curve with only a slope, show the marginal cost that each of a few values of theta would imply."""
         lines = []
         for theta in _THETAS_SHOWN:
             cost = self._find_curve_quietly(
@@ -307,8 +283,7 @@ def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
 
 
 def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
-    """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``, the
-    candidates already accepted as Calvo curves."""
+    """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``."""
     # Price inflation also stands in a curve for real wages, which does not account for it.
     taken_names = {c.inflation for c in _price_curves(calvo)} | {c.theta for c in calvo}
     equations = _equations_of(calvo)
@@ -321,7 +296,6 @@ def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[C
 
 
 def _opening_line(for_prices: list[Candidate]) -> str:
-    """Return the question's first line, which says why none of the candidates for prices could simply be taken."""
     if len({candidate.inflation for candidate in for_prices}) > 1:
         return (
             "more than one curve could be the price Phillips curve. Give the options of the one to replace:"
@@ -335,7 +309,6 @@ def _opening_line(for_prices: list[Candidate]) -> str:
 
 
 def _replace_all_lines(for_prices: list[Candidate]) -> list[str]:
-    """Return the lines that offer to replace several Calvo curves together, if each has its own inflation."""
     calvo = [candidate for candidate in for_prices if candidate.is_calvo]
     inflations = [candidate.inflation for candidate in calvo]
     thetas = [str(candidate.theta) for candidate in calvo]

@@ -29,8 +29,6 @@ class Linearised:
         self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
-            # ``slopes`` maps each dated variable to its derivative's node. steady_state(x) is listed there as x with a
-            # special shift, but it is a constant, so it is left out.
             row = {
                 symbol: self._node_values[node]
                 for symbol, node in expansion.slopes.items()
@@ -40,8 +38,7 @@ class Linearised:
                 raise InputError(
                     f"{self.coefficients.describe_equation(position)}: a coefficient is infinite or undefined."
                 )
-            # A derivative that should be zero is so only to the accuracy of the steady state; 1e-10 is a rule of thumb.
-            # In a linear model, the derivatives do not depend on the steady state.
+            # A derivative that should be zero is so only to the accuracy of the steady state.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
             self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
 
@@ -54,7 +51,6 @@ class Linearised:
 
     @cached_property
     def equations_using(self) -> dict[str, list[int]]:
-        """The equations that hold each variable or shock."""
         positions: dict[str, list[int]] = {name: [] for name in (*self.system.variables, *self.system.shocks)}
         for position, row in enumerate(self.rows):
             for name in names_of(row):
@@ -62,10 +58,8 @@ class Linearised:
         return positions
 
     def node_value(self, node: Node) -> float:
-        """Return the steady-state value of a node of the graph, even one that was added after the rows were
-        computed."""
+        """Return a node's value at the steady state, even if it was added to the graph after the rows."""
         graph = self.coefficients.graph
-        # Make room for the new nodes. ``graph.values`` has an entry for every node, with the constants filled in.
         self._node_values += graph.values[len(self._node_values) :]
         steps = graph.program(outputs=[node])  # the arithmetic that this node needs, in order
         node_values = run_program(steps, self._node_values)  # stores each step's result in the list
@@ -90,8 +84,7 @@ class Linearised:
         return not all(map(self.is_linear, self.equations_using[variable]))
 
     def curve_like(self, relation: Relation, inflation: str, theta: float = 0) -> Relation | None:
-        """Return the Phillips curve that the equations of ``relation``, a curve at other parameter values, form in this
-        model; or None if they form none. ``theta`` is needed only under trend inflation that is not indexed."""
+        """Return the curve that the equations of ``relation`` form in this model. Only a trend needs ``theta``."""
         dated_equations = list(relation.weights)  # as (position, shift in time)
         if relation.is_under_trend:  # it comes from Calvo's recursions under such a trend
             positions = [position for position, _ in dated_equations]
@@ -102,8 +95,7 @@ class Linearised:
         return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
 
     def parameters_that_break(self, relation: Relation, inflation: str, names: list[str]) -> list[str]:
-        """Return the parameters in ``names`` that cannot move slightly without the equations of ``relation`` ceasing to
-        form a Phillips curve. All are moved at once, and then each half of the list, down to single parameters."""
+        """Find by bisection the ``names`` that cannot move slightly without ``relation`` ceasing to be a curve."""
         values = self.system.parameters
         moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
         with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
@@ -118,8 +110,7 @@ class Linearised:
         return in_first_half + self.parameters_that_break(relation, inflation, names[middle:])
 
     def exogenous_names(self, inflation: str = "") -> set[str]:
-        """Return the names of the shocks and exogenous variables, such as a in a = rho*a(-1) + e. These follow from
-        shocks through a short chain of equations with no lead. ``inflation``, if given, is never counted as one."""
+        """Return the shocks, and what follows from them alone, as a does in a = rho*a(-1) + e; but never inflation."""
         exogenous = set(self.system.shocks)
         names_by_equation = [names_of(row) for row in self.rows if not has_lead(row)]
         for _ in range(LONGEST_CHAIN):
@@ -140,8 +131,7 @@ class Linearised:
             feeding -= reporting
 
     def lone_processes(self, names: Collection[str], curve: Collection[int], inflation: str) -> set[str]:
-        """Return those of ``names`` that inflation does not move, and that move it only by standing in the equations
-        at the positions ``curve``."""
+        """Return the ``names`` that inflation does not move, and that move it only through the ``curve``."""
         index = {name: k for k, name in enumerate(self.equations_using)}
         feeding = self.feeding_equations(kept=curve)
         pairs = [(k, index[name]) for k in feeding for name in names_of(self.rows[k])]

@@ -39,10 +39,8 @@ def past_first_order(file: ModFile) -> str:
 
 
 def describe_later_change(file: ModFile, names: set[str]) -> str:
-    """Say how the file changes one of the parameters in ``names`` after calibrating it, such as "estimates xi" or
-    "sets xi again at line 80". Return "" if it changes none."""
+    """Say how the file changes one of ``names`` after calibrating it, as in "estimates xi"; or return ""."""
     contents = file.contents
-    # Each estimated item is a tuple of names: one for a parameter, and two for a correlation.
     estimated = [name for name, *_ in contents.estimated if name in names]
     if estimated:
         return f"estimates {estimated[0]}"

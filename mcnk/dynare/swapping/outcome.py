@@ -1,8 +1,4 @@
-"""What a swap found, and what it changes.
-
-A swap replaces a Phillips curve of the host, the user's model, by a block of mcnk's pricing equations. Theta is the
-share of prices that stay fixed in a period. A curve's helpers are the variables eliminated to form it.
-"""
+"""What a swap found, and what it changes."""
 
 import itertools
 import os
@@ -32,7 +28,7 @@ if TYPE_CHECKING:
 _MOST_VARIABLES = 4
 _MOST_SHOCKS = 8
 _LOOKED_AT_ONCE = 8  # variables, whose responses are computed together
-# Rules of thumb for a difference between responses that is only rounding: in their units, and as a share of the peak.
+# A difference between responses that is only rounding: in their units, and as a share of the peak.
 _ABSOLUTE_ROUNDING, _RELATIVE_ROUNDING = 1e-12, 1e-9
 
 
@@ -47,8 +43,7 @@ class Change(NamedTuple):
 
 
 def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
-    """Return the impulse responses of a few variables before the swap, after it, and under the Calvo pricing that
-    comes closest to the block. If no shock has a standard deviation, each is given one of 1."""
+    """Return a few variables' responses. If no shock has a standard deviation, each is given one of 1."""
     system = file.system
     before = _solve_stage(system, stage="before")
     after = _solve_stage(comparing.with_blocks(system, curves, blocks), stage="after")
@@ -66,7 +61,6 @@ def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[B
     stds = before.stds if before.stds.any() else np.ones(len(before.stds))
     closest_theta = None
     swap_matters = abs(unit_paths["after"] - unit_paths["before"]).max(initial=0) > _ABSOLUTE_ROUNDING
-    # Calvo pricing needs the host's discount factor. A curve's ``tie``, its link to the block, has it if it was found.
     if swap_matters and all(curve.tie.beta for curve in curves):
         closest = closest_calvo(system, curves, period, variables, after=unit_paths["after"], stds=stds)
         if closest:
@@ -91,11 +85,8 @@ def _solve_stage(system: System, stage: str) -> Dynamics:
 
 
 def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
-    """Return the host's variables in the order worth showing: inflation, those that its solving command lists, those
-    in marginal cost, and then the rest. Helpers are left out."""
+    """Inflation comes first, then what the solving command lists, then what is in marginal cost."""
     command = file.contents.solving_command  # such as "stoch_simul y pi"
-    # A relation is a curve as one linear equation, if it could be formed. Its ``forcing`` has the dated variables of
-    # the term that drives inflation.
     relations = [curve.relation for curve in curves if curve.relation]
     names = [
         *(curve.options.inflation for curve in curves),
@@ -111,8 +102,7 @@ def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
 def _worth_showing(
     names: list[str], always: int, paths_of: Callable[[list[str]], dict[str, Array]]
 ) -> list[str]:
-    """Return the first few variables in ``names`` whose responses the swap changes; the first ``always`` are kept in
-    any case. ``paths_of`` gives the responses of a list of variables, before and after the swap."""
+    """Return the first few ``names`` whose responses the swap changes; the first ``always`` in any case."""
     changed: list[str] = []
     for start in range(0, len(names), _LOOKED_AT_ONCE):
         batch = names[start : start + _LOOKED_AT_ONCE]
@@ -207,8 +197,6 @@ class Swap(Printable):
         return tables
 
     def _report(self) -> Report:
-        """Lay out the printed result: each curve with its check, the peak responses, the closest theta and the
-        notes."""
         parts: list[Table | str] = []
         for curve, block in zip(self.curves, self.blocks, strict=True):
             parts += [
@@ -244,7 +232,6 @@ def swap_result(
     output: PathLike | None,
     steady_files: Sequence[str],
 ) -> Swap:
-    """Build the result of ``swap``. ``steady_files`` are the steady-state files written beside ``output``."""
     facts = [
         curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
@@ -264,10 +251,8 @@ def swap_result(
 
 
 def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
-    """Return a curve's inflation variable, equation, place in the file, indexation, beta, theta and marginal cost,
-    under the keys of the JSON output."""
+    """Return what was found of a curve, under the keys of the JSON output."""
     source = file.contents.source
-    # A curve may combine several of the system's equations, at ``equation_positions``. ``position`` is the main one.
     statement = file.contents.equation_statements[curve.position]  # None for an equation that mcnk added
     line = None
     if statement:

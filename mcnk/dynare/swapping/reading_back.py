@@ -111,11 +111,9 @@ def _coefficients(system: System) -> list[dict[Symbol, float]]:
 
 
 def steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:
-    """Say at which of the file's parameter settings or endvals the copy lacks the host's steady state, or return "".
-
-    A lasting change in inflation moves a block along its own long-run curve. So Calvo's stands in for it there, and
-    must give the host's levels if both are linear. A setting that mcnk cannot follow in the host is passed over.
-    """
+    """Say at which of the file's settings the copy lacks the host's steady state, or return "". A lasting change in
+    inflation moves a block along its own long-run curve. So Calvo's stands in for it there, and must give the host's
+    levels if both are linear. A setting that mcnk cannot follow in the host is passed over."""
     contents = file.contents
     settings = list(_distinct_settings(file))
     is_textbook = all(c.theta and c.relation and not c.relation.is_under_trend for c in curves)

@@ -1,11 +1,7 @@
-"""Which equations of a linearised model form a Phillips curve in a given inflation variable.
+"""Which rows of a linearised model form a Phillips curve in inflation p.
 
-With m, z and f an equation's coefficients on p(-1), p and p(+1), and k = (z + sign(z) sqrt(z^2 - 4 m f))/2, it reads
-
-    q = beta q(+1) + X,    where q = p - iota p(-1), iota = -m/k, beta = -f/k, and X is all the rest over -k.
-
-Here p is inflation and iota its indexation. A row is one linearised equation, {dated variable: coefficient}. Helpers
-are the variables that cancel when several equations are summed, such as the reset price.
+With m, z and f a row's coefficients on p(-1), p and p(+1), and k = (z + sign(z) sqrt(z^2 - 4 m f))/2, it reads q = beta
+q(+1) + X, where q = p - iota p(-1), iota = -m/k, beta = -f/k, and X is all the rest over -k.
 """
 
 import math
@@ -24,11 +20,8 @@ _CANCELS = 2e-6  # of the terms that are summed: a steady state that was searche
 
 
 class Relation(NamedTuple):
-    """A weighted sum of equations, each at a shift in time, of which the first has a weight of 1 and no shift.
-
-    ``forcing`` is the forcing term X, and ``scale`` the factor k that multiplies the whole curve. Under unindexed
-    trend inflation there is no such factor, and X is marginal cost.
-    """
+    """A weighted sum of dated equations, in which the ``helpers`` cancel. The first has a weight of 1 and no shift.
+    ``forcing`` is X and ``scale`` is k. Under unindexed trend inflation there is no k, and X is marginal cost."""
 
     weights: Weights
     helpers: frozenset[str]
@@ -45,19 +38,17 @@ class Relation(NamedTuple):
 
     @property
     def position(self) -> int:
-        """The first equation. A swap adds a free variable to it, the wedge, so that the old curve no longer binds."""
+        """The equation that takes the wedge."""
         first_position, _shift = next(iter(self.weights))
         return first_position
 
     @property
     def equation_positions(self) -> list[int]:
-        """The positions of the equations in the sum."""
         return sorted({position for position, _ in self.weights})
 
     @property
     def is_standard(self) -> bool:
         """Whether indexation is between 0 and 1, and beta could be a discount factor."""
-        # The ranges here and below are rules of thumb, and 1e-9 allows for rounding.
         return -1e-9 <= self.iota <= 1 + 1e-9 and 0.9 < self.beta <= 1.02
 
     @property
@@ -108,12 +99,10 @@ def discounted_sum(terms: Row, beta: float) -> Row | None:
 
 
 def names_of(row: Collection[Symbol]) -> set[str]:
-    """Return the variables and shocks in a row, at any date."""
     return {symbol.name for symbol in row}
 
 
 def has_lead(row: Row) -> bool:
-    """Say whether a row holds an expectation."""
     return any(symbol.shift > 0 for symbol in row)
 
 
@@ -133,13 +122,11 @@ def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]
 def as_relation(
     rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
 ) -> Relation | None:
-    """Return the sum of ``rows`` with these ``weights`` as a curve q = beta q(+1) + X, leaving out ``helpers``.
-    Return None if the sum lacks today's or next period's ``inflation``, or has no real k."""
+    """Return a sum of ``rows`` as a curve, or None if it lacks p or p(+1), or has no real k."""
     total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
-    # Multiplied out, k (q - beta q(+1)) has m = -k iota, z = k (1 + beta iota) and f = -k beta. So k^2 - z k + m f =
-    # 0, whose other root is k beta iota. Taking the larger in size for k keeps |beta iota| at most 1. At beta iota =
-    # 1 the discriminant is 0, and rounding may leave it just negative.
+    # k solves k^2 - z k + m f = 0, whose other root is k beta iota. The larger keeps the size of beta iota at most 1.
+    # At 1 the discriminant is 0, and rounding may leave it just negative.
     discriminant = z * z - 4 * m * f
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
@@ -151,7 +138,7 @@ def as_relation(
         if abs(beta - 0.99) < 0.03 and not beta.imag:
             k = -f / float(beta.real)
             total[Symbol(inflation)] = z - k - m * f / k
-    # An elimination leaves small remainders, which are no terms of the curve. Both cut-offs are rules of thumb.
+    # An elimination leaves small remainders, which are no terms of the curve.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
     forcing = {
         symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
@@ -161,19 +148,14 @@ def as_relation(
 
 
 def equation_as_relation(rows: Sequence[Row], position: int, inflation: str) -> Relation | None:
-    """Return the one equation at ``position`` as a curve in ``inflation``, or None if it is none."""
     return as_relation(rows, weights={(position, 0): 1.0}, inflation=inflation)
 
 
 def eliminating_weights(
     rows: Sequence[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
-    """Return the sum of some dated equations, with a weight of 1 on the first, that comes closest to being free of
-    the helpers; and whether it is free of them, and the only such sum.
-
-    ``dated_equations`` lists those equations as (position in ``rows``, shift in time). The sum is returned as
-    their weights, found by least squares on a matrix with a line for each equation and a column for each dated helper.
-    """
+    """Return the weights on some (position, shift), 1 on the first, that best cancel the helpers by least squares; and
+    whether they cancel them, and are the only such weights."""
     first_alone = {dated_equations[0]: 1.0}
     if not helpers:
         return first_alone, True

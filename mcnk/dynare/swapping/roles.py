@@ -21,11 +21,8 @@ _MOST_GROWTH = (
 
 
 class OtherTheta(NamedTuple):
-    """The host at another ``theta``, and the curve that the same equations form there.
-
-    ``slope_growth`` is the factor by which the slope has changed, or None if no term follows Calvo's formula. The
-    curve ``is_hybrid`` if its weights on past and expected inflation have changed too.
-    """
+    """The host and its curve at another ``theta``. ``slope_growth`` is the factor by which the slope has changed, or
+    None if no term follows Calvo's formula. In a hybrid the weights on inflation have changed too."""
 
     model: Linearised
     theta: float
@@ -45,8 +42,7 @@ class Terms(NamedTuple):
 def sorted_terms(
     model: Linearised, relation: Relation, inflation: str, theta: str | None, in_named_cost: Collection[str]
 ) -> Terms:
-    """Sort a curve's terms. ``theta`` is None unless the curve depends on it. Whatever the user put in a named
-    marginal cost stays there."""
+    """``theta`` is None unless the curve depends on it. Whatever is in a named marginal cost stays there."""
     other = _at_another_theta(model, relation, inflation, theta, factors=(0.93, 1.02)) if theta else None
     if relation.is_under_trend:
         followed = dict(relation.followed)
@@ -68,8 +64,7 @@ def sorted_terms(
 def _at_another_theta(
     model: Linearised, relation: Relation, inflation: str, theta: str, factors: tuple[float, float]
 ) -> OtherTheta | None:
-    """Move theta's first parameter by the first of ``factors`` that keeps theta a share. Return None if the host has
-    no steady state there."""
+    """Move theta's first parameter by the first of ``factors`` that leaves a share and a steady state."""
     in_theta = replace(model.system, parameters={}).names_through_definitions([theta])
     for parameter in [name for name in model.system.parameters if name in in_theta][:1]:
         for factor in factors:

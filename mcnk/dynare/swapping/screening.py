@@ -1,10 +1,8 @@
 """List the pairs of a variable and a parameter that could be a Phillips curve's, without solving the model.
 
-Lower a Calvo parameter a little, and the linearised equations give it away: a curve's slope rises as
-(1 - theta)(1 - beta theta)/theta does, and a recursion's weight on the future falls in proportion.
-
-A recursion is a discounted sum such as N = mc*y + beta*theta*N(+1). Each pair costs a search for its curve, so few
-must be listed.
+Lower a Calvo parameter a little, and the linearised equations give it away: a curve's slope rises as (1 - theta)(1 -
+beta theta)/theta does, and a recursion's weight on the future falls in proportion. Each pair costs a search for its
+curve, so few must be listed.
 """
 
 import math
@@ -20,7 +18,6 @@ from mcnk.dynare.swapping.relations import discounted_names, equation_as_relatio
 from mcnk.equations.graph import run_program
 from mcnk.equations.syntax import Symbol
 
-# These limits are rules of thumb.
 _LEAST_THETA, _MOST_THETA = 0.05, 0.985
 _MOST_IN_RECURSIONS = 0.96  # past this they are those of capital or long bonds
 _LOWERED = 0.9  # the factor by which a possible theta is multiplied
@@ -35,8 +32,7 @@ Change = dict[
 
 
 class Pair(NamedTuple):
-    """A possible ``inflation`` variable and Calvo parameter ``theta``, by name. ``is_calvo`` says that the parameter
-    acts as Calvo's does; otherwise raising it only flattens the Phillips curve."""
+    """Unless ``is_calvo``, raising ``theta`` flattens the curve by another formula than Calvo's."""
 
     inflation: str
     theta: str
@@ -44,8 +40,6 @@ class Pair(NamedTuple):
 
 
 class Screen:
-    """Looks over a host's linearised equations."""
-
     def __init__(self, file: ModFile, model: Linearised) -> None:
         self.names = Names(file)
         self._model = model
@@ -57,15 +51,13 @@ class Screen:
         named = filter(self.names.suggest_inflation, self._variables)
         self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
         self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
-        # {name: positions of the equations that depend on it, directly or through a definition}
         self._equations_with: dict[str, list[int]] = {}
         for position, equation in enumerate(model.system.equations):
             for name in model.system.names_through_definitions([equation.text]):
                 self._equations_with.setdefault(name, []).append(position)
 
     def plausible_pairs(self) -> list[Pair]:
-        """Return every plausible pair of an inflation variable and a theta, in the order of the variables. Where one
-        variable has several thetas, the parameter that the model lists later comes first."""
+        """Return the pairs in the order of the variables. Of several thetas, the one listed later comes first."""
         pairs: list[Pair] = []
         for theta in reversed(self._possible_thetas()):
             changes = self._changes_when_lowered(theta)
@@ -94,7 +86,6 @@ class Screen:
         return not self._real_rate_equations.get(inflation, set()).issubset(with_theta)
 
     def _possible_thetas(self) -> list[str]:
-        """Return the parameters whose value could be a share, and that enter an equation with a lead."""
         return [
             name
             for name in self._model.system.parameters
@@ -130,8 +121,7 @@ class Screen:
             discounted = self._discounted_variables(position)
             # A target or a named index stands in the curve just as inflation does.
             for name in [name for name in discounted if not self._follows_the_past(name)] or discounted:
-                # The whole equation may be rescaled, so measure each term's growth against that of x(+1).
-                # NaN, for a lead that vanishes, fits nothing.
+                # The equation may be rescaled, so measure growth against that of x(+1). NaN fits nothing.
                 lead_growth = change[Symbol(name, 1)] or math.nan
                 growths = [factor / lead_growth for symbol, factor in change.items() if symbol.name != name]
                 keeps_its_beta = math.isclose(change[Symbol(name)], lead_growth, rel_tol=1e-6)
@@ -148,8 +138,7 @@ class Screen:
                     yield Pair(name, theta, is_calvo=False)
 
     def _share_that_fits(self, parameter: str, position: int, inflation: str, growths: list[float]) -> str:
-        """Return "xi" or "1-xi", for a ``parameter`` xi: whichever, taken as theta, changes Calvo's slope by one
-        of the factors in ``growths``, at the equation's own beta; or "" if neither does."""
+        """Return "xi" or "1-xi", whichever as theta changes Calvo's slope by one of ``growths``; or else ""."""
         curve = equation_as_relation(self._rows, position, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
@@ -231,10 +220,8 @@ def _reset_prices_in(change: Change, theta: float) -> set[str]:
     reset_weight_growth = (1 - _LOWERED * theta) / (1 - theta)
     least = min(change.values(), default=0)
     most = max(change.values(), default=0)
-    # In an index, the reset price's coefficient gains at least that much on another. Trend inflation shifts the
-    # weights a little, hence the margin.
+    # The reset price's coefficient gains that much on another. The margin is for trend inflation.
     if most < 0.95 * reset_weight_growth * least:
         return set()
-    # The reset price is the name whose coefficients all grew the most, to within 1%.
     grew_less = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
     return names_of(change) - grew_less

@@ -1,8 +1,5 @@
-"""The host's variables that keep their Calvo meaning after a swap, and what still depends on them.
-
-The reset price and the recursions' sums still follow the old theta, as does a price dispersion that the block's could
-not replace. Such variables are called stale. Below, ``variables_in`` lists the variables in each equation.
-"""
+"""The host's variables that keep their Calvo meaning after a swap, and what still depends on them: the reset price, the
+recursions' sums, and a price dispersion that the block's could not replace."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -31,7 +28,6 @@ class Stale(NamedTuple):
 def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
     """Return a ``Stale`` for each curve that leaves some. Refuse any that feed the economy at first order."""
     declared = set(file.contents.declared["var"])
-    # An equation's slopes are its derivatives by dated name, even those that are zero at the steady state.
     variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
 
     def listed(names: set[str]) -> str:
@@ -104,8 +100,7 @@ def _stale_in_curve(
 
 
 def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dict[int, str]:
-    """Return {position: variable} for the equations that only define a variable which the economy does not need.
-    Each comes before those whose variables it uses."""
+    """Return {position: variable} for the equations that only report. Each comes before those that it uses."""
     uses = Counter(name for names in variables_in for name in names)
     reporting: dict[int, str] = {}
     while True:  # setting one equation aside may leave another whose variable nothing else uses

@@ -1,8 +1,4 @@
-"""Give the swapped copy its host's steady state, so that Dynare finds it wherever it found the host's.
-
-The host is the user's .mod file. The copy adds a block of mcnk's pricing equations, and a wedge: a free variable in
-the Phillips curve's equation, which must be zero in the steady state.
-"""
+"""Give the swapped copy its host's steady state, so that Dynare finds it wherever it found the host's."""
 
 import math
 import re
@@ -53,24 +49,19 @@ def steady_file_of(output: Path) -> Path:
 
 
 def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
-    """Return {path: content} for two files beside ``output``: the host's steady-state file under a new name, and a
-    wrapper that calls it without the block's variables. Return {} if the host has no such file."""
+    """Return the host's steady-state file under a new name, and a wrapper that hides the block from it."""
     if not file.contents.steady_file:
         return {}
     new_name = f"{output.stem}_host_steadystate"
     code = read_bytes(file.contents.steady_file, MAX_TEXT_BYTES)
-    # A MATLAB function is named as its file is. So replace NAME in the first "function [ys, ...] = NAME(...)".
     renamed = re.sub(rb"(?m)^(\s*function\b[^\n(=]*=\s*)\w+", rb"\g<1>" + new_name.encode(), code, count=1)
     wrapper = _WRAPPER.format(new=output.stem)
     return {output.with_name(f"{new_name}.m"): renamed, steady_file_of(output): wrapper}
 
 
 def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
-    """Return the curve with the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the
-    search is the host's own at any parameter values. Otherwise return it unchanged; but for a host with
-    steady(nocheck) drop any static equation, with which Dynare would check the steady state after all."""
-    # ``curve.tie`` joins the block to the host. Its ``static``, unless empty, is the equation that replaces the one for
-    # the block's marginal cost in the steady state.
+    """Add the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the host's
+    own. Under steady(nocheck) drop any, since with one Dynare would check the steady state after all."""
     if _is_left_to_the_solver(file):
         static = curve.tie.static or f"{curve.wedge} = 0"
     elif file.contents.has_option("nocheck"):
@@ -81,15 +72,11 @@ def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
 
 
 def initval_insertions(file: ModFile) -> list[Insertion]:
-    """Return the edit that writes the steady state which mcnk found into initval. Return no edit unless initval is
-    only the start of Dynare's search, and differs from that steady state."""
-    # ``why_provisional`` is set if mcnk's parameter values only stand in for those that a run of Dynare would give.
+    """Write the steady state that mcnk found into initval, if that only starts Dynare's search, and differs."""
     if not _is_left_to_the_solver(file) or file.why_provisional or not _initval_only_starts_search(file):
         return []
     contents = file.contents
-    # Reading the file left the solution in ``guess``, without the variables that are zero.
     steady_state = dict(file.system.steady.guess)
-    # The level that initval gives each variable. Its key finds its number, and one that is not known counts as 0.
     initval = {
         name: contents.values.numbers.get(value.key, 0) for name, value in contents.starting_levels.items()
     }
@@ -103,17 +90,14 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
     text = (
         f"\n  // added by mcnk: the steady state that it found, where Dynare's search now starts\n{lines}\n"
     )
-    # The values go before the "end;" of initval. With no such block, a new one goes after the model's "end;".
     initval_statements = [s for s in contents.statements if s.block == "initval"]
     model_statements = [s for s in contents.statements if s.block == "model"]
     block_end = (initval_statements or model_statements)[-1]
-    # The source has its @#include files expanded. ``origins`` gives the file and line where each line was written.
     written_in, _ = contents.source.origin(block_end.start)
     if written_in != contents.source.path:
         return []  # an included file may be one that cannot be edited
     if initval_statements:
         return [Insertion(block_end.start, text)]
-    # ``end`` is the position of the semicolon, and ``after`` puts the text after that line.
     return [Insertion(block_end.end, f"\ninitval;{text}end;\n", after=True)]
 
 
@@ -128,7 +112,6 @@ def _initval_only_starts_search(file: ModFile) -> bool:
     """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
     contents = file.contents
     initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
-    # ``steady_doubt`` is set if the steady state comes from MATLAB code or a saved file, which mcnk cannot follow.
     if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
     commands = [

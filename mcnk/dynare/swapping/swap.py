@@ -1,8 +1,4 @@
-"""Replace the price Phillips curve of a Dynare model with a block.
-
-The model is called the host, and a block is mcnk's pricing equations. ``settings`` are the user's options by name,
-whether given as arguments or in the file's comments.
-"""
+"""Replace the price Phillips curve of a Dynare model with a block."""
 
 import itertools
 import os
@@ -98,8 +94,6 @@ def swap(
         path = Path(host_file(host))  # a bare name may be one of mcnk's example hosts
         settings = settings_of(path, given | {"period": period, "units": units})
         open_questions = [] if calibrations else [_NO_CALIBRATION]
-        # If the period or the calibration is missing, the body still runs, assuming quarters if need be. One error at
-        # its end then asks for all that is missing.
         with asking.period_of(settings, open_questions) as period:
             file = _read_host(path, settings)
             model = Linearised(file.system)
@@ -109,7 +103,6 @@ def swap(
             stale = stale_variables(file, model, curves)
             notes += [left.message for left in stale if not left.feeds]
             for curve in curves:
-                # That is a marginal cost which is right only to first order, in a file that Dynare solves further.
                 traps.refuse_inexact_cost(file, curve)
                 traps.refuse_unknown_beta(file, curve, block)
             matched = None
@@ -151,9 +144,6 @@ def swap(
 
 
 def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
-    """Read the host's .mod file, and refuse one that uses Dynare's loglinear option."""
-    # Also read the parameters that only the settings name. ``lenient`` lets the last value known stand in for one that
-    # only a run of Dynare can give.
     file = read_mod(path, also=asking.expressions_in(settings), lenient=True)
     if file.contents.has_option("loglinear"):
         raise InputError(
@@ -166,8 +156,7 @@ def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
 def _curves_to_replace(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Return the options of each curve to replace, and notes on those that were guessed. If that fails, and
-    ``needs_units`` for a linear host, the error also asks for --units, so that the user is asked only once."""
+    """An error also asks for any --units that are needed, so that the user is asked only once."""
     try:
         return asking.named_curves(file, model, settings, period)
     except InputError as error:
@@ -221,7 +210,6 @@ def _build_blocks(
 def _warning_messages(
     file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
 ) -> list[str]:
-    """Return the warnings on each curve, its check and running the new file. Some may be ""."""
     return [
         message
         for curve, block, check in zip(curves, blocks, checks, strict=True)
@@ -236,8 +224,6 @@ def _warning_messages(
 def _compare_if_possible(
     file: ModFile, curves: list[Curve], blocks: list[Block], period: str
 ) -> Change | None:
-    """Return the responses before and after. There are none under optimal policy; nor, with a warning, if the model
-    has no solution, or values that only a run of Dynare can give."""
     if file.why_provisional:
         warn(f"no responses are shown, since {file.why_provisional}")
     if file.contents.optimal_policy or file.why_provisional:

@@ -43,9 +43,7 @@ def refuse_unknown_beta(file: ModFile, curve: Curve, kind: str) -> None:
 
 
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
-    """Yield warnings on how ``curve`` was read: trend inflation, a theta that cannot be checked, an odd beta, odd
-    terms in marginal cost, and theta in equations outside all the replaced ``curves``. They hold whether mcnk or
-    Dynare solves the model."""
+    """Yield the warnings on how ``curve`` was read, which hold whether mcnk or Dynare solves the model."""
     relation, inflation = curve.relation, curve.options.inflation
     if relation is None or relation.is_under_trend:
         taken = " Marginal cost was taken from the recursions' flows, at the file's parameter values."
@@ -68,8 +66,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     )
     beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
-    # Any weights on past and expected inflation can be read as an iota and a beta, so trust that reading only if beta
-    # is a name or gives a usual rate.
+    # Any weights on inflation can be read as an iota and a beta, so trust only a named beta or a usual rate.
     moves = curve.terms.other and curve.terms.other.is_hybrid
     if moves or (relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08)):
         whose = (
@@ -106,7 +103,6 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
 
 
 def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
-    """Yield a warning if the swap's check failed, and one if no shock moves inflation."""
     if check.status == "failed":
         yield (
             f"the check failed: {check.explanation}. The size of marginal cost, and with it every result, may "
@@ -121,11 +117,9 @@ def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
 
 
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
-    """Yield the warnings about running the swapped file in Dynare: values set by position, a theta or beta that the
-    file changes later, an order of approximation that does not suit the block, and bounds."""
+    """Yield the warnings about running the copy in Dynare."""
     contents = file.contents
     for statement in contents.statements:
-        # MATLAB code such as "oo_.steady_state = [1; 0; 0]".
         if statement.keyword == "matlab" and re.search(
             r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text
         ):
@@ -166,7 +160,6 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
 def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
     beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     shorthands = {**file.system.shorthands, **curve.tie.shorthands}
-    # A system with no equations, made only to follow the shorthands' definitions.
     return System(variables=(), equations=(), shorthands=shorthands).names_through_definitions([beta_formula])
 
 

@@ -1,11 +1,8 @@
 """Marginal cost in Calvo's recursions under trend inflation that is not indexed.
 
 The recursions are N_i = (flow)_i + r_i g^(a_i) N_i(+1), for costs and for revenue, where g is inflation that is not
-indexed. Without a trend in g both r_i are beta theta, and eliminating the helpers leaves the textbook curve. With
-one, no such curve exists, but marginal cost is still the log ratio of the two flows.
-
-N_i is a discounted sum, its flow is this period's term, r_i is the weight on its next value, and a_i the exponent on
-inflation.
+indexed. Without a trend in g both r_i are beta theta, and eliminating the helpers leaves the textbook curve. With one,
+no such curve exists, but marginal cost is still the log ratio of the two flows.
 """
 
 import math
@@ -18,12 +15,8 @@ from mcnk.equations.syntax import Symbol
 def relation_from_recursions(
     rows: Sequence[Row], members: Sequence[int], helpers: frozenset[str], inflation: str, theta: float
 ) -> Relation | None:
-    """Return the recursions as a ``Relation`` whose forcing term is marginal cost, or None if they lack that form.
-
-    Marginal cost is the lasting change in the reset price, if firms expected no change in inflation. ``members`` are
-    the positions in ``rows`` of the two recursions, the reset price and the price index, and ``helpers`` the
-    variables to eliminate. Beta follows from the two r_i = beta theta g^(a_i), by solving out the trend g.
-    """
+    """Return a ``Relation`` whose X is marginal cost: the lasting change in the reset price, if firms expected no
+    change in inflation. ``members`` are the two recursions, the reset price and the price index."""
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
     has_lagged_helper = any(
@@ -55,8 +48,7 @@ def relation_from_recursions(
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
     discounts = [_weight_on_future(rows[k], helpers) for k in recursions]  # the r_i
-    # With no change in expected inflation, the weighted sum reads
-    #     on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0,    where iota is the indexation.
+    # The weighted sum then reads on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0.
     on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
     on_past_inflation = sum(weight_of[k] * rows[k].get(before, 0) for k in static)
     if not (on_inflation and all(0 < r < 1 for r in discounts)):
@@ -94,7 +86,7 @@ def relation_from_recursions(
     possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
     for symbol in dict.fromkeys(possible_costs):
         parts = [weight_of[k] * lasting_rows[k].get(symbol, 0) for k in members]
-        # A sum below 1e-4 of its parts counts as cancelled, here and below. That is a rule of thumb.
+        # A sum below 1e-4 of its parts counts as cancelled, here and below.
         survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))
         # A discount factor multiplies the future of both recursions alike, and is no cost. The two recursions enter
         # the sum with opposite signs, so its two elasticities add up to zero.

@@ -1,8 +1,7 @@
 """Write a model as a Dynare .mod file.
 
-A block is the pricing equations, and its host the model around them. A ``task`` is what Dynare is to do: repeat the
-search for an optimal rule, simulate a scenario, or (None) run stoch_simul. ``renamed`` gives the file's
-replacement for each name that Dynare reserves. Nodes are the points of the nonlinear block's numerical integrals.
+A ``task`` is what Dynare is to do: search for an optimal rule, simulate a scenario, or (None) run stoch_simul.
+``renamed`` gives the file's replacement for each name that Dynare reserves.
 """
 
 import os
@@ -48,7 +47,6 @@ def with_nonlinear_equations(system: System) -> System:
 
 def check_writable(system: System) -> None:
     """Refuse a nonlinear block that Dynare could not use."""
-    # A part is a group of nonlinear equations, such as one sector's firms. The system holds them linearised too.
     if any(part.to_first_order for part in system.parts):
         raise InputError(
             "in this nonlinear host, the marginal cost that mcnk finds is right only to first order, and the nonlinear "
@@ -65,12 +63,10 @@ def check_writable(system: System) -> None:
 
 
 def model_text(model: Model, task: Task = None, order: int = 1) -> str:
-    """Return the text of a complete .mod file. It ends in the commands for ``task``; with none, in those for optimal
-    policy or in stoch_simul. ``order`` is that of Dynare's approximation."""
+    """Return a complete .mod file, which ends in the commands for ``task``, optimal policy or stoch_simul."""
     host = model.host
     law_of_motion = simulator_of(model).law  # solving refuses a model with no unique equilibrium
-    # Optimal policy is left to Dynare's own commands only at first order, and with no other task. problem_for_dynare
-    # also gives None unless the model has a planner, is linear with no floor, and its loss is a sum of squares.
+    # Optimal policy is left to Dynare's own commands only at first order, and with no other task.
     planner_problem = None if task or order > 1 else optimal_policy.problem_for_dynare(model)
     header = [
         host.name,
@@ -123,8 +119,7 @@ def _system_for(model: Model, task: Task) -> System:
     """Return the model's equations, with the nonlinear block in full. A simulation keeps the nodes that solved it. For
     a rule's search, parameters that depend on the rule's coefficients become model-local variables."""
     system = model.host.system
-    # Nonlinear equations must know whether the host is in fractions or per cent. A simulation's parts know already;
-    # for any other task, with_units settles that, or refuses.
+    # Nonlinear equations must know the host's units. A simulation's parts know them already.
     nonlinear_parts = task.parts if isinstance(task, Simulation) else with_units(system).parts
     system = with_nonlinear_equations(replace(system, parts=tuple(nonlinear_parts)))
     if isinstance(task, OptimalRule):
@@ -134,8 +129,7 @@ def _system_for(model: Model, task: Task) -> System:
 
 
 def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
-    """Return the system without the shocks that no equation holds, which Dynare refuses, and their names."""
-    # The names in the equations, and in the definitions of those names.
+    """Dynare refuses a shock that no equation holds."""
     used = system.names_through_definitions(equation.text for equation in system.equations)
     shocks = {name: std for name, std in system.shocks.items() if name in used}
     correlations = {pair: value for pair, value in system.correlations.items() if set(pair) <= used}
@@ -144,7 +138,6 @@ def _without_unused_shocks(system: System) -> tuple[System, list[str]]:
 
 
 def _model_opening(system: System, is_simulation: bool) -> str:
-    """Return the first line of the model block."""
     if system.parts:  # it has the nonlinear block
         # With bytecode, Dynare solves its perfect-foresight path several times quicker.
         return "model(bytecode);" if is_simulation else "model;"
@@ -152,8 +145,7 @@ def _model_opening(system: System, is_simulation: bool) -> str:
 
 
 def swapped_block_text(block: Block, system: System, replaced: str, marginal_cost: str) -> str:
-    """Return the text of a pricing block that goes into its host's own .mod file. ``replaced`` names the host's
-    Phillips curve, which stays but no longer binds: a free variable, the wedge, absorbs it."""
+    """Return the text of a block that goes into its host's own file. ``replaced`` names the host's curve."""
     header = [
         f"In place of {replaced}, which the wedge makes slack: {block.title}.",
         f"One period is a {block.period}. Marginal cost, in deviations, is {marginal_cost}.",
@@ -174,8 +166,7 @@ def refuse_to_overwrite_handwritten(path: PathLike) -> None:
 
 
 def block_text(block: Block, system: System, file_name: str) -> str:
-    """Return the text of a file for the host to @#include. ``system`` holds the pricing block's equations, joined to
-    the host's inflation and marginal cost."""
+    """Return the text of a file for the host to @#include."""
     # One unit of the host as a fraction: 0.01 for per cent. Only the nonlinear block depends on it.
     unit = system.parts[0].unit if system.parts else None
     system = with_nonlinear_equations(system)
@@ -206,19 +197,14 @@ def _notes_for_file(block: Block) -> list[str]:
 
 
 def _with_steady_state(system: System, solved_system: System, needs_levels: bool) -> tuple[System, bool]:
-    """Return ``system`` with the steady state to write, and whether a variable drifts, so that there is none.
-
-    The levels come from ``solved_system``, the model as mcnk holds it. A linear model gets them only if it
-    ``needs_levels``, as with a unit root. ``guess`` is written as initval, and ``assignments`` as steady_state_model.
-    """
+    """Return ``system`` with the steady state of ``solved_system``, and whether a variable drifts, so that there is
+    none. A linear model gets levels only if it ``needs_levels``, as with a unit root."""
     steady = system.steady
     coefficients = pencil_of(solved_system).coefficients
     if steady.linear and not needs_levels:
         # Dynare finds the variables' levels itself, so only those of the shocks are written.
         shock_levels = tuple((name, level) for name, level in steady.guess if name in system.shocks)
         return replace(system, steady=steady._replace(guess=shock_levels)), False
-    # The steady-state value of each node of the equations' expression graph, where coefficients.levels gives the node
-    # of each variable and shock. These nodes are unrelated to those of the integrals.
     node_values = coefficients.evaluate(solved_system.parameters, find_steady_state=True)
     drifts = coefficients.largest_residual(node_values) > DYNARE_TOLERANCE
     if steady.assignments:  # the host has its own steady_state_model
@@ -235,8 +221,7 @@ def _with_steady_state(system: System, solved_system: System, needs_levels: bool
 def _shock_lines(
     system: System, solved_system: System, renamed: Mapping[str, str], task: Task
 ) -> Iterator[str]:
-    """Yield the lines of the shocks block: sizes and correlations, or a simulation's values by period. A
-    simulation has a column for each shock of ``solved_system``; the written ``system`` may rename or lack some."""
+    """A simulation has a column for each shock of ``solved_system``; ``system`` may rename or lack some."""
     if not isinstance(task, Simulation):
         for shock, std in system.shocks.items():
             yield f"  var {shock}; stderr {_value_text(std)};"
@@ -260,7 +245,6 @@ def _steady_commands(drifts: bool, is_simulation: bool) -> str:
 
 
 def _reported_variables(model: Model, renamed: Mapping[str, str]) -> str:
-    """List the model's reported variables as the file names them, each once."""
     variables = [renamed.get(name, name) for name in model.host.outputs.values()]
     return " ".join(dict.fromkeys(variables))
 
@@ -268,7 +252,6 @@ def _reported_variables(model: Model, renamed: Mapping[str, str]) -> str:
 def _solving_commands(
     model: Model, system: System, renamed: Mapping[str, str], task: Task, order: int
 ) -> str:
-    """Return the file's last commands: a perfect-foresight simulation, osr for a rule, or else stoch_simul."""
     if isinstance(task, Simulation):
         shocks = list(model.host.system.shocks)
         return simulation.commands(task, shocks=shocks, system=system, renamed=renamed)
@@ -282,7 +265,6 @@ def _solving_commands(
 
 
 def _assignment_block(keyword: str, values: Sequence[tuple[str, float | str]]) -> str:
-    """Return a block such as initval that sets these values, or "" if there are none."""
     if not values:
         return ""
     lines = [f"  {name} = {_value_text(value)};" for name, value in values]
@@ -317,7 +299,6 @@ def _with_meanings(line_by_name: Mapping[str, str], system: System) -> list[str]
 
 
 def _declarations(system: System) -> list[str]:
-    """Return the sections var, varexo and parameters, the last with its values."""
     sections = []
     for keyword, names in (("var", system.variables), ("varexo", system.shocks)):
         if names:

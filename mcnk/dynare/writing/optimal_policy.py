@@ -30,8 +30,7 @@ class Problem(NamedTuple):
     discount: float
 
     def commands(self, renamed: Mapping[str, str], options: str, variables: str) -> str:
-        """Return the commands that solve it, and report ``variables``. ``options`` are those of stoch_simul, and
-        ``renamed`` gives the file's names for those that Dynare reserves."""
+        """Return the commands that solve it, and report ``variables``. ``options`` are those of stoch_simul."""
         instrument = renamed.get(self.instrument, self.instrument)
         planner_options = f"instruments = ({instrument}), planner_discount = {self.discount!r}"
         lines = [f"planner_objective {rename(self.objective, renamed)};"]
@@ -58,8 +57,6 @@ def problem_for_dynare(model: Model) -> Problem | None:
     # ``pricing`` has any weights on the loss from price dispersion and menu costs, which is no sum of squares.
     if policy.loss.pricing or host.has_floor:
         return None
-    # An equation's ``static`` is another that replaces it in the steady state. ``parts`` are nonlinear pricing
-    # equations, and ``steady.linear`` says that the other equations are linear.
     has_static_equations = any(equation.static for equation in system.equations)
     if system.parts or not system.steady.linear or has_static_equations:
         return None
@@ -77,8 +74,7 @@ def problem_for_dynare(model: Model) -> Problem | None:
 
     steady = system.steady
     if not steady.assignments and any(levels.values()):
-        # Without the rule, Dynare may not find the steady state by itself. Assignments are the (name, formula) lines
-        # of a steady_state_model block.
+        # Without the rule, Dynare may not find the steady state by itself.
         steady = steady._replace(assignments=tuple((name, repr(levels[name])) for name in system.variables))
     return Problem(
         policy=policy.name,

@@ -51,9 +51,7 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
 
 
 def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
-    """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds. ``renamed`` gives
-    the file's names for those that Dynare reserves."""
-    # The loss knows variables by the labels that results show. ``outputs`` has the equations' name for each.
+    """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds."""
     variable_by_label = {label: renamed.get(name, name) for label, name in model.host.outputs.items()}
     scale = 1e6 / rule.loss if rule.loss else 1.0  # so that the least loss is about a million
     optimum = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())

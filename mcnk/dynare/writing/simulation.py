@@ -108,8 +108,7 @@ class Simulation(NamedTuple):
 def commands(
     simulation: Simulation, shocks: Sequence[str], system: System, renamed: Mapping[str, str]
 ) -> str:
-    """Return the Dynare commands that solve a simulation. ``shocks`` names the columns of its innovations. ``system``
-    is as the file holds it, and ``renamed`` maps each name that Dynare reserves to its replacement there."""
+    """Return the commands that solve a simulation. ``shocks`` names the columns of its innovations."""
     setup = _SETUP.format(periods=simulation.periods)
     first_guess = {renamed.get(name, name): path for name, path in simulation.start.items()}
     moving_variables = [name for name in system.variables if name in first_guess and first_guess[name].any()]
