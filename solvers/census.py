@@ -28,7 +28,7 @@ from census_dynare import PERIODS, Dynare
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
-from mcnk.dynare.swapping.asking import named_curves
+from mcnk.dynare.swapping.asking import curves_in
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
@@ -104,11 +104,15 @@ def found_names(model: Path, label: Label) -> str:
     kind = "Several curves" if len(right) > 1 else "Only a slope" if has_only_slope else "One Calvo curve"
     try:
         file = read_mod(model, lenient=True)
-        (chosen,), notes = named_curves(file, Linearised(file.system), {}, label["period"] or "quarter")
+        (chosen,), notes = curves_in(file, Linearised(file.system), {}, label["period"] or "quarter")
     except mcnk.McnkError as error:
         is_listed = all(f"  --inflation {name} --theta {theta}  " in str(error) for name, theta in right)
         return f"{kind}, the right choice is listed" if is_listed else f"{kind}, not found: {error}"
-    return f"{kind}, found" if right == [(chosen.inflation, chosen.theta)] else f"WRONG CURVE: {notes}"
+    return (
+        f"{kind}, found"
+        if right == [(chosen.options.inflation, chosen.options.theta)]
+        else f"WRONG CURVE: {notes}"
+    )
 
 
 @cache

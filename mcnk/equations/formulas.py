@@ -1,4 +1,4 @@
-"""Write the slots of a graph back in Dynare's notation."""
+"""Write the slots of a graph, or a parsed expression, back in Dynare's notation."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.graph import BINARY, ZERO, Graph, Node
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree
 
 _RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 # The least rank that a left operand needs to go without brackets. So -a + b has none, and (-a)*b and (a^b)^c do.
@@ -41,7 +42,7 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
     texts: dict[Node, _Text] = {}  # how later formulas write each slot
     formulas: dict[str, str] = {}
     for node in nodes:
-        formula = texts[node] = _text_of(graph, node, texts)
+        formula = texts[node] = _slot_text(graph, node, texts)
         is_long = len(formula.text) > _SHORT
         names = [name for name, output in outputs.items() if output == node]
         is_shared_part = is_long and uses[node] > 1 and node not in graph.names
@@ -53,25 +54,52 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
     return formulas
 
 
-def _text_of(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
-    if node in graph.names or node not in graph.steps:  # a name or a number
-        text = graph.names.get(node) or repr(graph.values[node]).removesuffix(".0")
-        return _Text(text, _NEGATED if text.startswith("-") else _ATOM)
+def formula_of(tree: Tree) -> str:
+    """Return a parsed expression as text."""
+    return _tree_text(tree).text
+
+
+def _tree_text(tree: Tree) -> _Text:
+    if isinstance(tree, Operation):
+        return _applied(tree.operator, *map(_tree_text, tree.arguments))
+    if not isinstance(tree, Sum):
+        return _atom(str(tree) if isinstance(tree, Symbol) else tree)
+    (sign, first), *others = tree.terms
+    total = _tree_text(first) if sign > 0 else _applied("-", _tree_text(first))
+    for sign, term in others:
+        total = _applied("+" if sign > 0 else "-", total, _tree_text(term))
+    return total
+
+
+def _slot_text(graph: Graph, node: Node, texts: dict[Node, _Text]) -> _Text:
+    if node in graph.names or node not in graph.steps:
+        return _atom(graph.names.get(node) or graph.values[node])
     step, first, second = graph.steps[node]
-    left, right = texts[first], texts[second]
     if step == "-" and first == ZERO:  # the graph holds -x as 0 - x
-        return _Text("-" + right.bracketed_below(_RANK["*"]), _NEGATED)
-    if step in _RANK:
-        rank = _RANK[step]
-        operator = f" {step} " if step in "+-" else step
-        # On the right an equal rank needs brackets too, as in a - (b - c).
-        text = left.bracketed_below(_RANK_ON_THE_LEFT[step]) + operator + right.bracketed_below(rank + 1)
-        return _Text(text, _NEGATED if text.startswith("-") else rank)
-    if step.isalnum():  # a function
-        arguments = f"{left.text}, {right.text}" if step in BINARY else left.text  # two for max and min
-        return _Text(f"{step}({arguments})", _ATOM)
-    comparison = f"{left.bracketed_below(_RANK['+'])} {step} {right.bracketed_below(_RANK['+'])}"
-    return _Text(f"({comparison})", _ATOM)
+        return _applied(step, texts[second])
+    is_unary = step.isalnum() and step not in BINARY
+    return _applied(step, texts[first]) if is_unary else _applied(step, texts[first], texts[second])
+
+
+def _atom(name_or_number: str | float) -> _Text:
+    text = str(name_or_number).removesuffix(".0")
+    return _Text(text, _NEGATED if text.startswith("-") else _ATOM)
+
+
+def _applied(step: str, *operands: _Text) -> _Text:
+    if step[0].isalpha():
+        return _Text(f"{step}({', '.join(operand.text for operand in operands)})", _ATOM)
+    if len(operands) == 1:
+        return _Text("-" + operands[0].bracketed_below(_RANK["*"]), _NEGATED)
+    left, right = operands
+    if step not in _RANK:  # a comparison
+        return _Text(
+            f"({left.bracketed_below(_RANK['+'])} {step} {right.bracketed_below(_RANK['+'])})", _ATOM
+        )
+    operator = f" {step} " if step in "+-" else step
+    # On the right an equal rank needs brackets too, as in a - (b - c).
+    text = left.bracketed_below(_RANK_ON_THE_LEFT[step]) + operator + right.bracketed_below(_RANK[step] + 1)
+    return _Text(text, _NEGATED if text.startswith("-") else _RANK[step])
 
 
 def short_formula(coefficients: Coefficients, node: Node) -> str | None:

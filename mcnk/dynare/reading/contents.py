@@ -107,7 +107,7 @@ class Contents:
             text,
             lambda symbol: str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in stocks else None,
         )
-        return re.sub(r"(?i)(steady_state\(\w+)\([-+]\d+\)\)", r"\1)", moved)
+        return re.sub(r"(?i)(steady_state\( ?\w+)\([-+]\d+\)", r"\1", moved)
 
     def calibrated(self, names: tuple[str, ...]) -> float:
         """Return the value of a parameter, a shock's std or a pair's correlation; or NaN if it has none."""
@@ -116,13 +116,12 @@ class Contents:
 
     def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
         """For "var", ``var y c;`` gives ["y", "c"]. ``with_option="log"`` keeps only the likes of ``var(log) y;``."""
-        statements = [statement for statement in self.statements if statement.keyword == keyword]
-        if with_option:
-            statements = [statement for statement in statements if with_option in statement.options]
-        names = []
-        for statement in statements:
-            names += declared_names(statement.text)
-        return names
+        chosen = [s for s in self.statements if s.keyword == keyword and with_option in ("", *s.options)]
+        return [name for statement in chosen for name in declared_names(statement.text)]
+
+    def statements_in(self, block: str) -> list[Statement]:
+        """Return the statements of every such block, from the first opening to the last ``end``."""
+        return [statement for statement in self.statements if statement.block == block]
 
     def first_statement(self, *keywords: str) -> Statement | None:
         """Return the first command, or opening of a block, that has one of ``keywords``."""

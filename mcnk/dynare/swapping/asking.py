@@ -1,15 +1,18 @@
 """Settle the options that a swap needs, and ask for all that are missing in one message."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from mcnk.base.errors import InputError, McnkError
+from mcnk.base.errors import InputError, McnkError, for_message
 from mcnk.base.periods import checked_period
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.curves import CurveOptions, curve_options
-from mcnk.dynare.swapping.guessing import USUAL_THETA, Guesser
+from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
+from mcnk.dynare.swapping.guessing import Guesser
 from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of
+from mcnk.equations.syntax import NAME
 
 _EXAMPLES = {"period": "quarter", "inflation": "pinf", "marginal_cost": "mc"}
 
@@ -51,35 +54,67 @@ def expressions_in(settings: Mapping[str, Any]) -> list[str]:
     return [str(settings[key]) for key in ("inflation", "theta", "marginal_cost") if key in settings]
 
 
-def named_curves(
+def curves_in(
+    file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool = False
+) -> tuple[list[Curve], list[str]]:
+    """Return the curves to replace, and notes on what was guessed. An error asks for --units too, if needed."""
+    try:
+        wanted, notes = _named_curves(file, model, settings, period)
+    except InputError as error:
+        if needs_units and "units" not in settings and file.system.steady.linear:
+            raise joint_error([str(error), UNITS_QUESTION]) from None
+        raise
+    return find_curves(file, model, wanted, unit=unit_of(settings.get("units"))), notes
+
+
+def _named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
 ) -> tuple[list[CurveOptions], list[str]]:
-    """Return the options of each curve to replace, and notes on those that were guessed."""
     # A file with one of Dynare's commands for optimal policy rightly lacks an equation: the policy rule.
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
             "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
             "--economy, with --marginal-cost and no --theta."
         )
-    inflation, theta, equation, cost = map(settings.get, ("inflation", "theta", "equation", "marginal_cost"))
-    # Nothing need be guessed: beside inflation, either theta or marginal cost is enough for a swap.
-    if inflation is not None and (theta is not None or cost is not None):
-        return curve_options(inflation, theta, equation, marginal_cost=cost), []
-
-    # ``curve_options`` checks complete options only, so it gets stand-ins for what is missing.
-    stand_in_inflation = _stand_in_names(theta) if inflation is None else inflation
-    stand_in_theta = USUAL_THETA if theta is None else theta
-    incomplete = curve_options(stand_in_inflation, stand_in_theta, equation, marginal_cost=cost)
-    if inflation is None:
-        incomplete = [options._replace(inflation="") for options in incomplete]
-    if theta is None:
-        incomplete = [options._replace(theta=None) for options in incomplete]
+    wanted = _options_by_curve(settings)
+    # Beside inflation, either theta or marginal cost is enough for a swap.
+    if "inflation" in settings and settings.keys() & {"theta", "marginal_cost"}:
+        return wanted, []
     guesser = Guesser(file, model, period)
-    completed = [guesser.complete_options(options) for options in incomplete]
-    return completed, guesser.notes
+    return [guesser.complete_options(options) for options in wanted], guesser.notes
 
 
-def _stand_in_names(theta: Any) -> list[str]:
-    thetas = theta.split(",") if isinstance(theta, str) else theta
-    count = len(thetas) if isinstance(thetas, list | tuple) else 1
-    return [f"p{k}" for k in range(count)]
+def _options_by_curve(settings: Mapping[str, Any]) -> list[CurveOptions]:
+    """Each option has a value for each curve, but one theta serves all. A missing inflation is ""."""
+
+    def listed(key: str, by_commas: bool = False) -> list[str]:
+        given = settings.get(key, [])
+        given = given.split(",") if by_commas and isinstance(given, str) else given
+        return [str(value).strip() for value in (given if isinstance(given, list | tuple) else [given])]
+
+    names, thetas = listed("inflation", by_commas=True), listed("theta", by_commas=True)
+    if "inflation" not in settings:
+        names = [""] * max(len(thetas), 1)
+    elif not (names and all(re.fullmatch(NAME, name) for name in names) and len(set(names)) == len(names)):
+        raise InputError(
+            f"--inflation is {for_message(settings['inflation'])}. For a swap it is the name of the variable in the "
+            "Phillips curve, such as --inflation pinf; mcnk finds any indexation itself."
+        )
+
+    def for_each_curve(option: str, values: list[str]) -> list[str | None]:
+        if values and len(values) != len(names):
+            raise InputError(
+                f"--inflation names {len(names)} curves, and {option} has {len(values)} values. Give one for each."
+            )
+        return [value or None for value in values or [""] * len(names)]
+
+    shares = for_each_curve("--theta", thetas * len(names) if len(thetas) == 1 else thetas)
+    equations = for_each_curve("--equation", listed("equation"))
+    costs = for_each_curve("--marginal-cost", listed("marginal_cost"))
+    is_guessed = "theta" not in settings and not settings.keys() >= {"inflation", "marginal_cost"}
+    if not is_guessed and (None, None) in zip(shares, costs, strict=True):
+        raise InputError(
+            "give --theta: the host's Calvo parameter, or a number such as 0.75 if it has none. The curve shows "
+            "only its slope times marginal cost, and theta parts the two."
+        )
+    return list(map(CurveOptions, names, shares, equations, costs))

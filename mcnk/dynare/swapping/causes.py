@@ -18,7 +18,7 @@ def wrong_inflation_message(model: Linearised, curve: Curve) -> str:
 
     exogenous = model.exogenous_names(inflation)
     rivals = {symbol.name for symbol in curve.terms.followed if symbol.shift == 1} - exogenous
-    for row in (model.rows[k] for k in model.equations_using[inflation] if rivals):
+    for row in model.rows_with(inflation) if rivals else ():
         # A curve in inflation less a target reads the same in either. The target is the one that looks back.
         today = {symbol.name for symbol in row if symbol.shift >= 0} - exogenous
         smoothed = rivals if Symbol(inflation, -1) in row else set()

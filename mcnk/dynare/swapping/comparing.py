@@ -43,8 +43,7 @@ class Check(NamedTuple):
 
 def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
     """Return the responses to a unit innovation, by shock, period and variable."""
-    solution = solution_of(system)
-    return solution.responses(variable_positions(system, variables), horizon)
+    return solution_of(system).responses(variable_positions(system, variables), horizon)
 
 
 def solution_of(system: System) -> Dynamics:
@@ -101,7 +100,7 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
     swap = swapped or (lambda block: with_blocks(model.system, [curve], [block]))
     if other:
         why = "the weights on past and expected inflation move with theta, and the block keeps the host's"
-    elif set(curve.equation_positions).isdisjoint(curve.with_theta):
+    elif not curve.depends_on_theta:
         why = "the curve does not depend on a parameter named in --theta"
     else:
         why = "the host has no steady state at another value of --theta"
@@ -222,7 +221,7 @@ def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
     scales = dict(zip(system.variables, largest, strict=True))
 
     def beside(name: str) -> list[float]:
-        rows = [model.rows[k] for k in model.equations_using[name]]
+        rows = model.rows_with(name)
         own = [max(abs(value) for symbol, value in row.items() if symbol.name == name) for row in rows]
         return [
             max(abs(value) * scales.get(symbol.name, 0) for symbol, value in row.items()) / size

@@ -37,10 +37,7 @@ def check_output_path(file: ModFile, output: Path) -> None:
     mod_text.refuse_to_overwrite_handwritten(output)
     # Dynare takes the steady state of NAME.mod from NAME_steadystate.m, whenever that file exists.
     steady_file = steady.steady_file_of(output)
-    if not steady_file.exists():
-        return
-    steady_code = read_bytes(steady_file, MAX_TEXT_BYTES)
-    if b"Written by mcnk" not in steady_code:
+    if steady_file.exists() and b"Written by mcnk" not in read_bytes(steady_file, MAX_TEXT_BYTES):
         raise InputError(
             f"{steady_file} would serve as the new file's steady state, and mcnk did not write it. Choose "
             "another name."
@@ -50,7 +47,7 @@ def check_output_path(file: ModFile, output: Path) -> None:
 def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_full: bool = True) -> bytes:
     """Return the text of the copy. Unless ``in_full``, a nonlinear block has its first-order form."""
     contents = file.contents
-    model_statements = [statement for statement in contents.statements if statement.block == "model"]
+    model_statements = contents.statements_in("model")
     wedges = " ".join(wedge for curve in curves for wedge in curve.wedges.values())
     insertions = [
         Insertion(
@@ -67,11 +64,7 @@ def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_
         text = _block_text(file, curve, block, _in_files_timing(contents, system))
         insertions.append(Insertion(model_statements[-1].end, f"\n\n{text}", after=True))
     added = [*wedges.split(), *(name for system in systems for name in system.variables)]
-    insertions += [
-        *holding,
-        *experiments.history_insertions(contents, added),
-        *steady.initval_insertions(file),
-    ]
+    insertions += holding + experiments.history_insertions(contents, added) + steady.initval_insertions(file)
     return with_insertions(contents.source, insertions)
 
 
@@ -97,9 +90,7 @@ def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
     option_pattern = re.compile(
         rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b"
     )
-    openings = [
-        statement for statement in contents.statements if statement.keyword in ("open", "model_options")
-    ]
+    openings = [s for s in contents.statements if s.keyword in ("open", "model_options")]
     matches = [option_pattern.match(contents.source.text, statement.start) for statement in openings]
     return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
@@ -123,9 +114,7 @@ def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> S
     # Code that runs through all of Dynare's parameters must not meet new ones.
     if any(s.keyword == "matlab" and _USES_ALL_PARAMETERS.search(s.text) for s in file.contents.statements):
         numbers = {name: str(value) for name, value in block_system.parameters.items()}
-        block_system = replace(
-            block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands)
-        )
+        return replace(block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands))
     return block_system
 
 

@@ -12,10 +12,10 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
-from mcnk.dynare.swapping.expressions import held_steady, residual_tree, text_of, value_at
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.expressions import held_steady, residual_tree, value_at
+from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
 from mcnk.dynare.swapping.relations import Relation, has_lead
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
+from mcnk.equations.formulas import formula_of
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, substitute_symbols
 
@@ -157,7 +157,7 @@ def _cost_from_flows(
     factors = _cost_from_factors(model, terms, remainders) if remainders.keys() <= in_terms else None
     if factors is None:
         return None
-    log_ratio = deviation_text(model, text_of(flow_ratio), in_logs=True)
+    log_ratio = deviation_text(model, formula_of(flow_ratio), in_logs=True)
     return {log_ratio: weight} | factors
 
 
@@ -221,5 +221,4 @@ def _is_geometric(path: Sequence[float]) -> bool:
 
 
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
-    expansion = model.coefficients.expand(text_of(tree))
-    return {symbol: slope for symbol, slope in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
+    return dated_slopes(model.coefficients.expand(formula_of(tree)))

@@ -16,12 +16,7 @@ from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.costs import (
-    deviation_text,
-    exact_marginal_cost,
-    in_steady_state,
-    weighted_deviation,
-)
+from mcnk.dynare.swapping.costs import deviation_text, exact_marginal_cost, weighted_deviation
 from mcnk.dynare.swapping.finding import Finder
 from mcnk.dynare.swapping.formulas import Formulas
 from mcnk.dynare.swapping.linearised import Linearised
@@ -30,7 +25,7 @@ from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounte
 from mcnk.dynare.swapping.roles import Terms, sorted_terms
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.graph import Node
-from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
+from mcnk.equations.syntax import Symbol, names_in
 from mcnk.equations.system import System
 
 
@@ -68,6 +63,10 @@ class Curve(NamedTuple):
         return self.relation.equation_positions if self.relation else [self.position]
 
     @property
+    def depends_on_theta(self) -> bool:
+        return not set(self.equation_positions).isdisjoint(self.with_theta)
+
+    @property
     def wedge(self) -> str:
         return f"{self.tie.prefix}wedge"
 
@@ -77,42 +76,6 @@ class Curve(NamedTuple):
         if self.dispersion_position is None:
             return {self.position: self.wedge}
         return {self.position: self.wedge, self.dispersion_position: f"{self.tie.prefix}dispersion_wedge"}
-
-
-def curve_options(inflation: Any, theta: Any, equation: Any, marginal_cost: Any) -> list[CurveOptions]:
-    """Return the options of each curve. Each argument has a value for each, or is None; one theta serves all."""
-
-    listed = inflation if isinstance(inflation, list | tuple) else str(inflation or "").split(",")
-    names = [str(name).strip() for name in listed]
-    if not (names and all(re.fullmatch(NAME, name) for name in names) and len(set(names)) == len(names)):
-        raise InputError(
-            f"--inflation is {for_message(inflation)}. For a swap it is the name of the variable in the Phillips "
-            "curve, such as --inflation pinf; mcnk finds any indexation itself."
-        )
-
-    def for_each_curve(option: str, given: Any, shared: bool = False) -> list[Any]:
-        listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
-        values = [str(value).strip() or None for value in listed]
-        if not values:
-            return [None] * len(names)
-        if shared and len(values) == 1:
-            return values * len(names)
-        if len(values) != len(names):
-            raise InputError(
-                f"--inflation names {len(names)} curves, and {option} has {len(values)} values. Give one for each."
-            )
-        return values
-
-    thetas = for_each_curve("--theta", theta.split(",") if isinstance(theta, str) else theta, shared=True)
-    equations = for_each_curve("--equation", equation)
-    costs = for_each_curve("--marginal-cost", marginal_cost)
-    options_by_curve = list(map(CurveOptions, names, thetas, equations, costs))
-    if any(options.theta is None and options.marginal_cost is None for options in options_by_curve):
-        raise InputError(
-            "give --theta: the host's Calvo parameter, or a number such as 0.75 if it has none. The curve shows "
-            "only its slope times marginal cost, and theta parts the two."
-        )
-    return options_by_curve
 
 
 def find_curves(
@@ -153,8 +116,12 @@ def wedge_term(equation: str, wedge: str) -> str:
 def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
     finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
     relation = finder.find_curve(options.equation)
-    position = relation.position if relation else _slack_equation(finder, options)
-    _refuse_second_swap(file, position)
+    position = (
+        relation.position if relation else finder.slack_equation(options.marginal_cost, options.equation)
+    )
+    equation = file.system.equations[position]
+    if any(name.startswith(PREFIX) and name.endswith("wedge") for name in names_in(equation.text)):
+        raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
     level, is_gross_rate = model.steady_value(options.inflation), model.is_gross_rate(options.inflation)
     tie = Tie(
         inflation="",
@@ -169,12 +136,12 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
     curve = Curve(options, position, relation, finder.with_theta, finder.theta, indexation, "", tie)
     if options.marginal_cost:
         with errors_located_at("--marginal-cost"):
-            cost = _named_cost_as_deviation(file, model, options.marginal_cost)
+            cost = _named_cost(model, file.contents.retimed(" ".join(options.marginal_cost.split()), -1))
         iota = {f"{prefix}iota": repr(indexation).removesuffix(".0")}
         tie = tie._replace(marginal_cost=cost, shorthands=iota, static=f"{curve.wedge} = 0")
         curve = curve._replace(marginal_cost=cost, tie=tie)
     if relation:
-        theta = None if set(relation.equation_positions).isdisjoint(finder.with_theta) else options.theta
+        theta = options.theta if curve.depends_on_theta else None
         in_named_cost = file.system.names_through_definitions([options.marginal_cost or ""])
         terms = sorted_terms(model, relation, options.inflation, theta, in_named_cost)
         curve = _tied_to_terms(file, model, curve._replace(terms=terms))
@@ -183,20 +150,6 @@ def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix:
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
         curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
     return _tied_to_inflation(model, curve)
-
-
-def _slack_equation(finder: Finder, options: CurveOptions) -> int:
-    if options.marginal_cost is None:
-        raise finder.not_found_error()
-    if options.equation is None:
-        return finder.slack_equation(options.marginal_cost)
-    return finder.position_of(options.equation)
-
-
-def _refuse_second_swap(file: ModFile, position: int) -> None:
-    equation = file.system.equations[position]
-    if any(name.startswith(PREFIX) and name.endswith("wedge") for name in names_in(equation.text)):
-        raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
 
 
 def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
@@ -262,7 +215,7 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         less_markup = f" - {tie.markup}" if tie.markup else ""
         backed_out = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale}{less_markup})"
         cost = f"{formula(exact) if exact else backed_out}/{prefix}lambda"
-        theta = _theta_text(file, curve.options, relation, value=curve.theta)
+        theta = _theta_text(file, model, curve)
         slope_formula = {f"{prefix}lambda": f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"}
     tie = tie._replace(
         marginal_cost=cost,
@@ -319,7 +272,7 @@ def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
     for name in dict.fromkeys(symbol.name for symbol in followed):
         now, before = Symbol(name), Symbol(name, -1)
         own = {symbol: size for symbol, size in followed.items() if symbol.name == name}
-        for row in (model.rows[k] for k in model.equations_using[name]):
+        for row in model.rows_with(name):
             rest = {s for s in row if s.shift or s.name not in model.system.shocks}
             rho = -row.get(before, 0) / row[now] if rest - {before} == {now} else math.inf
             if discounted_sum(own, beta) is None and min(s.shift for s in own) >= 0 and abs(beta * rho) < 1:
@@ -329,45 +282,31 @@ def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
     return None if finite is None else finite | tails
 
 
-def _theta_text(file: ModFile, options: CurveOptions, relation: Relation, value: float) -> str:
+def _theta_text(file: ModFile, model: Linearised, curve: Curve) -> str:
     """Write theta as the user gave it; or as a number, if the file later changes it and the host's slope stays."""
-    text, system = str(options.theta), file.system
+    text = str(curve.options.theta)
     in_theta = set(names_in(text))
-    curve_texts = [system.equations[k].text for k in relation.equation_positions]
-    # Dynare works out a parameter once, and a model-local variable anew each time.
-    in_curve = replace(system, parameters={}).names_through_definitions(curve_texts)
     # Such as MATLAB variables: mcnk knows their values, but a model block cannot use them.
-    undeclared = system.parameters.keys() - set(file.contents.declared["parameters"])
-    if in_theta & undeclared:
-        return repr(value)
-    if describe_later_change(file, in_theta) and in_theta.isdisjoint(in_curve):
-        return repr(value)
-    is_name_or_number = re.fullmatch(r"[\w.]+", text)
-    return text if is_name_or_number else f"({text})"
+    undeclared = file.system.parameters.keys() - set(file.contents.declared["parameters"])
+    # Dynare works out a parameter once, and a model-local variable anew each time.
+    slope_stays = in_theta.isdisjoint(model.written_names(curve.equation_positions))
+    if in_theta & undeclared or (slope_stays and describe_later_change(file, in_theta)):
+        return repr(curve.theta)
+    return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
 
 
-def _named_cost_as_deviation(file: ModFile, model: Linearised, cost: str) -> str:
-    """Write the user's marginal cost as a deviation, with stocks dated at the end of the period. A positive steady
-    state in a nonlinear model marks a level, which is logged. Anything else is taken for a log already."""
-    stocks = set(file.contents.names_listed_in("predetermined_variables"))
-    cost = substitute_symbols(
-        " ".join(cost.split()), lambda s: str(Symbol(s.name, s.shift - 1)) if s.name in stocks else None
-    )
-    cost = re.sub(rf"(?i)(steady_state\( ?{NAME})\(-1\)", r"\1", cost)
-    expansion = model.coefficients.expand(cost)  # its value and derivatives; bad syntax raises an error here
-    if not expansion.variables_and_shocks:
+def _named_cost(model: Linearised, cost: str) -> str:
+    """In a nonlinear model a positive steady state marks a level, which is logged. All else is a log already."""
+    if not model.coefficients.expand(cost).variables_and_shocks:
         raise InputError(f"{for_message(cost)} holds no variable of the host model.")
     steady_value = model.steady_value(cost)
     if not math.isfinite(steady_value):
         raise InputError(f"{for_message(cost)} is undefined in the steady state.")
     if abs(steady_value) < 1e-8:  # it is a deviation already
         return cost
-    bracketed_cost = cost if re.fullmatch(NAME, cost) else f"({cost})"
-    steady_formula = in_steady_state(model, cost)  # such as "steady_state(mc)"
-    needs_log = steady_value > 0 and not model.system.steady.linear
-    if needs_log:
-        return f"log({bracketed_cost}/{steady_formula})"
-    return f"{bracketed_cost} - {steady_formula}"
+    in_logs = steady_value > 0 and not model.system.steady.linear
+    deviation = deviation_text(model, cost, in_logs)
+    return deviation if in_logs else deviation[1:-1]  # the whole needs no brackets
 
 
 def _sum_text(weights: Mapping[Any, float], format_number: Callable[[float], str] = format_cell) -> str:

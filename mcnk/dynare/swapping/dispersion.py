@@ -6,7 +6,6 @@ variable may be D, a power of it (Christiano's p*) or a log: the right reading i
 """
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -17,9 +16,10 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.costs import deviation_text
 from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.expressions import residual_tree, value_at
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import has_lead, names_of
-from mcnk.equations.syntax import Symbol, substitute_symbols
+from mcnk.equations.syntax import Symbol
 
 _STEP = 0.05  # by which last period's dispersion is moved, to see the shape of its equation
 
@@ -137,14 +137,16 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Read
     level = model.steady_value(name)
     inflation, root = curve.options.inflation, _root(model, position, name)
     slope = model.rows[position][Symbol(name)]
-    rest = _residual(model, position, {})
+    residual, steady_inflation = residual_tree(model, position), model.steady_value(inflation)
+    rest = value_at(model, residual, {})
 
     def move(last: float, extra_inflation: float = 0) -> float:
         """Return how far the variable moves, if its last value does by ``last``."""
 
         def excess(now: float) -> float:
-            moves = {Symbol(name): now, Symbol(name, -1): last, Symbol(inflation): extra_inflation}
-            return (_residual(model, position, moves) - rest) / slope
+            moved = {Symbol(name): level + float(now), Symbol(name, -1): level + last}
+            moved[Symbol(inflation)] = steady_inflation + extra_inflation
+            return (value_at(model, residual, moved) - rest) / slope
 
         return _solve(excess, start=root * last)
 
@@ -166,18 +168,6 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Read
         erosion = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
         return _Reading(is_power, k, round(erosion, 5) if k else 0)
     return _Reading(False, 0, 0)
-
-
-def _residual(model: Linearised, position: int, moves: dict[Symbol, float]) -> float:
-    shorthands = model.system.shorthands
-
-    def moved(symbol: Symbol) -> str | None:
-        if symbol.name in shorthands:
-            return f"({substitute_symbols(shorthands[symbol.name], moved)})"
-        return f"({symbol} + ({float(moves[symbol])!r}))" if symbol in moves else None
-
-    text = re.sub(r"(?s)(?<![<>=!])=(?!=)(.*)", r"- (\1)", model.system.equations[position].text)
-    return model.steady_value(substitute_symbols(text, moved))
 
 
 def _solve(function: Callable[[float], float], start: float) -> float:

@@ -12,7 +12,7 @@ from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
 from mcnk.dynare.swapping.comparing import Check, check_swap
-from mcnk.dynare.swapping.curves import Curve, find_curves, with_wedges
+from mcnk.dynare.swapping.curves import Curve, with_wedges
 from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
@@ -110,21 +110,14 @@ def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
         questions[0] = f"it is an equation short, as if its Phillips curve were deleted. So {questions[0]}"
         raise asking.joint_error(questions)
     tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
-    return Layout(
-        file.system,
-        ties=(tie,),
-        fixed=file.why_fixed,  # {parameter: why the user may not set it}
-        hidden=frozenset(file.contents.expectation_variables),  # mcnk's own, for EXPECTATION()
-        notes=file.notes,
-    )
+    return slack_layout(file, [])._replace(ties=(tie,), notes=file.notes)
 
 
 def _layout_with_slack_curves(
     file: ModFile, settings: Mapping[str, Any], period: str, force: bool, swap: bool
 ) -> Layout:
     model = Linearised(file.system)
-    wanted, guess_notes = asking.named_curves(file, model, settings, period)
-    curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+    curves, guess_notes = asking.curves_in(file, model, settings, period)
     if not swap:
         return slack_layout(file, curves)._replace(notes=file.notes, takes_blocks=False)
     curves = with_blocks_dispersion(file, model, curves)
@@ -136,7 +129,9 @@ def _layout_with_slack_curves(
         for message in (*curve_warnings(file, curve, curves, period), *warnings_from_check(curve, check)):
             warn(message)
         fixed |= _fixed_parameters(model, curve)
-        notes.append(_replacement_note(file, curve))
+        facts = curve_facts(file, curve)
+        replaced = f"the curve at {facts['place']} of {file.contents.source.path.name}: {facts['equation']}"
+        notes.append(f"The block replaces {replaced}. {curve_summary(facts)}")
     notes += [stale.message for stale in stale_variables(file, model, curves)]
     layout = slack_layout(file, curves)
     return layout._replace(notes=(*file.notes, *guess_notes), fixed_by_swap=fixed, notes_on_swap=tuple(notes))
@@ -160,14 +155,6 @@ def refuse_failed(check: Check, force: bool) -> None:
             f"the check failed: {check.explanation.rstrip('.')}. Every result could be off, so there is none. If you "
             "have made sure of the curve yourself, give --force."
         )
-
-
-def _replacement_note(file: ModFile, curve: Curve) -> str:
-    facts = curve_facts(file, curve)
-    return (
-        f"The block replaces the curve at {facts['place']} of {file.contents.source.path.name}: "
-        f"{facts['equation']}. {curve_summary(facts)}"
-    )
 
 
 def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:

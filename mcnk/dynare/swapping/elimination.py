@@ -11,22 +11,12 @@ to inflation is a short equation with inflation and no lead, such as p = P - P(-
 and indexation have usual values, and clean if no other variable but a process stands at both t and t+1.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from mcnk.dynare.swapping import relations
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import (
-    Relation,
-    Row,
-    Weights,
-    as_relation,
-    discounted_names,
-    eliminating_weights,
-    equation_as_relation,
-    has_lead,
-    names_of,
-    weighted_row,
-)
+from mcnk.dynare.swapping.relations import Relation, Row, discounted_names, has_lead, names_of
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
@@ -44,7 +34,7 @@ class _Sum(NamedTuple):
 
     members: tuple[int, ...]
     helpers: frozenset[str]
-    weights: Weights
+    weights: relations.Weights
     is_exact: bool
     remainder: Row
 
@@ -95,11 +85,11 @@ class Elimination:
         suggestions = []
         for k in pricing:
             for name in discounted_names(self._rows[k]):  # those that stand at both t and t+1
-                curve = equation_as_relation(self._rows, k, inflation=name)
+                curve = relations.equation_as_relation(self._rows, k, inflation=name)
                 if curve and curve.is_standard and curve.is_clean(processes=()):
                     suggestions.append(name)
         if self.recursions() and pricing:
-            in_pricing = self._names_in(pricing)
+            in_pricing = self._model.names_in(pricing)
             for name in sorted(self._inflation_measures() - in_pricing)[:_MOST_SUGGESTED]:
                 search = Elimination(self._model, inflation=name, pricing=pricing, theta=self._theta)
                 if search.curves():
@@ -160,9 +150,8 @@ class Elimination:
             return set(formulas.graph.dependencies(slopes)) & set(formulas.inputs.values())
 
         row = self._rows[position]
-        repeats_slope = parameters_in(position, names_of(row) - self._processes) & parameters_in(
-            curve, {name}
-        )
+        own_parameters = parameters_in(position, names_of(row) - self._processes)
+        repeats_slope = own_parameters & parameters_in(curve, {name})
         return not (has_lead(row) or self._inflation in names_of(row) or repeats_slope)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
@@ -183,8 +172,8 @@ class Elimination:
         for k in others:
             # An equation with a lead cannot be lagged: what was expected a period ago is not what came about.
             dated_equations += [(k, shift) for shift in _SHIFTS if shift >= 0 or not has_lead(self._rows[k])]
-        weights, is_exact = eliminating_weights(self._rows, dated_equations, helpers)
-        return _Sum(members, helpers, weights, is_exact, remainder=weighted_row(self._rows, weights, helpers))
+        weights, is_exact = relations.eliminating_weights(self._rows, dated_equations, helpers)
+        return _Sum(members, helpers, weights, is_exact, relations.weighted_row(self._rows, weights, helpers))
 
     def _work_left(self, total: _Sum) -> int:
         to_eliminate = self._names_with_lead_or_lag(total.remainder)
@@ -203,14 +192,11 @@ class Elimination:
     def _inflation_measures(self) -> set[str]:
         """Return inflation, and what a short equation ties to it, such as the price level or consumer prices."""
         ties = [k for k in self._equations_using[self._inflation] if self._ties_to_inflation(k)]
-        return ({self._inflation} | self._names_in(ties)) - self._processes
+        return ({self._inflation} | self._model.names_in(ties)) - self._processes
 
     def _with_neighbours(self, positions: set[int]) -> set[int]:
-        names = self._names_in(positions) - self._processes
+        names = self._model.names_in(positions) - self._processes
         return positions | {k for name in names if self._is_rare(name) for k in self._equations_using[name]}
-
-    def _names_in(self, positions: Iterable[int]) -> set[str]:
-        return {symbol.name for k in positions for symbol in self._rows[k]}
 
     def _possible_steps(self, total: _Sum) -> Iterator[tuple[str, int]]:
         with_lead_or_lag = self._names_with_lead_or_lag(total.remainder)
@@ -283,7 +269,7 @@ class Elimination:
         that was taken in looks ahead."""
         if not total.is_exact:
             return None
-        curve = as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
+        curve = relations.as_relation(self._rows, total.weights, self._inflation, helpers=total.helpers)
         if curve is None or len(curve.equation_positions) < len(total.members):
             return None
         if not total.helpers:  # with indexation, a recursion alone looks like a curve whose beta is 1 or more
@@ -301,19 +287,16 @@ class Elimination:
         """A name that only a tie to inflation brings in, such as a policy shock, shows that it was no price
         equation."""
         start, *others = total.members
-        price_equations = [
-            start,
-            *(k for k in others if k in self._pricing or not self._ties_to_inflation(k)),
-        ]
-        return self._names_in(price_equations)
+        price_equations = [k for k in others if k in self._pricing or not self._ties_to_inflation(k)]
+        return self._model.names_in([start, *price_equations])
 
     def _as_curve_under_trend(self, total: _Sum) -> Relation | None:
         without_leads = [k for k in total.members if not has_lead(self._rows[k])]
-        remaining = self._names_in(without_leads) - total.helpers - self._processes
+        remaining = self._model.names_in(without_leads) - total.helpers - self._processes
         if not self._theta or remaining != {self._inflation}:
             return None
         curve = relation_from_recursions(
-            self._rows, total.members, total.helpers, inflation=self._inflation, theta=self._theta
+            self._rows, total.members, total.helpers, self._inflation, self._theta
         )
         return curve if curve and curve.is_standard else None
 

@@ -1,13 +1,10 @@
-"""Take a host's equations apart into their terms, value these away from the steady state, and write them back."""
+"""Take a host's equations apart into their terms, and value these away from the steady state."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
-
-_LOOSEST, _PRODUCT, _POWER = 0, 2, 3
-_PRECEDENCE = {"*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 
 
 def residual_tree(model: Linearised, position: int) -> Sum:
@@ -34,18 +31,8 @@ def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
 
 def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
     """Return an expression's value with some dated variables ``moved``, and the rest at their steady state."""
-    if isinstance(tree, Sum):
-        return sum(sign * value_at(model, term, moved) for sign, term in tree.terms)
-    if isinstance(tree, Operation):
-        # Moving x does not move steady_state(x).
-        moved_inside = {} if tree.operator == "steady_state" else moved
-        numbers = tuple(value_at(model, argument, moved_inside) for argument in tree.arguments)
-        return constant_value(
-            Operation(tree.operator, numbers), value_of=lambda s: model.steady_value(s.name)
-        )
-    if not isinstance(tree, Symbol):  # a number
-        return tree
-    return moved[tree] if tree in moved else model.steady_value(tree.name)
+    at_moved = _with_symbols_replaced(tree, lambda symbol: moved.get(symbol, symbol))
+    return constant_value(at_moved, value_of=lambda symbol: model.steady_value(symbol.name))
 
 
 def held_steady(tree: Tree, names: Collection[str]) -> Tree:
@@ -64,27 +51,3 @@ def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree
             tree.operator, tuple(_with_symbols_replaced(argument, change) for argument in tree.arguments)
         )
     return change(tree) if isinstance(tree, Symbol) else tree
-
-
-def text_of(tree: Tree, least_precedence: int = _LOOSEST) -> str:
-    """Write an expression in Dynare's notation, in brackets if it binds less tightly than its surroundings need."""
-    if isinstance(tree, Sum):
-        # A term that is itself a sum gets brackets, as in a - (b + c).
-        terms = [f"{'+' if sign > 0 else '-'} {text_of(term, _PRODUCT)}" for sign, term in tree.terms]
-        text = " ".join(terms).removeprefix("+ ")
-        return text if least_precedence == _LOOSEST else f"({text})"
-    if isinstance(tree, Symbol):
-        return str(tree)
-    if not isinstance(tree, Operation):  # a number
-        return repr(tree).removesuffix(".0")
-    if tree.operator[0].isalpha():  # a function, such as log
-        return f"{tree.operator}({', '.join(map(text_of, tree.arguments))})"
-    # What is left is *, /, ^ or a comparison, since a Sum holds every + and -.
-    left, right = tree.arguments
-    precedence = _PRECEDENCE.get(tree.operator, _LOOSEST)
-    # An operand of the same precedence needs brackets on the right, as in a/(b*c), and in a power on the left too.
-    left_text = text_of(left, precedence + 1 if precedence == _POWER else precedence)
-    right_text = text_of(right, precedence + 1)
-    text = f"{left_text}{tree.operator}{right_text}"
-    is_comparison = precedence == _LOOSEST
-    return f"({text})" if is_comparison or precedence < least_precedence else text

@@ -30,11 +30,7 @@ class Finder:
         self._theta_text = theta
         self.theta = None if theta is None else _checked_theta(model, theta)
         in_theta = set(names_in(theta or ""))  # none, if theta is a number
-        self.with_theta = [
-            k
-            for k, equation in enumerate(file.system.equations)
-            if in_theta and in_theta & file.system.names_through_definitions([equation.text])
-        ]
+        self.with_theta = sorted({k for name in in_theta for k in model.equations_depending_on.get(name, [])})
         self._search = Elimination(model, inflation, pricing=self.with_theta, theta=self.theta)
         if self._slope_ignores_theta():  # then theta does not point to the curve, so search all equations
             self._search = Elimination(model, inflation, pricing=[], theta=self.theta)
@@ -42,7 +38,7 @@ class Finder:
     def find_curve(self, equation: Any = None) -> Relation | None:
         """Return the curve, which must include any ``equation`` (--equation), or None. Several raise an error."""
         search = self._search
-        curves = search.curves() if equation is None else search.curves_with(self.position_of(equation))
+        curves = search.curves() if equation is None else search.curves_with(self._position_of(equation))
         if len(curves) > 1:
             raise InputError(
                 f"{len(curves)} equations could be the Phillips curve of {self._inflation}. Say which:"
@@ -53,7 +49,7 @@ class Finder:
         self._refuse_a_multiple(curves[0])
         return curves[0]
 
-    def position_of(self, equation: Any) -> int:
+    def _position_of(self, equation: Any) -> int:
         """Return the index of the equation that --equation names: by its tag, its line in the file or its number."""
         equations = self._file.system.equations
         text = str(equation).strip()
@@ -74,13 +70,17 @@ class Finder:
             raise InputError(f"--equation is {text}, and no equation has that line or number.")
         return self._likeliest_of(positions)
 
-    def slack_equation(self, marginal_cost: str) -> int:
-        """Where the recursions form no standard curve, the wedge goes in the one that holds the named marginal cost."""
+    def slack_equation(self, marginal_cost: str | None, equation: Any) -> int:
+        """With no curve the wedge goes in ``equation``, or in the one recursion that holds the named cost."""
+        if marginal_cost is None:
+            raise self._not_found_error()
+        if equation is not None:
+            return self._position_of(equation)
         in_cost = set(names_in(marginal_cost))
         recursions = self._search.recursions()
         with_cost = [k for k in recursions if in_cost & names_of(self._rows[k])]
         if len(with_cost) != 1:
-            raise self.not_found_error(with_cost or recursions)
+            raise self._not_found_error(with_cost or recursions)
         return with_cost[0]
 
     def indexation(self) -> float:
@@ -96,10 +96,11 @@ class Finder:
                     return iota
         return 0.0
 
-    def not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
+    def _not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
         """Say why no curve was found, and which option would help. ``candidates`` are the equations to offer."""
         inflation = self._inflation
-        hint = self._other_inflation_hint()
+        others = self._search.other_inflations()
+        hint = f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""
         if candidates is None and self._search.recursions():
             return InputError(self._irreducible_message(hint))
         if candidates is None:
@@ -111,7 +112,8 @@ class Finder:
                 f"variable at both t and t+1.{hint} If it is one of these, say which:"
                 + self._equation_choices(candidates)
             )
-        vanishing = self._with_vanishing_lead()
+        now, ahead, written = Symbol(inflation), Symbol(inflation, 1), self._model.coefficients.equations
+        vanishing = [k for k, row in enumerate(self._rows) if now in row and ahead in written[k].slopes]
         if vanishing:
             equation = self._file.system.equations[vanishing[0]]
             return InputError(
@@ -128,7 +130,6 @@ class Finder:
 
     def _equations_on_line(self, line: int) -> list[int]:
         source = self._file.contents.source
-
         return [
             position
             for position, statement in enumerate(self._file.contents.equation_statements)
@@ -184,50 +185,28 @@ class Finder:
 
     def _slope_ignores_theta(self) -> bool:
         """Theta's equations hold inflation but none looks ahead, as when it is left only in price dispersion."""
-        texts = (self._file.system.equations[k].text for k in self.with_theta)
-        looks_ahead = any(map(self._search.looks_ahead, self.with_theta))
-        return not looks_ahead and self._inflation in self._file.system.names_through_definitions(texts)
-
-    def _other_inflation_hint(self) -> str:
-        others = self._search.other_inflations()
-        return f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""
+        holds_inflation = set(self.with_theta) & set(
+            self._model.equations_depending_on.get(self._inflation, [])
+        )
+        return bool(holds_inflation) and not any(map(self._search.looks_ahead, self.with_theta))
 
     def _irreducible_message(self, hint: str) -> str:
         recursions = self._search.recursions()
+        rows = [self._rows[k] for k in recursions]
         # Marginal cost is among the variables that they hold for today and not for the next period.
-        possible_costs = dict.fromkeys(
-            symbol.name
-            for k in recursions
-            for symbol in self._rows[k]
-            if symbol.shift == 0 and Symbol(symbol.name, 1) not in self._rows[k]
-        )
-        possible_costs.pop(self._inflation, None)
-        request = (
-            f"Name real marginal cost, with --marginal-cost NAME. They hold {', '.join(possible_costs)}."
-        )
-        weights = [
-            b
-            for k in recursions
-            for name, b in discounted_names(self._rows[k]).items()
-            if name != self._inflation
-        ]
-        discounts = dict.fromkeys(
-            f"{b / self.theta:.6g}" for b in weights if self.theta and 0.9 < b / self.theta < 1.1
-        )
-        if len(discounts) > 1:
-            request = (
-                f"They have the discount factors {' and '.join(discounts)}, and a block has one. {request}"
-            )
+        only_today = [s.name for row in rows for s in row if s.shift == 0 and Symbol(s.name, 1) not in row]
+        costs = dict.fromkeys(name for name in only_today if name != self._inflation)
+        request = f"Name real marginal cost, with --marginal-cost NAME. They hold {', '.join(costs)}."
+        weights = [b for row in rows for name, b in discounted_names(row).items() if name != self._inflation]
+        betas = [b / self.theta for b in weights if self.theta]
+        shown = dict.fromkeys(f"{beta:.6g}" for beta in betas if 0.9 < beta < 1.1)
+        if len(shown) > 1:
+            request = f"They have the discount factors {' and '.join(shown)}, and a block has one. {request}"
         condition = "at this theta" if self.theta else "without --theta"
         return (
             f"the pricing recursions do not reduce to one curve in {self._inflation}, nor to one marginal cost "
             f"{condition}:{self._equation_choices(recursions)}\n{hint.strip() or request}"
         )
-
-    def _with_vanishing_lead(self) -> list[int]:
-        now, ahead = Symbol(self._inflation), Symbol(self._inflation, 1)
-        expansions = self._model.coefficients.equations
-        return [k for k, row in enumerate(self._rows) if now in row and ahead in expansions[k].slopes]
 
     def _likeliest_of(self, positions: list[int]) -> int:
         """An option may mean several equations, as a line in a loop does."""

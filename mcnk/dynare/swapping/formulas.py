@@ -3,15 +3,12 @@ parameters in Dynare."""
 
 import contextlib
 import math
-import re
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 from mcnk.base.errors import McnkError
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
 from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.formulas import formulas_by_name
 from mcnk.equations.graph import ONE, ZERO, Graph, Node
 from mcnk.equations.syntax import Symbol, names_in
@@ -41,9 +38,8 @@ class Formulas:
             terms += self._perturbed.relation.forcing
         # The row holds -k X, hence the change of sign.
         sizes = {symbol: graph.apply("-", ZERO, self._row.get(symbol, ZERO)) for symbol in terms}
-        if (
-            today := Symbol(self._inflation)
-        ) in sizes:  # what q - beta q(+1) leaves of it: k (1 + beta iota) - z
+        today = Symbol(self._inflation)
+        if today in sizes:  # what q - beta q(+1) leaves of it: k (1 + beta iota) - z
             k, iota, beta = self._scale_iota_and_beta().values()
             in_q = graph.apply("*", k, graph.apply("+", ONE, graph.apply("*", beta, iota)))
             sizes[today] = graph.apply("+", in_q, sizes[today])
@@ -94,12 +90,9 @@ class Formulas:
 
 def _with_steady_shocks(model: Linearised, text: str) -> str:
     """Write a shock's steady state as a number, since Dynare's steady_state() takes only variables."""
-
-    def replacement(call: re.Match[str]) -> str:
-        name = call["name"]
-        return f"({model.steady_value(name)!r})" if name in model.system.shocks else call.group()
-
-    return re.sub(r"steady_state\((?P<name>\w+)\)", replacement, text)
+    for name in model.system.shocks.keys() & names_in(text):
+        text = text.replace(f"steady_state({name})", f"({model.steady_value(name)!r})")
+    return text
 
 
 def _divided(graph: Graph, product: Node, factor: Node) -> Node:
@@ -137,17 +130,12 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
         """Leave out the helpers whose coefficient is zero at the file's values."""
         return {
             Symbol(symbol.name, symbol.shift + shift): node
-            for symbol, node in model.coefficients.equations[position].slopes.items()
-            if symbol.shift != STEADY_STATE_SHIFT
-            and (symbol.name not in relation.helpers or symbol in model.rows[position])
+            for symbol, node in dated_slopes(model.coefficients.equations[position]).items()
+            if symbol.name not in relation.helpers or symbol in model.rows[position]
         }
 
     def helper_sizes(row: dict[Symbol, Node]) -> dict[Symbol, float]:
-        return {
-            symbol: abs(model.node_value(node))
-            for symbol, node in row.items()
-            if symbol.name in relation.helpers
-        }
+        return {s: abs(model.node_value(node)) for s, node in row.items() if s.name in relation.helpers}
 
     # Gaussian elimination: each other row in turn removes one helper from the target and the rows that remain.
     target, *remaining = (dated_row(position, shift) for position, shift in relation.weights)
@@ -204,9 +192,7 @@ def _as_parameter_product(
     if perturbed is None:
         return None
     system = model.system
-    texts = [system.equations[k].text for k in relation.equation_positions]
-    written = replace(system, parameters={}).names_through_definitions(texts)
-    declared = written & {*system.parameters, *system.shorthands}
+    declared = model.written_names(relation.equation_positions) & {*system.parameters, *system.shorthands}
     names = sorted(name for name in declared if not model.coefficients.expand(name).slopes)
     values = {name: model.steady_value(name) for name in names}
     other_values = {name: perturbed.model.steady_value(name) for name in names}

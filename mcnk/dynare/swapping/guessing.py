@@ -15,7 +15,7 @@ from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
 from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.screening import Screen
 
-USUAL_THETA = "0.75"
+_USUAL_THETA = "0.75"
 _THETAS_SHOWN = ("0.5", "0.66", "0.75", "0.85")
 _MOST_LISTED = 30
 _MOST_EXPLAINED = 2  # inflation variables, if each is to get a line for every theta shown
@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
 
     @property
     def options(self) -> str:
-        return f"--inflation {self.inflation} --theta {self.theta or USUAL_THETA}"
+        return f"--inflation {self.inflation} --theta {self.theta or _USUAL_THETA}"
 
 
 class Guesser:
@@ -48,6 +48,7 @@ class Guesser:
     def __init__(self, file: ModFile, model: Linearised, period: str) -> None:
         self._file, self._model, self._period = file, model, period
         self._screen = Screen(file, model)
+        self._names = self._screen.names
         self.notes: list[str] = []
 
     def complete_options(self, given: CurveOptions) -> CurveOptions:
@@ -57,11 +58,11 @@ class Guesser:
             raise unknown_name_error("variable in --inflation", given.inflation, variables)
         candidates = self._candidates(given)
         # A curve for wages or trade counts only if the user named such a variable.
-        asks_for_non_price_curve = self._screen.names.non_price_subject(given.inflation)
+        asks_for_non_price_curve = self._names.non_price_subject(given.inflation)
         eligible = [c for c in candidates if asks_for_non_price_curve or not c.non_price_subject]
         if given.inflation and not any(candidate.curve for candidate in candidates):
             # Try again to raise the whole error, of which the candidates keep only the first line.
-            self._find_curve_quietly(given._replace(theta=candidates[0].theta or USUAL_THETA))
+            self._find_curve_quietly(given._replace(theta=candidates[0].theta or _USUAL_THETA))
         if len(eligible) != 1 or not self._needs_no_question(eligible[0], given):
             raise InputError(self._question(candidates, given))
         chosen = eligible[0]
@@ -128,32 +129,24 @@ class Guesser:
         return [self._try_candidate(variables[0], theta=None, given=given)] if len(variables) == 1 else []
 
     def _is_plainly_for_prices(self, candidate: Candidate) -> bool:
-        is_named_so = (
-            self._screen.names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
-        )
+        is_named_so = self._names.suggest_inflation(candidate.inflation) and not candidate.non_price_subject
         return is_named_so and self._screen.makes_real_rate(candidate.inflation, candidate.theta)
 
     def _with_unlikely_names_marked(self, rivals: list[Candidate]) -> list[Candidate]:
         """One that fails the check and is not named as inflation is something else, such as consumption with habits."""
-        failing = {
-            rival.inflation for rival in rivals if rival.doubt == _FAILS_CHECK and not rival.non_price_subject
-        }
-        unlikely = {name for name in failing if not self._screen.names.suggest_inflation(name)}
-        return [
-            rival._replace(non_price_subject="something other than inflation")
-            if rival.inflation in unlikely
-            else rival
-            for rival in rivals
-        ]
+        failing = {c.inflation for c in rivals if c.doubt == _FAILS_CHECK and not c.non_price_subject}
+        unlikely = {name for name in failing if not self._names.suggest_inflation(name)}
+        subject = "something other than inflation"
+        return [c._replace(non_price_subject=subject) if c.inflation in unlikely else c for c in rivals]
 
     def _try_candidate(self, inflation: str, theta: str | None, given: CurveOptions) -> Candidate:
         curve, tag, doubt = None, "", ""
         try:
-            curve = self._find_curve_quietly(given._replace(inflation=inflation, theta=theta or USUAL_THETA))
+            curve = self._find_curve_quietly(given._replace(inflation=inflation, theta=theta or _USUAL_THETA))
             tag = self._file.system.equations[curve.position].tag
         except McnkError as error:
             doubt = str(error).partition("\n")[0].rstrip(".:")
-        subject = self._screen.names.non_price_subject(inflation, theta or "", tag=tag)
+        subject = self._names.non_price_subject(inflation, theta or "", tag=tag)
         return Candidate(inflation, theta, curve, subject, doubt)
 
     def _find_curve_quietly(self, options: CurveOptions) -> Curve:
@@ -164,20 +157,16 @@ class Guesser:
     def _with_failures_marked(self, candidates: list[Candidate]) -> list[Candidate]:
         """Nothing is checked if the user must choose in any case, if it is too slow, or if Dynare derives policy."""
         for_prices = self._without_duplicates(_price_curves(candidates))
-        named = {c.inflation for c in for_prices if self._screen.names.suggest_inflation(c.inflation)}
+        named = {c.inflation for c in for_prices if self._names.suggest_inflation(c.inflation)}
         is_too_slow = len(for_prices) > 1 and len(for_prices) * len(self._model.rows) > _MOST_CHECKED
         if len(named) > 1 or is_too_slow or self._file.contents.optimal_policy:
             return candidates
 
-        def fails_check(curve: Curve) -> bool:
-            return comparing.check_swap(self._model, curve, self._period).status == "failed"
+        def fails(c: Candidate) -> bool:
+            curve = None if c.non_price_subject else c.curve
+            return bool(curve and comparing.check_swap(self._model, curve, self._period).status == "failed")
 
-        return [
-            c._replace(doubt=_FAILS_CHECK)
-            if c.curve and not c.non_price_subject and fails_check(c.curve)
-            else c
-            for c in candidates
-        ]
+        return [c._replace(doubt=_FAILS_CHECK) if fails(c) else c for c in candidates]
 
     def _without_duplicates(self, candidates: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []
@@ -189,9 +178,7 @@ class Guesser:
     def _restates(self, one: Candidate, other: Candidate) -> bool:
         """Say whether ``one`` is the same curve as ``other``, with only theta renamed or inflation rescaled."""
         equations, other_equations = _equations_of([one]), _equations_of([other])
-        in_extra_equations = {
-            symbol.name for position in equations - other_equations for symbol in self._model.rows[position]
-        }
+        in_extra_equations = self._model.names_in(equations - other_equations)
         # It has all the other's equations, and any more only link the two inflation variables, as pi4 = 4*pi does.
         return other_equations <= equations and in_extra_equations <= {one.inflation, other.inflation}
 
@@ -201,7 +188,7 @@ class Guesser:
         return [name for name in equations if equations[name] - accounted]
 
     def _looks_like_inflation(self, variable: str, theta: str | None) -> bool:
-        return self._screen.makes_real_rate(variable, theta) or self._screen.names.suggest_inflation(variable)
+        return self._screen.makes_real_rate(variable, theta) or self._names.suggest_inflation(variable)
 
     def _needs_no_question(self, candidate: Candidate, given: CurveOptions) -> bool:
         has_inflation = given.inflation or self._looks_like_inflation(candidate.inflation, candidate.theta)
@@ -229,9 +216,7 @@ class Guesser:
                 "no Phillips curve was found. Name its variable and its Calvo parameter, such as --inflation pinf "
                 "--theta cprobp, to learn why. With no Calvo parameter, give --theta a number such as 0.75."
             )
-        candidates = sorted(
-            candidates, key=lambda candidate: (bool(candidate.non_price_subject), not candidate.is_calvo)
-        )
+        candidates = sorted(candidates, key=lambda c: (bool(c.non_price_subject), not c.is_calvo))
         for_prices = [candidate for candidate in candidates if not candidate.non_price_subject]
         has_room_for_costs = len({candidate.inflation for candidate in for_prices}) <= _MOST_EXPLAINED
         lines = [_opening_line(for_prices)]
@@ -247,7 +232,7 @@ class Guesser:
         return "\n".join(lines + _replace_all_lines(for_prices))
 
     def _choice_line(self, candidate: Candidate, given: CurveOptions) -> str:
-        remarks = [self._place(candidate)] if candidate.curve else []
+        remarks = [self._place(candidate.curve)] if candidate.curve else []
         if candidate.theta:
             remarks.append(f"{candidate.theta} = {format_cell(self._model.steady_value(candidate.theta))}")
         else:
@@ -262,16 +247,13 @@ class Guesser:
     def _implied_cost_lines(self, candidate: Candidate, given: CurveOptions) -> list[str]:
         lines = []
         for theta in _THETAS_SHOWN:
-            cost = self._find_curve_quietly(
-                given._replace(inflation=candidate.inflation, theta=theta)
-            ).marginal_cost
+            curve = self._find_curve_quietly(given._replace(inflation=candidate.inflation, theta=theta))
             options = candidate._replace(theta=theta).options
-            lines.append(f"  {options}  ({self._place(candidate)}; marginal cost would be {cost})")
+            lines.append(f"  {options}  ({self._place(curve)}; marginal cost would be {curve.marginal_cost})")
         return lines
 
-    def _place(self, candidate: Candidate) -> str:
-        assert candidate.curve
-        return self._file.system.equations[candidate.curve.position].place
+    def _place(self, curve: Curve) -> str:
+        return self._file.system.equations[curve.position].place
 
 
 def _price_curves(candidates: list[Candidate]) -> list[Candidate]:

@@ -1,7 +1,8 @@
 """A host's equations to first order, at its steady state."""
 
 import contextlib
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,11 +13,32 @@ from mcnk.base.errors import InputError, McnkError
 from mcnk.dynare.swapping.relations import Relation, Row, as_relation, eliminating_weights, has_lead, names_of
 from mcnk.dynare.swapping.trend import relation_from_recursions
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
+from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Expansion
 from mcnk.equations.graph import Node, run_program
+from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
 
-LONGEST_CHAIN = 3  # steps that are followed between a shock and an exogenous variable
+_LONGEST_CHAIN = 3  # steps that are followed between a shock and an exogenous variable
+
+
+def dated_slopes(expansion: Expansion) -> dict[Symbol, Node]:
+    """Return the derivatives, but for those in steady_state(x), which is a constant."""
+    return {symbol: node for symbol, node in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
+
+
+def reporting_equations(variables_in: Sequence[set[str]], kept: Collection[int]) -> dict[int, str]:
+    """Return {position: variable} for the equations that only report. Each comes before those that it uses."""
+    uses = Counter(name for names in variables_in for name in names)
+    reporting: dict[int, str] = {}
+    while True:  # setting one equation aside may leave another whose variable nothing else uses
+        count_before = len(reporting)
+        for position, names in enumerate(variables_in):
+            used_only_here = [name for name in names if uses[name] == 1]
+            if used_only_here and position not in kept and position not in reporting:
+                reporting[position] = min(used_only_here)
+                uses.subtract(names)
+        if len(reporting) == count_before:
+            return reporting
 
 
 class Linearised:
@@ -29,15 +51,10 @@ class Linearised:
         self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
-            row = {
-                symbol: self._node_values[node]
-                for symbol, node in expansion.slopes.items()
-                if symbol.shift != STEADY_STATE_SHIFT
-            }
+            row = {symbol: self._node_values[node] for symbol, node in dated_slopes(expansion).items()}
             if not all(abs(value) < 1e300 for value in row.values()):  # NaN fails this too
-                raise InputError(
-                    f"{self.coefficients.describe_equation(position)}: a coefficient is infinite or undefined."
-                )
+                equation = self.coefficients.describe_equation(position)
+                raise InputError(f"{equation}: a coefficient is infinite or undefined.")
             # A derivative that should be zero is so only to the accuracy of the steady state.
             noise = 0 if system.steady.linear else 1e-10 * max(map(abs, row.values()), default=0)
             self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
@@ -57,25 +74,40 @@ class Linearised:
                 positions[name].append(position)
         return positions
 
+    @cached_property
+    def equations_depending_on(self) -> dict[str, list[int]]:
+        """The equations that hold each name, directly or through a definition, as a slope holds theta."""
+        positions: dict[str, list[int]] = {}
+        for position, equation in enumerate(self.system.equations):
+            for name in self.system.names_through_definitions([equation.text]):
+                positions.setdefault(name, []).append(position)
+        return positions
+
+    def rows_with(self, *names: str) -> list[Row]:
+        return [self.rows[k] for name in names for k in self.equations_using[name]]
+
+    def names_in(self, positions: Iterable[int]) -> set[str]:
+        return {symbol.name for k in positions for symbol in self.rows[k]}
+
+    def written_names(self, positions: Iterable[int]) -> set[str]:
+        """Return the names in some equations and their shorthands, but not those behind a parameter."""
+        texts = [self.system.equations[k].text for k in positions]
+        return replace(self.system, parameters={}).names_through_definitions(texts)
+
     def node_value(self, node: Node) -> float:
         """Return a node's value at the steady state, even if it was added to the graph after the rows."""
         graph = self.coefficients.graph
         self._node_values += graph.values[len(self._node_values) :]
-        steps = graph.program(outputs=[node])  # the arithmetic that this node needs, in order
-        node_values = run_program(steps, self._node_values)  # stores each step's result in the list
-        return node_values[node]
+        return run_program(graph.program(outputs=[node]), self._node_values)[node]
 
     def steady_value(self, text: str) -> float:
         """Return an expression's value at the steady state."""
-        node = self.coefficients.expand(text).value  # the expression itself, without its derivatives
-        return self.node_value(node)
+        return self.node_value(self.coefficients.expand(text).value)
 
     def is_linear(self, position: int) -> bool:
         """Say whether an equation's derivatives are the same wherever the variables are."""
         slopes = self.coefficients.equations[position].slopes.values()
-        nodes_in_slopes = self.coefficients.graph.dependencies(slopes)  # all that they are computed from
-        variable_nodes = self.coefficients.levels.values()  # of the variables' and shocks' steady states
-        return nodes_in_slopes.isdisjoint(variable_nodes)
+        return self.coefficients.graph.dependencies(slopes).isdisjoint(self.coefficients.levels.values())
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
@@ -88,9 +120,7 @@ class Linearised:
         dated_equations = list(relation.weights)  # as (position, shift in time)
         if relation.is_under_trend:  # it comes from Calvo's recursions under such a trend
             positions = [position for position, _ in dated_equations]
-            return relation_from_recursions(
-                self.rows, positions, relation.helpers, inflation=inflation, theta=theta
-            )
+            return relation_from_recursions(self.rows, positions, relation.helpers, inflation, theta)
         weights, is_exact = eliminating_weights(self.rows, dated_equations, relation.helpers)
         return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
 
@@ -113,7 +143,7 @@ class Linearised:
         """Return the shocks, and what follows from them alone, as a does in a = rho*a(-1) + e; but never inflation."""
         exogenous = set(self.system.shocks)
         names_by_equation = [names_of(row) for row in self.rows if not has_lead(row)]
-        for _ in range(LONGEST_CHAIN):
+        for _ in range(_LONGEST_CHAIN):
             for names in names_by_equation:
                 defines_one_more = names & exogenous and len(names - exogenous) == 1
                 if defines_one_more:
@@ -122,13 +152,8 @@ class Linearised:
 
     def feeding_equations(self, kept: Collection[int]) -> set[int]:
         """Return ``kept`` and the other equations, less those that only define a variable for reports."""
-        feeding = set(range(len(self.rows)))
-        while True:
-            uses = (feeding.intersection(self.equations_using[name]) for name in self.system.variables)
-            reporting = {k for positions in uses if len(positions) == 1 for k in positions} - set(kept)
-            if not reporting:
-                return feeding
-            feeding -= reporting
+        variables_in = [names_of(row).difference(self.system.shocks) for row in self.rows]
+        return set(range(len(self.rows))) - reporting_equations(variables_in, kept).keys()
 
     def lone_processes(self, names: Collection[str], curve: Collection[int], inflation: str) -> set[str]:
         """Return the ``names`` that inflation does not move, and that move it only through the ``curve``."""

@@ -44,7 +44,7 @@ def describe_later_change(file: ModFile, names: set[str]) -> str:
     estimated = [name for name, *_ in contents.estimated if name in names]
     if estimated:
         return f"estimates {estimated[0]}"
-    model_end = max(s.end for s in contents.statements if s.block == "model")
+    model_end = contents.statements_in("model")[-1].end
     for name in sorted(names):
         in_matlab = re.compile(rf"""set_param_value\s*\(\s*['"]{name}['"]""")
         assignments = [

@@ -1,7 +1,6 @@
 """What a swap found, and what it changes."""
 
 import itertools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.base.errors import NoAnswerError, unknown_name_error
+from mcnk.base.errors import NoAnswerError, unknown_name_error, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
@@ -17,10 +16,7 @@ from mcnk.dynare.reading.statements import declared_names
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.closest import closest_calvo
 from mcnk.dynare.swapping.curves import Curve
-from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.studies.matching import Match
-from mcnk.equations.system import System
-from mcnk.files.text import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,11 +38,19 @@ class Change(NamedTuple):
     closest_theta: float | None
 
 
-def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> Change:
-    """Return a few variables' responses. If no shock has a standard deviation, each is given one of 1."""
-    system = file.system
-    before = _solve_stage(system, stage="before")
-    after = _solve_stage(comparing.with_blocks(system, curves, blocks), stage="after")
+def compare_responses(file: ModFile, curves: list[Curve], blocks: list[Block], period: str) -> Change | None:
+    """Return a few variables' responses, if mcnk can solve the host. If no shock has a std, each is given one of 1."""
+    if file.why_provisional:
+        warn(f"no responses are shown, since {file.why_provisional}")
+    if file.contents.optimal_policy or file.why_provisional:
+        return None
+    system, stage = file.system, "before"
+    try:
+        before, stage = comparing.solution_of(system), "after"
+        after = comparing.solution_of(comparing.with_blocks(system, curves, blocks))
+    except NoAnswerError as error:
+        warn(f"{stage} the swap, {error} Dynare will not solve it either, at these values.")
+        return None
 
     def paths_of(variables: list[str]) -> dict[str, Array]:
         positions = comparing.variable_positions(system, variables)
@@ -73,15 +77,6 @@ def compare_responses(file: ModFile, curves: Sequence[Curve], blocks: Sequence[B
         paths={stage: (path * stds[:, None, None])[active_shocks] for stage, path in unit_paths.items()},
         closest_theta=closest_theta,
     )
-
-
-def _solve_stage(system: System, stage: str) -> Dynamics:
-    try:
-        return comparing.solution_of(system)
-    except NoAnswerError as error:
-        raise NoAnswerError(
-            f"{stage} the swap, {error} Dynare will not solve it either, at these values."
-        ) from None
 
 
 def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
@@ -221,48 +216,15 @@ class Swap(Printable):
         )
 
 
-def swap_result(
-    file: ModFile,
-    curves: Sequence[Curve],
-    blocks: Sequence[Block],
-    checks: Sequence[comparing.Check],
-    change: Change | None,
-    notes: Sequence[str],
-    match: Match | None,
-    output: PathLike | None,
-    steady_files: Sequence[str],
-) -> Swap:
-    facts = [
-        curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
-        for curve, check in zip(curves, checks, strict=True)
-    ]
-    block_notes = dict.fromkeys(note for block in blocks for note in block.notes)
-    notes = (*(match._sentences() if match else ()), *notes, *file.notes, *block_notes)
-    return Swap(
-        file=None if output is None else os.fspath(output),
-        other_files=tuple(steady_files),
-        curves=tuple(facts),
-        blocks=tuple(blocks),
-        notes=tuple(dict.fromkeys(notes)),
-        match=match,
-        _host=file.contents.source.path.name,
-        _change=change,
-    )
-
-
 def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
     """Return what was found of a curve, under the keys of the JSON output."""
-    source = file.contents.source
     statement = file.contents.equation_statements[curve.position]  # None for an equation that mcnk added
-    line = None
-    if statement:
-        _, line = source.origin(statement.start)
     equations = file.system.equations
     other_places = ", ".join(equations[k].place for k in curve.equation_positions if k != curve.position)
     return {
         "inflation": curve.options.inflation,
         "equation": statement.text if statement else "",
-        "line": line,
+        "line": file.contents.source.origin(statement.start)[1] if statement else None,
         "place": equations[curve.position].place + (f" (with {other_places})" if other_places else ""),
         "indexation": curve.indexation,
         "beta": curve.tie.beta,

@@ -14,9 +14,8 @@ from mcnk.dynare.swapping import copying
 from mcnk.dynare.swapping.comparing import Check, calvo_at, check_swap, with_blocks
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.experiments import changes_values
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import DYNARE_TOLERANCE, Steady, System
@@ -36,7 +35,7 @@ def checks_of(
         text = b""
 
     def check(curve: Curve) -> Check:
-        swapped = (lambda block: read_back(file, [curve], [block])) if text else None
+        swapped = (lambda block: _read_back(file, [curve], [block])) if text else None
         return check_swap(model, curve, period, swapped)
 
     checks = [check(curve) for curve in curves]
@@ -46,7 +45,7 @@ def checks_of(
             c._replace(status="not possible", explanation=why) if c.status == "passed" else c for c in checks
         ]
     fault = text and (
-        equations_fault(file, curves, blocks) or steady_state_fault(file, curves, blocks, period)
+        _equations_fault(file, curves, blocks) or _steady_state_fault(file, curves, blocks, period)
     )
     return [
         c._replace(status="failed", explanation=fault) if fault and c.status != "failed" else c
@@ -54,7 +53,7 @@ def checks_of(
     ]
 
 
-def read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
+def _read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
     """Return the copy with ``blocks`` as Dynare reads it. A nonlinear block has its first-order form."""
     return _read(file, copying.copy_of(file, curves, blocks, in_full=False)).system
 
@@ -66,7 +65,7 @@ def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
         return read_mod(path, lenient=True, setting=setting, in_place_of=file.contents.source.path)
 
 
-def equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> str:
+def _equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> str:
     """Say where the copy differs from the swapped model in memory, or return "". Equal coefficients give equal
     responses to every shock, and comparing them needs no solution."""
     meant = with_blocks(file.system, curves, blocks)
@@ -75,15 +74,13 @@ def equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Blo
     except McnkError:  # the model itself is at fault, as solving it reports
         return ""
     try:
-        written = read_back(file, curves, blocks)
+        written = _read_back(file, curves, blocks)
         written_rows = _coefficients(written)
     except McnkError as error:
         return f"the copy cannot be read back: {error}".rstrip(".")
     if len(written_rows) != len(meant_rows):
         return f"the copy has {len(written_rows)} equations, and should have {len(meant_rows)}"
-    searched = not (
-        meant.steady.linear or meant.steady.assignments
-    )  # then levels are only as exact as the search
+    searched = not (meant.steady.linear or meant.steady.assignments)  # so only as exact as the search
     tolerance = _AGREES + searched * 100 * min(meant.steady.tolerance, DYNARE_TOLERANCE)
     for equation, ours, theirs in zip(written.equations, meant_rows, written_rows, strict=True):
         largest = max(map(abs, ours.values()), default=0)
@@ -100,17 +97,10 @@ def equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Blo
 def _coefficients(system: System) -> list[dict[Symbol, float]]:
     coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters)
-    return [
-        {
-            symbol: slots[node]
-            for symbol, node in equation.slopes.items()
-            if symbol.shift != STEADY_STATE_SHIFT
-        }
-        for equation in coefficients.equations
-    ]
+    return [{s: slots[node] for s, node in dated_slopes(each).items()} for each in coefficients.equations]
 
 
-def steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:
+def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:
     """Say at which of the file's settings the copy lacks the host's steady state, or return "". A lasting change in
     inflation moves a block along its own long-run curve. So Calvo's stands in for it there, and must give the host's
     levels if both are linear. A setting that mcnk cannot follow in the host is passed over."""
@@ -134,19 +124,14 @@ def steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[
         if host.why_provisional or not residual <= DYNARE_TOLERANCE:
             continue
         levels = {name: slots[node] for name, node in coefficients.levels.items()}
-        values = {
-            name: slots[node]
-            for name, node in zip(host.system.parameters, coefficients.parameters, strict=True)
-        }
+        values = dict(zip(host.system.parameters, (slots[k] for k in coefficients.parameters), strict=True))
         try:
             copy = _read(file, text, setting)
             is_held = bool(copy.system.parameters.get(HELD))
             if is_held and not (is_textbook and host.system.steady.linear):
                 continue
             if is_held:
-                values |= {
-                    name: initial.get(name, 0.0) for name in copy.stand_ins if name.startswith(INITIAL)
-                }
+                values |= {x: initial.get(x, 0.0) for x in copy.stand_ins if x.startswith(INITIAL)}
             else:
                 initial = {INITIAL + name: level for name, level in levels.items()}
             error = _block_residual(copy.system, levels, values, is_held)

@@ -15,9 +15,7 @@ from mcnk.dynare.swapping.linearised import Linearised
 from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, names_of
 from mcnk.equations.syntax import Symbol
 
-_MOST_GROWTH = (
-    0.02  # by which a curve's weight on the future may differ from the discount factor in its slope
-)
+_MOST_GROWTH = 0.02  # by which a curve's weight on the future may differ from the beta in its slope
 
 
 class OtherTheta(NamedTuple):
@@ -47,9 +45,8 @@ def sorted_terms(
     if relation.is_under_trend:
         followed = dict(relation.followed)
         for (name, shift), size in relation.followed:
-            followed[Symbol(name, shift + 1)] = (
-                followed.get(Symbol(name, shift + 1), 0) - relation.beta * size
-            )
+            ahead = Symbol(name, shift + 1)
+            followed[ahead] = followed.get(ahead, 0) - relation.beta * size
         return Terms({}, followed, other)
     lone = model.lone_processes(names_of(relation.forcing), relation.equation_positions, inflation)
     if theta and other and other.slope_growth:
@@ -177,17 +174,14 @@ def _not_scaled_with(
     on inflation stay. A slope that is typed as a number shows only in equal coefficients, as in 0.1*(y - a)."""
     sizes = [abs(relation.forcing[symbol]) for symbol in costs]
     names = names - {symbol.name for symbol, size in relation.forcing.items() if abs(size) in sizes}
-    texts = [model.system.equations[k].text for k in relation.equation_positions]
-    for parameter in sorted(replace(model.system, parameters={}).names_through_definitions(texts)):
+    for parameter in sorted(model.written_names(relation.equation_positions)):
         if not (names and parameter in model.system.parameters):
             continue
         with collect_warnings(), contextlib.suppress(McnkError):
             moved = model.moved({parameter: 0.98 * model.steady_value(parameter)})
             other = OtherTheta(moved, 0, moved.curve_like(relation, inflation))
             if other.relation and _has_same_weights(model, relation, other.relation):
-                growths = {
-                    symbol: _growths(model, relation, other, symbol)[-1] for symbol in relation.forcing
-                }
+                growths = {s: _growths(model, relation, other, s)[-1] for s in relation.forcing}
                 scaled = [growths[symbol] for symbol in costs if abs(growths[symbol] - 1) > 1e-3]
                 names -= {s.name for s, g in growths.items() if any(abs(g - c) < 1e-5 for c in scaled)}
     return names

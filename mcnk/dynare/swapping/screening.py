@@ -12,9 +12,14 @@ from typing import NamedTuple
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.clues import Names, rates_of_change, real_rate_equations
-from mcnk.dynare.swapping.curves import calvo_slope
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import discounted_names, equation_as_relation, has_lead, names_of
+from mcnk.dynare.swapping.relations import (
+    calvo_slope,
+    discounted_names,
+    equation_as_relation,
+    has_lead,
+    names_of,
+)
 from mcnk.equations.graph import run_program
 from mcnk.equations.syntax import Symbol
 
@@ -26,9 +31,7 @@ _STEEPEST = 1e5  # a flexible-price twin has a slope past this
 _LEAST_BETA, _MOST_BETA = 0.9, 1.01
 _LEAST_HYBRID_BETA = 0.2  # a curve that also holds past inflation puts less weight on the future
 
-Change = dict[
-    Symbol, float
-]  # the factor by which each of an equation's coefficients moves when theta is lowered
+Change = dict[Symbol, float]  # the factor by which each coefficient moves when theta is lowered
 
 
 class Pair(NamedTuple):
@@ -51,10 +54,7 @@ class Screen:
         named = filter(self.names.suggest_inflation, self._variables)
         self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
         self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
-        self._equations_with: dict[str, list[int]] = {}
-        for position, equation in enumerate(model.system.equations):
-            for name in model.system.names_through_definitions([equation.text]):
-                self._equations_with.setdefault(name, []).append(position)
+        self._equations_with = model.equations_depending_on
 
     def plausible_pairs(self) -> list[Pair]:
         """Return the pairs in the order of the variables. Of several thetas, the one listed later comes first."""
@@ -182,7 +182,7 @@ class Screen:
         }
         if levels:
             # As in p = theta*(p(-1) - cpi) + (1 - theta)*reset. Inflation is p's change, and cpi only deflates.
-            rows = [self._rows[k] for name in levels for k in self._model.equations_using[name]]
+            rows = self._model.rows_with(*levels)
             changes = rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)])
             # Some write the index in inflation itself, as pi = theta*iota*pi(-1) + (1 - theta)*reset.
             return (changes - today) | (levels & self._real_rate_equations.keys())
@@ -190,17 +190,14 @@ class Screen:
         if names & self._rates:
             return names
         # It holds inflation under a name that says nothing, so follow that name's definition.
-        rows = [self._rows[k] for name in names for k in self._model.equations_using[name]]
-        return {name for row in rows if not has_lead(row) for name in names_of(row)} - reset_prices
+        definitions = [row for row in self._model.rows_with(*names) if not has_lead(row)]
+        return {symbol.name for row in definitions for symbol in row} - reset_prices
 
     def _follows_the_past(self, variable: str) -> bool:
         """Say whether some equation gives a variable from lags and shocks alone."""
-        rows = (self._rows[position] for position in self._model.equations_using[variable])
-        return any(
-            len(row) > 1
-            and [x for x in row if x.shift >= 0 and x.name in self._declared] == [Symbol(variable)]
-            for row in rows
-        )
+        rows = [row for row in self._model.rows_with(variable) if len(row) > 1]
+        unlagged = ([x for x in row if x.shift >= 0 and x.name in self._declared] for row in rows)
+        return [Symbol(variable)] in unlagged
 
     def _discounted_variables(self, position: int) -> dict[str, float]:
         """Return {x: b} for the variables that an equation holds as x = b*x(+1) + ..., where b could be beta."""

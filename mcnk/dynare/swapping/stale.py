@@ -1,7 +1,6 @@
 """The host's variables that keep their Calvo meaning after a swap, and what still depends on them: the reset price, the
 recursions' sums, and a price dispersion that the block's could not replace."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping import comparing
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.dispersion import equations_on_prices
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.linearised import Linearised, reporting_equations
 from mcnk.dynare.swapping.relations import names_of
 
 _MOST_NAMED = 8
@@ -41,10 +40,10 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
         stale = stale.union(*(names for k, names in beside.items() if k != curve.dispersion_position))
         if not stale:
             continue
-        reporting = _reporting_equations(variables_in, pricing)
+        reporting = reporting_equations(variables_in, pricing)
         economy = [k for k in range(len(variables_in)) if k not in pricing and k not in reporting]
         feeding = {name: file.system.equations[k].place for k in economy for name in variables_in[k] & stale}
-        first_order = stale & {name for k in economy for name in names_of(model.rows[k])}
+        first_order = stale & model.names_in(economy)
         in_cost = stale & names_of(curve.relation.forcing if curve.relation else ())
         feeding |= dict.fromkeys(in_cost, "marginal cost")
         moving = _moving(file, curve, sorted(first_order | in_cost))
@@ -99,26 +98,9 @@ def _stale_in_curve(
     return stale
 
 
-def _reporting_equations(variables_in: list[set[str]], pricing: set[int]) -> dict[int, str]:
-    """Return {position: variable} for the equations that only report. Each comes before those that it uses."""
-    uses = Counter(name for names in variables_in for name in names)
-    reporting: dict[int, str] = {}
-    while True:  # setting one equation aside may leave another whose variable nothing else uses
-        count_before = len(reporting)
-        for position, names in enumerate(variables_in):
-            used_only_here = [name for name in names if uses[name] == 1]
-            if used_only_here and position not in pricing and position not in reporting:
-                reporting[position] = min(used_only_here)
-                uses.subtract(names)
-        if len(reporting) == count_before:
-            return reporting
-
-
 def _moving(file: ModFile, curve: Curve, names: list[str]) -> set[str]:
     """Return those of ``names`` that move at first order in the host: all, if it cannot be solved here."""
-    if (
-        not names or file.contents.optimal_policy
-    ):  # Dynare's planner closes the model, so the file's equations do not
+    if not names or file.contents.optimal_policy:  # then only Dynare's planner closes the model
         return set(names)
     try:
         paths = comparing.responses(file.system, [curve.options.inflation, *names])

@@ -6,20 +6,11 @@ import textwrap
 from pathlib import Path
 
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.editing import Insertion
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 
-_COMMANDS_THAT_SEARCH = (
-    "steady",
-    "check",
-    "stoch_simul",
-    "osr",
-    "estimation",
-    "method_of_moments",
-    "identification",
-)
+_COMMANDS_THAT_SEARCH = "steady check stoch_simul osr estimation method_of_moments identification".split()
 _COMMANDS_THAT_TAKE_INITVAL = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
 _WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
 % Written by mcnk. The host's own file sees only the host's names; the block's steady state is zero.
@@ -90,9 +81,8 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
     text = (
         f"\n  // added by mcnk: the steady state that it found, where Dynare's search now starts\n{lines}\n"
     )
-    initval_statements = [s for s in contents.statements if s.block == "initval"]
-    model_statements = [s for s in contents.statements if s.block == "model"]
-    block_end = (initval_statements or model_statements)[-1]
+    initval_statements = contents.statements_in("initval")
+    block_end = (initval_statements or contents.statements_in("model"))[-1]
     written_in, _ = contents.source.origin(block_end.start)
     if written_in != contents.source.path:
         return []  # an included file may be one that cannot be edited
@@ -114,23 +104,17 @@ def _initval_only_starts_search(file: ModFile) -> bool:
     initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
     if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
-    commands = [
-        s
-        for s in contents.statements
-        if s.keyword in _COMMANDS_THAT_SEARCH or s.keyword.startswith(_COMMANDS_THAT_TAKE_INITVAL)
-    ]
-    if not commands:
-        return False
-    first_command = commands[0]
-    if first_command.keyword not in _COMMANDS_THAT_SEARCH:
+    for first_command in contents.statements:
+        if first_command.keyword.startswith(_COMMANDS_THAT_TAKE_INITVAL):
+            return False
+        if first_command.keyword in _COMMANDS_THAT_SEARCH:
+            break
+    else:
         return False
     start = initvals[0].start if initvals else first_command.start
     if start > first_command.start:  # initval comes too late for the search
         return False
     # mcnk's steady state is at the parameters of the solving command, so none may change on the way there.
     end = contents.solving_command.start if contents.solving_command else first_command.start
-    return not any(_sets_a_parameter(s) for s in contents.statements if start < s.start < end)
-
-
-def _sets_a_parameter(statement: Statement) -> bool:
-    return statement.keyword == "assignment" or "set_param_value" in statement.text
+    between = [s for s in contents.statements if start < s.start < end]
+    return not any(s.keyword == "assignment" or "set_param_value" in s.text for s in between)

@@ -12,16 +12,16 @@ from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking, comparing, copying, traps
-from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
+from mcnk.dynare.swapping.curves import Curve
 from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
 from mcnk.dynare.swapping.economy import economy_of, refuse_failed, slack_layout
 from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.outcome import Change, Swap, compare_responses, swap_result
+from mcnk.dynare.swapping.outcome import Swap, compare_responses, curve_facts
 from mcnk.dynare.swapping.reading_back import checks_of
 from mcnk.dynare.swapping.stale import stale_variables
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.fitting import calibration_in_host, trend_notes
-from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of, with_units
+from mcnk.economy.hosts.units import with_units
 from mcnk.economy.studies import matching
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.files.text import PathLike, host_file
@@ -97,8 +97,7 @@ def swap(
         with asking.period_of(settings, open_questions) as period:
             file = _read_host(path, settings)
             model = Linearised(file.system)
-            wanted, notes = _curves_to_replace(file, model, settings, period, needs_units=writes_nonlinear)
-            curves = find_curves(file, model, wanted, unit=unit_of(settings.get("units")))
+            curves, notes = asking.curves_in(file, model, settings, period, needs_units=writes_nonlinear)
             curves = with_blocks_dispersion(file, model, curves)
             stale = stale_variables(file, model, curves)
             notes += [left.message for left in stale if not left.feeds]
@@ -107,7 +106,9 @@ def swap(
                 traps.refuse_unknown_beta(file, curve, block)
             matched = None
             if match and calibrations:
-                matched = _matched(file, curves, calibrations, block, settings, period, block_options)
+                _check_matchable(file, calibrations)
+                economy = economy_of(file, slack_layout(file, curves), settings, period)
+                matched = matching.match(calibrations[0], economy, block, block_options=block_options)
                 calibrations = [matched.calibration]
             blocks = _build_blocks(calibrations, curves, block, period, block_options or {}, notes)
             if writes_nonlinear and blocks:
@@ -121,25 +122,28 @@ def swap(
     with errors_located_at(os.fspath(host)):
         for check in checks:
             refuse_failed(check, force)
-    messages = [
-        *_warning_messages(file, curves, blocks, checks, period),
-        *(left.message for left in stale if left.feeds),
-    ]
-    for message in dict.fromkeys(messages):  # each only once
-        if message:
-            warn(message)
-    change = _compare_if_possible(file, curves, blocks, period)
+    messages: list[str] = []
+    for curve, built, check in zip(curves, blocks, checks, strict=True):
+        messages += traps.curve_warnings(file, curve, curves, period)
+        messages += [*traps.warnings_from_check(curve, check), *traps.file_warnings(file, curve, built)]
+    for message in dict.fromkeys(messages + [left.message for left in stale if left.feeds]):
+        warn(message)
+    change = compare_responses(file, curves, blocks, period)
     steady_files = [] if output is None else copying.write_copy(file, curves, blocks, Path(output))
-    return swap_result(
-        file,
-        curves,
-        blocks,
-        checks,
-        change,
-        notes=notes,
+    facts = [
+        curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
+        for curve, check in zip(curves, checks, strict=True)
+    ]
+    notes += [*file.notes, *(note for built in blocks for note in built.notes)]
+    return Swap(
+        file=None if output is None else os.fspath(output),
+        other_files=tuple(steady_files),
+        curves=tuple(facts),
+        blocks=tuple(blocks),
+        notes=tuple(dict.fromkeys([*(matched._sentences() if matched else ()), *notes])),
         match=matched,
-        output=output,
-        steady_files=steady_files,
+        _host=file.contents.source.path.name,
+        _change=change,
     )
 
 
@@ -153,27 +157,7 @@ def _read_host(path: Path, settings: Mapping[str, Any]) -> ModFile:
     return file
 
 
-def _curves_to_replace(
-    file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool
-) -> tuple[list[CurveOptions], list[str]]:
-    """An error also asks for any --units that are needed, so that the user is asked only once."""
-    try:
-        return asking.named_curves(file, model, settings, period)
-    except InputError as error:
-        if needs_units and "units" not in settings and file.system.steady.linear:
-            raise asking.joint_error([str(error), UNITS_QUESTION]) from None
-        raise
-
-
-def _matched(
-    file: ModFile,
-    curves: list[Curve],
-    calibrations: list[AnyCalibration],
-    kind: str,
-    settings: Mapping[str, Any],
-    period: str,
-    options: Mapping[str, Any] | None,
-) -> matching.Match:
+def _check_matchable(file: ModFile, calibrations: list[AnyCalibration]) -> None:
     if len(calibrations) > 1:
         raise InputError(
             f"--match chooses one complementarity, for one calibration, and got {len(calibrations)}."
@@ -181,8 +165,6 @@ def _matched(
     if file.contents.optimal_policy or file.why_provisional:
         why = file.why_provisional or "Dynare derives this model's policy."
         raise NoAnswerError(f"--match needs the model's responses, and {why}")
-    economy = economy_of(file, slack_layout(file, curves), settings, period)
-    return matching.match(calibrations[0], economy, kind, block_options=options)
 
 
 def _build_blocks(
@@ -205,31 +187,3 @@ def _build_blocks(
             calibration = calibration_in_host(calibration, curve.tie, period)
         blocks.append(pricing_block(calibration, kind, period, **options))
     return blocks
-
-
-def _warning_messages(
-    file: ModFile, curves: list[Curve], blocks: list[Block], checks: list[comparing.Check], period: str
-) -> list[str]:
-    return [
-        message
-        for curve, block, check in zip(curves, blocks, checks, strict=True)
-        for message in (
-            *traps.curve_warnings(file, curve, curves, period),
-            *traps.warnings_from_check(curve, check),
-            *traps.file_warnings(file, curve, block),
-        )
-    ]
-
-
-def _compare_if_possible(
-    file: ModFile, curves: list[Curve], blocks: list[Block], period: str
-) -> Change | None:
-    if file.why_provisional:
-        warn(f"no responses are shown, since {file.why_provisional}")
-    if file.contents.optimal_policy or file.why_provisional:
-        return None
-    try:
-        return compare_responses(file, curves, blocks, period)
-    except NoAnswerError as error:
-        warn(str(error))
-        return None

@@ -54,8 +54,7 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             + ("" if relation else " The block discounts at the calibration's own rate.")
         )
         return
-    depends_on_theta = set(curve.equation_positions) & set(curve.with_theta)
-    if not (depends_on_theta or curve.options.marginal_cost):
+    if not (curve.depends_on_theta or curve.options.marginal_cost):
         yield (
             f"the curve for {inflation} has a slope that does not depend on theta = {format_cell(curve.theta)}, "
             "so nothing can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
