@@ -29,7 +29,7 @@ import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
 from mcnk.dynare.swapping.asking import curves_in
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.economy.first_order.dynamics import solve_first_order
 from mcnk.equations.pencil import pencil_of
 

@@ -8,9 +8,9 @@ from typing import Any
 from mcnk.base.errors import InputError, McnkError, for_message
 from mcnk.base.periods import checked_period
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.guessing import Guesser
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.tying.curves import Curve, CurveOptions, find_curves
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of
 from mcnk.equations.syntax import NAME
 
@@ -70,14 +70,12 @@ def curves_in(
 def _named_curves(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
 ) -> tuple[list[CurveOptions], list[str]]:
-    # A file with one of Dynare's commands for optimal policy rightly lacks an equation: the policy rule.
     if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
         raise InputError(
             "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
             "--economy, with --marginal-cost and no --theta."
         )
     wanted = _options_by_curve(settings)
-    # Beside inflation, either theta or marginal cost is enough for a swap.
     if "inflation" in settings and settings.keys() & {"theta", "marginal_cost"}:
         return wanted, []
     guesser = Guesser(file, model, period)

@@ -11,13 +11,12 @@ from mcnk.dynare.reading.estimation import estimation_of
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
-from mcnk.dynare.swapping.comparing import Check, check_swap
-from mcnk.dynare.swapping.curves import Curve, with_wedges
-from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.checking.comparing import Check, check_swap
+from mcnk.dynare.swapping.checking.dispersion import stale_variables, with_blocks_dispersion
+from mcnk.dynare.swapping.checking.traps import curve_warnings, warnings_from_check
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
-from mcnk.dynare.swapping.stale import stale_variables
-from mcnk.dynare.swapping.traps import curve_warnings, warnings_from_check
+from mcnk.dynare.swapping.tying.curves import Curve, with_wedges
 from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of
 from mcnk.economy.hosts.user import Economy, Layout, economy_from_layout, with_instrument
@@ -76,7 +75,6 @@ def read_economy(
 
 
 def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], period: str) -> Economy:
-    """Return a file's economy, with its instrument and its bounds."""
     layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
     bounded = with_bounds(file, layout.system)  # only now, since a rule is easier to find without its bound
     fixed, notes = {**bounded.fixed, **layout.fixed}, (*layout.notes, *bounded.notes)
@@ -96,7 +94,6 @@ def _read_host(path: Path, settings: Mapping[str, Any], at_starts: bool) -> ModF
 
 
 def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
-    """Say whether the file is an equation short, or the options are those for such a file."""
     if settings.keys() & {"theta", "equation"}:  # both describe a curve that is in the file
         return False
     is_short = len(file.system.equations) < len(file.system.variables)
@@ -138,7 +135,6 @@ def _layout_with_slack_curves(
 
 
 def slack_layout(file: ModFile, curves: Sequence[Curve]) -> Layout:
-    """Return the file's equations with these curves made slack, and a tie for each."""
     wedges = [wedge for curve in curves for wedge in curve.wedges.values()]
     return Layout(
         with_wedges(file.system, curves),
@@ -149,7 +145,6 @@ def slack_layout(file: ModFile, curves: Sequence[Curve]) -> Layout:
 
 
 def refuse_failed(check: Check, force: bool) -> None:
-    """Refuse a swap whose check failed, unless the user overrules it."""
     if check.status == "failed" and not force:
         raise NoAnswerError(
             f"the check failed: {check.explanation.rstrip('.')}. Every result could be off, so there is none. If you "

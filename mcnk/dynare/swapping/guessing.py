@@ -10,10 +10,10 @@ from typing import NamedTuple
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error
 from mcnk.base.report import format_cell
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping import comparing
-from mcnk.dynare.swapping.curves import Curve, CurveOptions, find_curves
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.screening import Screen
+from mcnk.dynare.swapping.checking import comparing
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.screening import Screen
+from mcnk.dynare.swapping.tying.curves import Curve, CurveOptions, find_curves
 
 _USUAL_THETA = "0.75"
 _THETAS_SHOWN = ("0.5", "0.66", "0.75", "0.85")
@@ -43,8 +43,6 @@ class Candidate(NamedTuple):
 
 
 class Guesser:
-    """Completes what the user says of a curve. ``notes`` gathers what was found, and how."""
-
     def __init__(self, file: ModFile, model: Linearised, period: str) -> None:
         self._file, self._model, self._period = file, model, period
         self._screen = Screen(file, model)
@@ -104,7 +102,6 @@ class Guesser:
             c for c in _unrelated_to(doubtful, calvo) if self._looks_like_inflation(c.inflation, c.theta)
         ]
 
-        # Curves with a slope but no Calvo parameter: in the user's variable, or in any that looks like inflation.
         if given.inflation:
             variables = likely_variables = [given.inflation]
         else:
@@ -265,7 +262,6 @@ def _equations_of(candidates: Sequence[Candidate]) -> set[int]:
 
 
 def _unrelated_to(candidates: list[Candidate], calvo: list[Candidate]) -> list[Candidate]:
-    """Return the candidates that share no inflation variable, theta or equation with one in ``calvo``."""
     # Price inflation also stands in a curve for real wages, which does not account for it.
     taken_names = {c.inflation for c in _price_curves(calvo)} | {c.theta for c in calvo}
     equations = _equations_of(calvo)

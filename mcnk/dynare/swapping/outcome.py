@@ -13,9 +13,9 @@ from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import declared_names
-from mcnk.dynare.swapping import comparing
-from mcnk.dynare.swapping.closest import closest_calvo
-from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.checking import comparing
+from mcnk.dynare.swapping.checking.closest import closest_calvo
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.economy.studies.matching import Match
 
 if TYPE_CHECKING:
@@ -80,7 +80,6 @@ def compare_responses(file: ModFile, curves: list[Curve], blocks: list[Block], p
 
 
 def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
-    """Inflation comes first, then what the solving command lists, then what is in marginal cost."""
     command = file.contents.solving_command  # such as "stoch_simul y pi"
     relations = [curve.relation for curve in curves if curve.relation]
     names = [
@@ -236,7 +235,6 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
 
 
 def curve_summary(facts: Mapping[str, Any]) -> str:
-    """Say in one line what was taken from a curve, given its ``curve_facts``."""
     return (
         f"Indexation {format_cell(facts['indexation'])}, beta {format_cell(facts['beta'])}, "
         f"theta {format_cell(facts['theta'])}. "

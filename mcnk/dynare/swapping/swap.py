@@ -11,14 +11,15 @@ from mcnk.blocks.block import Block
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
-from mcnk.dynare.swapping import asking, comparing, copying, traps
-from mcnk.dynare.swapping.curves import Curve
-from mcnk.dynare.swapping.dispersion import with_blocks_dispersion
+from mcnk.dynare.swapping import asking
+from mcnk.dynare.swapping.checking import comparing, traps
+from mcnk.dynare.swapping.checking.dispersion import stale_variables, with_blocks_dispersion
+from mcnk.dynare.swapping.copying.reading_back import checks_of
+from mcnk.dynare.swapping.copying.text import check_output_path, write_copy
 from mcnk.dynare.swapping.economy import economy_of, refuse_failed, slack_layout
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Swap, compare_responses, curve_facts
-from mcnk.dynare.swapping.reading_back import checks_of
-from mcnk.dynare.swapping.stale import stale_variables
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.fitting import calibration_in_host, trend_notes
 from mcnk.economy.hosts.units import with_units
@@ -116,7 +117,7 @@ def swap(
                 mod_text.check_writable(swapped)
                 with_units(swapped)
     if output is not None:
-        copying.check_output_path(file, Path(output))
+        check_output_path(file, Path(output))
 
     checks = checks_of(file, model, curves, blocks, period)
     with errors_located_at(os.fspath(host)):
@@ -129,7 +130,7 @@ def swap(
     for message in dict.fromkeys(messages + [left.message for left in stale if left.feeds]):
         warn(message)
     change = compare_responses(file, curves, blocks, period)
-    steady_files = [] if output is None else copying.write_copy(file, curves, blocks, Path(output))
+    steady_files = [] if output is None else write_copy(file, curves, blocks, Path(output))
     facts = [
         curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
         for curve, check in zip(curves, checks, strict=True)
@@ -175,7 +176,6 @@ def _build_blocks(
     options: Mapping[str, Any],
     notes: list[str],
 ) -> list[Block]:
-    """Build a block for each curve, fitted to its steady state, and add to ``notes`` any trend that it takes."""
     if len(calibrations) > 1 and len(calibrations) != len(curves):
         raise InputError(
             f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."

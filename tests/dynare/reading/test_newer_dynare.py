@@ -14,7 +14,7 @@ from mcnk.dynare.names import usable_names
 from mcnk.dynare.reading import language
 from mcnk.dynare.reading.mod_file import read_mod
 from mcnk.dynare.reading.source import find_preprocessor
-from mcnk.dynare.swapping.comparing import responses
+from mcnk.dynare.swapping.checking.comparing import responses
 
 CASES = DATA / "cases" / "newer_dynare"
 NAMES = "complementarity_sign learnt_in matched_irfs model_options params_remove shock_paths var_log".split()

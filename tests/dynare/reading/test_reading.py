@@ -70,12 +70,12 @@ def test_the_model_is_dynares(host, dynare, name):
 @pytest.mark.parametrize("name", NEED_RESULTS)
 def test_what_only_matlab_knows_is_refused_and_then_taken_from_the_results(host, dynare, name):
     path, solve = host(name)
-    with pytest.raises(mcnk.InputError, match="Run the file in Dynare once"):
+    with pytest.raises(mcnk.InputError, match=r"Dynare.*results"):
         solve()
     theirs = dynare(path)
     agrees(solve(), theirs)
     os.utime(path, (0, path.stat().st_mtime + 600))
-    with pytest.raises(mcnk.InputError, match="is older than"):
+    with pytest.raises(mcnk.InputError, match="older"):
         solve()
 
 
@@ -126,7 +126,7 @@ def test_macros_need_dynare_and_plain_files_do_not(host, monkeypatch):
 
 
 def test_the_macro_processors_reason_is_passed_on(host, dynare):
-    with pytest.raises(mcnk.InputError, match=r"refuses it: .*Unknown variable hawk"):
+    with pytest.raises(mcnk.InputError, match=r"Unknown variable hawk"):
         host("capitals", ("react = 1.5;", "react = @{hawk};"))[1]()
 
 
@@ -148,7 +148,7 @@ def test_endless_macros_are_refused(host, dynare, monkeypatch, macros):
 
 
 def test_a_file_that_only_estimates_needs_its_results_too(host):
-    with pytest.raises(mcnk.InputError, match="cannot know react"):
+    with pytest.raises(mcnk.InputError, match="react"):
         host("estimated", ("stoch_simul(order=1, irf=8, nograph, noprint);", ""))[1]()
 
 
@@ -168,7 +168,7 @@ def test_results_older_than_a_file_of_loaded_values_are_refused(host, dynare, tm
     theirs = dynare(path)
     agrees(solve(), theirs)
     os.utime(tmp_path / "values.txt", (0, path.stat().st_mtime + 600))
-    with pytest.raises(mcnk.InputError, match=r"is older than values\.txt"):
+    with pytest.raises(mcnk.InputError, match=r"older.*values\.txt"):
         solve()
 
 

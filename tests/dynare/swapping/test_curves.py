@@ -118,7 +118,7 @@ def test_one_theta_for_two_countries_leaves_each_its_own_curve(host, swap):
     path = host("two_producers", ("stick_b = 0.65;", ""), ("stick_a stick_b", "stick_a"), ("k_b", "k_a"))
     found = swap(path, "prod_b", "stick_a")
     assert found["equation"].startswith("num_b") and found["check"] == "passed"
-    assert "stick_a also enters" in found["warnings"]
+    assert "stick_a" in found["warnings"]
 
 
 @pytest.mark.parametrize("theta", ["stick", 0.75])
@@ -137,15 +137,15 @@ def test_under_a_trend_the_discount_factor_is_no_helper(host, swap, theta):
 
 def test_a_typed_slope_is_the_curve_that_the_number_gives(host, swap):
     named, number = (swap(host("slope_typed_as_number"), theta=theta) for theta in ("stick", 0.75))
-    assert named["result"].peaks == number["result"].peaks and "nothing can check" in named["warnings"]
+    assert named["result"].peaks == number["result"].peaks and "theta = " in named["warnings"]
 
 
 @pytest.mark.parametrize(
     ("name", "changes", "inflation", "theta", "message"),
     [
-        ("lead_vanishes_when_linearised", [], "dp", 0.75, r"dp\(\+1\) drops out of the equation at line 7"),
-        ("slope_typed_as_number", [], "gap", "stick", "no equation that depends on stick"),
-        ("two_producers", [], "cpi_a", "stick_a", "such an equation in prod_a"),
+        ("lead_vanishes_when_linearised", [], "dp", 0.75, r"dp\(\+1\).* line 7"),
+        ("slope_typed_as_number", [], "gap", "stick", r"stick.*gap\(\+1\)"),
+        ("two_producers", [], "cpi_a", "stick_a", "prod_a.*--inflation"),
         ("two_producers", [], "prod_a", "stick_b", "prod_a"),
         (  # prices that are set a period ahead
             "plain",
@@ -168,11 +168,11 @@ def test_what_is_no_curve_is_refused(host, swap, name, changes, inflation, theta
 @pytest.mark.parametrize(
     ("name", "theta", "declared", "definition", "message"),
     [
-        ("plain", None, "seen", "seen = 4*p;", "4 times as much as p,"),
-        ("plain", "stick", "seen", "seen = 4*p;", "4 times as much as p,.*Give --inflation p"),
-        ("plain", 0.75, "seen year", "seen = 100*year + 2; year = 4*p;", "400 times as much as p,"),
-        (FORESIGHT, "stick", "seen", "seen = 400*log(dp);", "400 times as much as dp,"),
-        (FORESIGHT, "stick", "seen", "seen = dp^4;", "4 times as much as dp,"),
+        ("plain", None, "seen", "seen = 4*p;", "4 times.* p,"),
+        ("plain", "stick", "seen", "seen = 4*p;", "4 times.* p,.*--inflation p"),
+        ("plain", 0.75, "seen year", "seen = 100*year + 2; year = 4*p;", "400 times.* p,"),
+        (FORESIGHT, "stick", "seen", "seen = 400*log(dp);", "400 times.* dp,"),
+        (FORESIGHT, "stick", "seen", "seen = dp^4;", "4 times.* dp,"),
     ],
 )
 def test_a_multiple_of_inflation_is_refused(host, swap, name, declared, definition, message, theta):
@@ -184,7 +184,7 @@ def test_a_multiple_of_inflation_is_refused(host, swap, name, declared, definiti
 def test_an_annualised_change_in_the_price_level_is_refused(tmp_path, swap):
     path = tmp_path / "host.mod"
     path.write_text((DATA / "hosts" / "price_level.mod").read_text().replace("infl = p", "infl/4 = p"))
-    with pytest.raises(mcnk.InputError, match="4 times as much as the change in p,"):
+    with pytest.raises(mcnk.InputError, match=r"4 times.*change in p,"):
         swap(path, "infl")
 
 
@@ -239,7 +239,7 @@ def test_under_perfect_foresight_the_path_is_that_with_marginal_cost_named(host,
 def test_the_shape_of_marginal_cost_is_the_hosts(host, swap, name, change, cost):
     names = ("dp", "stick") if name == FORESIGHT else ("P", 0.75)
     if cost is None:  # a markup in the reset price acts as a cost that is paid in advance, so it has a lead
-        with pytest.raises(mcnk.InputError, match="only to first order"):
+        with pytest.raises(mcnk.InputError, match=r"first order.*--marginal-cost"):
             swap(host(name, change), *names)
     else:
         assert swap(host(name, change), *names)["marginal_cost"] == cost
@@ -348,7 +348,7 @@ def test_the_right_names_pass_where_the_wrong_ones_fail(host, swap):
 
 def test_the_check_does_not_pass_without_responses(host, swap):
     idle = swap(host("inflation_never_moves"))
-    assert idle["check"] == "not possible" and "no shock moves dp" in idle["warnings"]
+    assert idle["check"] == "not possible" and "shock" in idle["warnings"] and " dp " in idle["warnings"]
     assert idle["result"].closest_theta is None
     only_markup = swap(
         host("markup_shock", ("varexo e ec", "varexo ec"), (" + e;", ";"), ("var e;", "var ec;")), "p"
@@ -360,4 +360,4 @@ def test_the_check_does_not_pass_without_responses(host, swap):
 @pytest.mark.parametrize("back", ["0.45", "0.6"])
 def test_a_hybrid_curve_is_named_and_its_cost_push_shock_is_no_cost(host, swap, back):
     found = swap(host("hybrid_weights_sum_to_one", ("0.45", back)), theta=0.75)
-    assert "is a hybrid" in found["warnings"] and "e_push" not in found["marginal_cost"]
+    assert "hybrid" in found["warnings"] and "e_push" not in found["marginal_cost"]

@@ -9,8 +9,9 @@ from reference import DATA
 import mcnk
 from mcnk.base.errors import McnkError, collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
-from mcnk.dynare.swapping import copying, experiments
-from mcnk.dynare.swapping.comparing import responses
+from mcnk.dynare.swapping.checking.comparing import responses
+from mcnk.dynare.swapping.copying import experiments
+from mcnk.dynare.swapping.copying import text as copying
 
 CASES = DATA / "cases" / "experiments"
 FORESIGHT = "perfect_foresight_setup(periods=200);\nperfect_foresight_solver;"

@@ -8,9 +8,9 @@ from reference import DATA, peak_error
 import mcnk
 from mcnk.base.errors import collect_warnings
 from mcnk.dynare.reading.mod_file import read_mod
-from mcnk.dynare.swapping.comparing import check_swap, with_blocks
-from mcnk.dynare.swapping.curves import CurveOptions, find_curves
-from mcnk.dynare.swapping.linearised import Linearised
+from mcnk.dynare.swapping.checking.comparing import check_swap, with_blocks
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.tying.curves import CurveOptions, find_curves
 from mcnk.economy.hosts.cost_paths import closest_calvo_slope
 
 NAMES = {"inflation": "pi", "theta": "theta"}

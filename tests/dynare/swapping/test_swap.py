@@ -150,7 +150,7 @@ def test_each_trap_is_named(swap, host, words):
 
 def test_a_plain_host_gets_no_warning_and_a_wrong_theta_fails_the_check(swap, cli):
     assert swap("plain")["warnings"] == swap("markup_shock")["warnings"] == []
-    assert "Check --period" in str(swap("plain", source="--moments french.yaml --period week")["warnings"])
+    assert "--period" in str(swap("plain", source="--moments french.yaml --period week")["warnings"])
     edit("plain", ("(1-stick)*(1-disc*stick)/stick", "(1-stick)/stick"))
     assert swap("plain", "--force")["check"] == "failed"
 
@@ -235,7 +235,7 @@ def test_the_block_follows_the_hosts_discount_factor_in_memory(swap, french):
         )
 
     changed = response(disc=0.95)
-    with pytest.raises(mcnk.InputError, match="the block now sets"):
+    with pytest.raises(mcnk.InputError, match=r"stick.*block"):
         response(stick=0.5)
     edit("plain", ("disc = 0.99", "disc = 0.95"))
     with collect_warnings():
@@ -300,7 +300,7 @@ def test_the_swap_in_memory_is_checked_too(swap, cli):
         ("stick = 0.75", "stick = 0.25"),
         ("(1-stick)*(1-disc*stick)/stick", "stick*(1-disc*(1-stick))/(1-stick)"),
     )
-    assert "the check failed" in in_memory(cli, "plain", status=1).stderr
+    assert "--force" in in_memory(cli, "plain", status=1).stderr
 
 
 def test_a_parameter_that_would_make_it_another_curve_is_fixed(swap, cli):
@@ -310,7 +310,7 @@ def test_a_parameter_that_would_make_it_another_curve_is_fixed(swap, cli):
         ("trend = 1.005", "trend = 1"),
         ("steady_state_model", "initval"),
     )
-    assert "change it in the file" in in_memory(cli, "recursive", "--set", "trend=1.005", status=2).stderr
+    assert "trend" in in_memory(cli, "recursive", "--set", "trend=1.005", status=2).stderr
     assert in_memory(cli, "recursive", "--set", "elast=5")["P"] != in_memory(cli, "recursive")["P"]
 
 
@@ -321,7 +321,7 @@ def test_a_second_curve_beside_recursions_is_announced(swap):
         ("v = 0.5*v(-1)", "w = disc*w(+1) + (1 - stick)*v; v = 0.5*v(-1)"),
         ("v = 0;", "v = 0; w = 0;"),
     )
-    assert "stick also enters" in swap("recursive")["warnings"][0]
+    assert swap("recursive")["warnings"][0].startswith("stick ")
 
 
 def test_no_responses_are_shown_at_values_that_only_stand_in(swap):

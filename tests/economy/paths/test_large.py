@@ -12,7 +12,7 @@ from reference import peak_error
 import mcnk
 from mcnk.base import progress
 from mcnk.cli import status
-from mcnk.dynare.swapping import closest
+from mcnk.dynare.swapping.checking import closest
 from mcnk.economy.first_order import dynamics
 from mcnk.economy.paths import stack
 

@@ -7,8 +7,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from mcnk.base.errors import McnkError
-from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
-from mcnk.dynare.swapping.relations import NEGLIGIBLE, Relation
+from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.relations import NEGLIGIBLE, Relation
 from mcnk.equations.formulas import formulas_by_name
 from mcnk.equations.graph import ONE, ZERO, Graph, Node
 from mcnk.equations.syntax import Symbol, names_in
@@ -112,7 +112,6 @@ def _larger_root(graph: Graph, lag: Node, current: Node, lead: Node, is_positive
 
 
 def _parameter_or_number(model: Linearised, relation: Relation, value: float) -> str:
-    """Name the one parameter of the curve that equals ``value``, or else write the number."""
     names = {name for k in relation.equation_positions for name in names_in(model.system.equations[k].text)}
     parameters = names & model.system.parameters.keys()
     if value not in (0, 1):  # which a parameter may well equal by chance

@@ -47,7 +47,6 @@ def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
 
 
 def _edited_file(source: Source, file: Path, pending: _ByLine, depth: int = 0) -> str:
-    """Make the insertions in ``file`` and in those that it includes, and take them out of ``pending``."""
     text, _ = _text_and_codec(file)
     lines = _LINE.findall(text)
     first_break = re.search(r"\r\n|\r|\n", text)
@@ -67,7 +66,6 @@ def _edited_file(source: Source, file: Path, pending: _ByLine, depth: int = 0) -
 
 
 def _included_by(source: Source, line: str) -> Path | None:
-    """Return the file that a line such as ``@#include "../pricing.mod"`` brings in, or None for any other line."""
     include = INCLUDE.fullmatch(line.rstrip("\r\n"))
     if not include:
         return None
@@ -87,7 +85,6 @@ def _text_and_codec(file: Path) -> tuple[str, str]:
 def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
     """In a macro loop each pass may need other text, so macros that list the texts and count passes go first."""
     origin = source.origin(insertions[0].position)
-    # The expanded lines that come from this one: one for each pass of the loop around it, if any.
     passes = [index for index, other in enumerate(source.origins) if other == origin]
     additions = [insertion for insertion in insertions if not insertion.drops]
     removals = [insertion for insertion in insertions if insertion.drops]
@@ -140,7 +137,6 @@ def _insertion_column(source: Source, line: str, insertion: Insertion, number: i
 
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
-    """Return a line without the option at ``position`` of the source, and without its comma or emptied brackets."""
     word = _word_at(source, position)
     option = (
         rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # with any value but ours

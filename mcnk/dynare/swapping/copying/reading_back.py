@@ -10,11 +10,11 @@ from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.language import HELD, INITIAL
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
-from mcnk.dynare.swapping import copying
-from mcnk.dynare.swapping.comparing import Check, calvo_at, check_swap, with_blocks
-from mcnk.dynare.swapping.curves import Curve
-from mcnk.dynare.swapping.experiments import changes_values
-from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.checking.comparing import Check, calvo_at, check_swap, with_blocks
+from mcnk.dynare.swapping.copying.experiments import changes_values
+from mcnk.dynare.swapping.copying.text import copy_of
+from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
@@ -30,7 +30,7 @@ def checks_of(
     if file.contents.optimal_policy:
         return [Check("not possible", "Dynare derives this model's policy") for _ in curves]
     try:
-        text = copying.copy_of(file, curves, blocks, in_full=False)
+        text = copy_of(file, curves, blocks, in_full=False)
     except InputError:  # no copy can be written, which is reported if one is asked for
         text = b""
 
@@ -54,8 +54,7 @@ def checks_of(
 
 
 def _read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
-    """Return the copy with ``blocks`` as Dynare reads it. A nonlinear block has its first-order form."""
-    return _read(file, copying.copy_of(file, curves, blocks, in_full=False)).system
+    return _read(file, copy_of(file, curves, blocks, in_full=False)).system
 
 
 def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
@@ -66,8 +65,7 @@ def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
 
 
 def _equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> str:
-    """Say where the copy differs from the swapped model in memory, or return "". Equal coefficients give equal
-    responses to every shock, and comparing them needs no solution."""
+    """Say where the copy differs from the model in memory. Comparing coefficients needs no solution."""
     meant = with_blocks(file.system, curves, blocks)
     try:
         meant_rows = _coefficients(meant)
@@ -109,7 +107,7 @@ def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence
     is_textbook = all(c.theta and c.relation and not c.relation.is_under_trend for c in curves)
     if is_textbook and any(map(contents.is_lasting_change, contents.statements)):
         blocks = [calvo_at(curve.theta or 0, period) for curve in curves]
-    text = copying.copy_of(file, curves, blocks, in_full=False)
+    text = copy_of(file, curves, blocks, in_full=False)
     initial: dict[str, float] = {}
     for setting in settings:
         place = contents.source.place(contents.settings[setting].start)

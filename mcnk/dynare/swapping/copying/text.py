@@ -12,9 +12,9 @@ from mcnk.dynare.names import check_file_name
 from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.removals import tags_of
-from mcnk.dynare.swapping import experiments, steady
-from mcnk.dynare.swapping.curves import Curve, wedge_term
-from mcnk.dynare.swapping.editing import Insertion, with_insertions
+from mcnk.dynare.swapping.copying import experiments, steady
+from mcnk.dynare.swapping.copying.editing import Insertion, with_insertions
+from mcnk.dynare.swapping.tying.curves import Curve, wedge_term
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.ties import attached_system
 from mcnk.equations.system import System

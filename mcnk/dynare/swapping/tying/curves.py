@@ -16,13 +16,13 @@ from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.costs import deviation_text, exact_marginal_cost, weighted_deviation
-from mcnk.dynare.swapping.finding import Finder
-from mcnk.dynare.swapping.formulas import Formulas
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.orders import describe_later_change
-from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, discounted_sum
-from mcnk.dynare.swapping.roles import Terms, sorted_terms
+from mcnk.dynare.reading.orders import describe_later_change
+from mcnk.dynare.swapping.finding.finder import Finder
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import Relation, Row, calvo_slope, discounted_sum
+from mcnk.dynare.swapping.tying.costs import deviation_text, exact_marginal_cost, weighted_deviation
+from mcnk.dynare.swapping.tying.formulas import Formulas
+from mcnk.dynare.swapping.tying.roles import Terms, sorted_terms
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.graph import Node
 from mcnk.equations.syntax import Symbol, names_in
@@ -30,8 +30,6 @@ from mcnk.equations.system import System
 
 
 class CurveOptions(NamedTuple):
-    """What the user says of one curve."""
-
     inflation: str
     theta: str | None = None
     equation: Any = None
@@ -39,11 +37,9 @@ class CurveOptions(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A curve that was found. ``relation`` is None where only a named marginal cost made the swap possible.
-
-    ``position`` is the equation that takes the wedge, and ``with_theta`` are all that depend on theta.
-    ``marginal_cost``, ``markup`` and ``own_inflation`` (q) are texts for reports; the block uses those in ``tie``.
-    """
+    """A curve that was found, whose ``relation`` is None if only a named marginal cost made the swap possible. The
+    equation at ``position`` takes the wedge. ``marginal_cost``, ``markup`` and ``own_inflation`` (q) are for
+    reports."""
 
     options: CurveOptions
     position: int
@@ -310,7 +306,6 @@ def _named_cost(model: Linearised, cost: str) -> str:
 
 
 def _sum_text(weights: Mapping[Any, float], format_number: Callable[[float], str] = format_cell) -> str:
-    """Write {term: weight} as a sum, such as "0.5*w - a", without negligible terms."""
     largest = max(map(abs, weights.values()), default=0)
     signed_terms = []
     for term, weight in weights.items():

@@ -8,16 +8,17 @@ beta*theta*N(+1), the flow is this period's term, mc*y.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
-from mcnk.dynare.swapping.expressions import held_steady, residual_tree, value_at
-from mcnk.dynare.swapping.linearised import Linearised, dated_slopes
-from mcnk.dynare.swapping.relations import Relation, has_lead
+from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.relations import Relation, has_lead
+from mcnk.equations import syntax
+from mcnk.equations.derivatives import constant_value
 from mcnk.equations.formulas import formula_of
 from mcnk.equations.graph import ONE, ZERO, Node
-from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, substitute_symbols
+from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, parse, parse_residual
 
 Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linearised curve
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
@@ -28,8 +29,6 @@ _NEAR_ZERO = 1e-7  # a steady state or a slope under this counts as zero
 
 
 class _Deviation(NamedTuple):
-    """A variable's distance from its steady state, that of its log or its own, and its weight in marginal cost."""
-
     symbol: Symbol
     level: float
     in_logs: bool
@@ -92,7 +91,7 @@ def in_steady_state(model: Linearised, text: str) -> str:
             return f"steady_state({symbol.name})"
         return None  # a constant stays as it is
 
-    steady = substitute_symbols(text, steady_text)
+    steady = syntax.substitute_symbols(text, steady_text)
     steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", steady)
     return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
@@ -118,7 +117,7 @@ def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree 
     sum_sign *= 1 if value_at(model, discounted_sum, moved={}) > 0 else -1
     # The equation is sum - flow - future = 0, so the flow's terms change sign as they move to the other side.
     flow_terms = [
-        (-sum_sign * sign, held_steady(term, helpers))
+        (-sum_sign * sign, _held_steady(term, helpers))
         for sign, term in signed_terms
         if term is not discounted_sum and all(s.shift != 1 for s in _expression_slopes(model, term))
     ]
@@ -149,7 +148,6 @@ def _cost_from_flows(
     for symbol in dict.fromkeys([*sizes, *log_slopes]):
         explained = apply("*", weight, log_slopes.get(symbol, ZERO))
         remainder = apply("-", sizes.get(symbol, ZERO), explained)
-        # A remainder under 1e-4 of the anchor's coefficient is taken for numerical error.
         if abs(model.node_value(remainder)) > 1e-4 * abs(model.node_value(sizes[anchor])):
             remainders[symbol] = remainder
     # A variable that is in none of ``terms`` would pass for a factor, since it changes nothing.
@@ -222,3 +220,47 @@ def _is_geometric(path: Sequence[float]) -> bool:
 
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
     return dated_slopes(model.coefficients.expand(formula_of(tree)))
+
+
+def residual_tree(model: Linearised, position: int) -> Sum:
+    """Return an equation's left side less its right, as one flat sum, with no variable hidden in a shorthand."""
+
+    def written_out(symbol: Symbol) -> Tree:
+        definition = model.system.shorthands.get(symbol.name)
+        if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
+            return _with_symbols_replaced(parse(definition), written_out)
+        return symbol
+
+    residual = _with_symbols_replaced(parse_residual(model.system.equations[position].text), written_out)
+    return Sum(tuple(_signed_terms(residual, sign=1)))
+
+
+def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
+    if isinstance(tree, Sum):
+        for term_sign, term in tree.terms:
+            yield from _signed_terms(term, sign * term_sign)
+    elif tree != 0:
+        yield sign, tree
+
+
+def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
+    """Return an expression's value with some dated variables ``moved``, and the rest at their steady state."""
+    at_moved = _with_symbols_replaced(tree, lambda symbol: moved.get(symbol, symbol))
+    return constant_value(at_moved, value_of=lambda symbol: model.steady_value(symbol.name))
+
+
+def _held_steady(tree: Tree, names: Collection[str]) -> Tree:
+    return _with_symbols_replaced(
+        tree, lambda s: Operation("steady_state", (Symbol(s.name),)) if s.name in names else s
+    )
+
+
+def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
+    """Return an expression with ``change`` applied to each name, except inside steady_state()."""
+    if isinstance(tree, Sum):
+        return Sum(tuple((sign, _with_symbols_replaced(term, change)) for sign, term in tree.terms))
+    if isinstance(tree, Operation) and tree.operator != "steady_state":
+        return Operation(
+            tree.operator, tuple(_with_symbols_replaced(argument, change) for argument in tree.arguments)
+        )
+    return change(tree) if isinstance(tree, Symbol) else tree

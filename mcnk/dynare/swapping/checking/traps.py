@@ -9,9 +9,9 @@ from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.comparing import Check
-from mcnk.dynare.swapping.curves import Curve
-from mcnk.dynare.swapping.orders import describe_later_change, past_first_order
+from mcnk.dynare.reading.orders import describe_later_change, past_first_order
+from mcnk.dynare.swapping.checking.comparing import Check
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.equations.syntax import names_in
 from mcnk.equations.system import System
 
@@ -20,7 +20,6 @@ _SOLVED_FOR_BETA = ("exact", "nonlinear")  # these blocks cannot follow a later 
 
 
 def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
-    """Refuse a marginal cost that holds only to first order, in a file that Dynare takes further."""
     higher_order_command = past_first_order(file) if curve.tie.to_first_order else ""
     if higher_order_command:
         raise InputError(

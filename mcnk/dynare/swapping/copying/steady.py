@@ -6,8 +6,8 @@ import textwrap
 from pathlib import Path
 
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.curves import Curve
-from mcnk.dynare.swapping.editing import Insertion
+from mcnk.dynare.swapping.copying.editing import Insertion
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 
 _COMMANDS_THAT_SEARCH = "steady check stoch_simul osr estimation method_of_moments identification".split()
@@ -35,7 +35,6 @@ end
 
 
 def steady_file_of(output: Path) -> Path:
-    """Return the file that Dynare would take a model's steady state from."""
     return output.with_name(f"{output.stem}_steadystate.m")
 
 
@@ -92,7 +91,6 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
 
 
 def _is_left_to_the_solver(file: ModFile) -> bool:
-    """Say whether Dynare searches for the steady state: the model is nonlinear, states none, and has no planner."""
     contents = file.contents
     is_stated = contents.steady_file or contents.first_statement("steady_state_model")
     return not (file.system.steady.linear or is_stated or contents.optimal_policy)

@@ -15,11 +15,11 @@ from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import calvo_block
 from mcnk.calibration.fit import calibrate
-from mcnk.dynare.swapping import causes
-from mcnk.dynare.swapping.curves import Curve, with_wedges
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import calvo_slope, names_of
-from mcnk.dynare.swapping.roles import OtherTheta
+from mcnk.dynare.swapping.finding.elimination import Elimination
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import calvo_slope, has_lead, names_of
+from mcnk.dynare.swapping.tying.curves import Curve, with_wedges
+from mcnk.dynare.swapping.tying.roles import OtherTheta
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.hosts.ties import attached_system
 from mcnk.equations.pencil import Pencil, pencil_of
@@ -64,7 +64,6 @@ def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
 
 
 def with_blocks(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
-    """Return the host with a block in place of each curve."""
     swapped = with_wedges(system, curves)  # a free variable added to each curve, so that it no longer binds
     for curve, block in zip(curves, blocks, strict=True):
         swapped = swapped + attached_system(block, curve.tie)
@@ -82,7 +81,7 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
     """Check that, with a Calvo block at another theta, the host responds to every shock as it does itself at that
     theta. Where it has no such counterpart, the copy that ``swapped`` gives can still fail at the host's own theta."""
     relation, other = curve.relation, curve.terms.other
-    if wrong_inflation := causes.wrong_inflation_message(model, curve):
+    if wrong_inflation := _wrong_inflation_message(model, curve):
         return Check("failed", wrong_inflation)
     if relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
@@ -94,7 +93,7 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
         cause = "Its trend probably moves the steady state with theta. Name --marginal-cost"
         return Check("failed", f"{opening} another marginal cost. {cause}")
     if other and not other.slope_growth:
-        cause = causes.why_slope_is_not_calvo(model, curve)
+        cause = _why_slope_is_not_calvo(model, curve)
         return Check("failed", f"at theta = {other.theta:.4g} the host's curve is not Calvo's. {cause}")
     progress.announce("checking the swap")
     swap = swapped or (lambda block: with_blocks(model.system, [curve], [block]))
@@ -239,3 +238,65 @@ def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
         scales |= still
         settled |= still.keys()
     return np.asarray(_ROUNDING * np.array([max(beside(name)) for name in watched]) / sizes[:, None] + 1e-300)
+
+
+def _wrong_inflation_message(model: Linearised, curve: Curve) -> str:
+    """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The curve
+    then holds the true rate, or the change in a relative price, just as it holds this one."""
+    relation, inflation = curve.relation, curve.options.inflation
+    if relation is None:
+        return ""
+
+    exogenous = model.exogenous_names(inflation)
+    rivals = {symbol.name for symbol in curve.terms.followed if symbol.shift == 1} - exogenous
+    for row in model.rows_with(inflation) if rivals else ():
+        # A curve in inflation less a target reads the same in either. The target is the one that looks back.
+        today = {symbol.name for symbol in row if symbol.shift >= 0} - exogenous
+        smoothed = rivals if Symbol(inflation, -1) in row else set()
+        if not has_lead(row) and today - smoothed == {inflation}:
+            return (
+                f"{inflation} follows the past, as a target or an index does. Try --inflation {min(rivals)}"
+            )
+
+    def is_relative_price(name: str) -> bool:
+        # With d = x - x(-1), the terms (d - iota d(-1)) - beta (d(+1) - iota d) put -beta on x(+1) and
+        # -(1 + iota (1 + beta)) on x(-1). The change d may be indexed as inflation is, or not at all.
+        on_lead, on_lag = (relation.forcing.get(Symbol(name, shift), 0) for shift in (1, -1))
+        lag_weights = [1 + iota * (1 + relation.beta) for iota in (0, relation.iota)]
+        return any(math.isclose(on_lag * relation.beta, on_lead * w, rel_tol=1e-5) for w in lag_weights)
+
+    relative_prices = [s.name for s in relation.forcing if s.shift == 1 and is_relative_price(s.name)]
+    if not relative_prices:
+        return ""
+    others = Elimination(model, inflation, pricing=curve.with_theta, theta=curve.theta).other_inflations()
+    advice = f"Try --inflation {' or '.join(others)}" if others else "Give --inflation the sticky prices' own"
+    return (
+        f"the prices in {inflation} are not the sticky ones: the curve also holds the change in a relative price, "
+        f"through {relative_prices[0]}. {advice}"
+    )
+
+
+def _why_slope_is_not_calvo(model: Linearised, curve: Curve) -> str:
+    relation, other = curve.relation, curve.terms.other
+    assert relation and other and curve.theta
+    inflation, theta, beta = curve.options.inflation, curve.options.theta, relation.beta
+    if other.relation is None:
+        return f"At another {theta} these equations form no curve. Check --theta"
+    if inflation in model.exogenous_names():
+        return f"{inflation} follows its own past and a shock, so it is hardly inflation. Check --inflation"
+    growths = [other.relation.forcing.get(symbol, 0) / size for symbol, size in relation.forcing.items()]
+    growth = max(growths, key=lambda factor: abs(factor - 1), default=1.0)
+    growth_if_reversed = calvo_slope(1 - other.theta, beta) / calvo_slope(1 - curve.theta, beta)
+    if math.isclose(growth, growth_if_reversed, rel_tol=1e-4):
+        return f"The slope is Calvo's if {theta} is the chance of a price change. Give --theta '1 - {theta}'"
+    if other.is_hybrid:
+        return (
+            f"The slope is not Calvo's for {theta}, which also moves the weights on inflation. If marginal cost holds "
+            "inflation, make it a variable of its own. Otherwise check --inflation and --theta"
+        )
+    calvo_growth = calvo_slope(other.theta, beta) / calvo_slope(curve.theta, beta)
+    return (
+        f"The slope is not Calvo's for {theta}: it changes by a factor of {growth:.4g}, and (1 - theta)(1 - beta "
+        f"theta)/theta by {calvo_growth:.4g}. Look for a slip in it, and check --inflation and --theta. If it is "
+        "meant so, give --theta as a number"
+    )

@@ -11,8 +11,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import McnkError, collect_warnings
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, Row, calvo_slope, names_of
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import Relation, Row, calvo_slope, names_of
 from mcnk.equations.syntax import Symbol
 
 _MOST_GROWTH = 0.02  # by which a curve's weight on the future may differ from the beta in its slope

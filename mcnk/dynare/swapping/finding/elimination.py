@@ -14,10 +14,10 @@ and indexation have usual values, and clean if no other variable but a process s
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from mcnk.dynare.swapping import relations
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, Row, discounted_names, has_lead, names_of
-from mcnk.dynare.swapping.trend import relation_from_recursions
+from mcnk.dynare.swapping.finding import relations
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import Relation, Row, discounted_names, has_lead, names_of
+from mcnk.dynare.swapping.finding.trend import relation_from_recursions
 from mcnk.equations.syntax import Symbol
 
 _MOST_USES_IF_RARE = 5  # a helper is rare, unless it is a price index or a rate of inflation
@@ -155,7 +155,6 @@ class Elimination:
         return not (has_lead(row) or self._inflation in names_of(row) or repeats_slope)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
-        # Sums with the same start, equations and helpers count as one, in whatever order they were taken in.
         members_by_key = {}
         for total in sums:
             start = total.members[0]
@@ -190,7 +189,6 @@ class Elimination:
         return sorted(k for k in near if self.looks_ahead(k))
 
     def _inflation_measures(self) -> set[str]:
-        """Return inflation, and what a short equation ties to it, such as the price level or consumer prices."""
         ties = [k for k in self._equations_using[self._inflation] if self._ties_to_inflation(k)]
         return ({self._inflation} | self._model.names_in(ties)) - self._processes
 
@@ -284,8 +282,7 @@ class Elimination:
         return curve if curve.is_standard or only_substitutes else None
 
     def _held_by_price_setting(self, total: _Sum) -> set[str]:
-        """A name that only a tie to inflation brings in, such as a policy shock, shows that it was no price
-        equation."""
+        """A name that only a tie brings in, such as a policy shock, shows that the tie was no price equation."""
         start, *others = total.members
         price_equations = [k for k in others if k in self._pricing or not self._ties_to_inflation(k)]
         return self._model.names_in([start, *price_equations])

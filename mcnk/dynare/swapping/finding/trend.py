@@ -8,7 +8,7 @@ no such curve exists, but marginal cost is still the log ratio of the two flows.
 import math
 from collections.abc import Sequence
 
-from mcnk.dynare.swapping.relations import Relation, Row, discounted_names, eliminating_weights
+from mcnk.dynare.swapping.finding.relations import Relation, Row, discounted_names, eliminating_weights
 from mcnk.equations.syntax import Symbol
 
 

@@ -33,7 +33,6 @@ class Relation(NamedTuple):
 
     @property
     def is_under_trend(self) -> bool:
-        """Whether the curve comes from Calvo's recursions under trend inflation that is not indexed."""
         return self.scale is None
 
     @property
@@ -48,7 +47,6 @@ class Relation(NamedTuple):
 
     @property
     def is_standard(self) -> bool:
-        """Whether indexation is between 0 and 1, and beta could be a discount factor."""
         return -1e-9 <= self.iota <= 1 + 1e-9 and 0.9 < self.beta <= 1.02
 
     @property
@@ -107,7 +105,6 @@ def has_lead(row: Row) -> bool:
 
 
 def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
-    """Return a weighted sum of dated equations, without the helpers and the terms that cancel."""
     total: Row = {}
     largest: Row = {}  # the largest part of each total, against which it may have cancelled
     for (position, shift), weight in weights.items():

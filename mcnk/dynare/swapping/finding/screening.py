@@ -6,22 +6,18 @@ curve, so few must be listed.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.clues import Names, rates_of_change, real_rate_equations
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import (
-    calvo_slope,
-    discounted_names,
-    equation_as_relation,
-    has_lead,
-    names_of,
-)
+from mcnk.dynare.reading.statements import DECLARATIONS
+from mcnk.dynare.swapping.finding import relations
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import calvo_slope, discounted_names, has_lead, names_of
 from mcnk.equations.graph import run_program
-from mcnk.equations.syntax import Symbol
+from mcnk.equations.syntax import NAME, Symbol
 
 _LEAST_THETA, _MOST_THETA = 0.05, 0.985
 _MOST_IN_RECURSIONS = 0.96  # past this they are those of capital or long bonds
@@ -30,6 +26,17 @@ _MUCH_STEEPER = 1.2  # a slope that merely divides by the parameter grows by 1/0
 _STEEPEST = 1e5  # a flexible-price twin has a slope past this
 _LEAST_BETA, _MOST_BETA = 0.9, 1.01
 _LEAST_HYBRID_BETA = 0.2  # a curve that also holds past inflation puts less weight on the future
+
+# Such as pi, pinf, log_pi, infl, dp or d_ln_p.
+_INFLATION = re.compile(r"(?i)(^|_)(log|ln|[ldh])?(pi|pai|inf)|inflation|^d_?(l|ln|log)?_?p")
+# For each subject, its words in any text, and its abbreviations in a name, such as piw, w_hat, pi_m or inflx.
+# The w of "grow", "new", "low" and "raw" is no wage.
+_NOT_PRICES = {
+    "wages": ("wage", r"(?<!ro|ne|lo|ra)w(_|\d|hat|star|[hf]?$)|^w(inf|pi)"),
+    "imports or exports": ("import|export", r"^(pie?|infl?|dp)_?(m[ci]?|x|imp?|exp?)(_|$)"),
+}
+# As in: pi $\pi$ (long_name='Inflation').
+_LONG_NAME = re.compile(rf"""({NAME}) ?(?:\$[^$]*\$)? ?\( ?long_name ?= ?['"]([^'"]*)""")
 
 Change = dict[Symbol, float]  # the factor by which each coefficient moves when theta is lowered
 
@@ -50,10 +57,10 @@ class Screen:
         self._variables = file.contents.declared["var"]
         self._declared = set(self._variables)
         self._node_values = model.coefficients.evaluate(model.system.parameters, find_steady_state=True)
-        self._real_rate_equations = real_rate_equations(self._rows)
+        self._real_rate_equations = _real_rate_equations(self._rows)
         named = filter(self.names.suggest_inflation, self._variables)
         self._likely_inflation = {*self._real_rate_equations, *named} & self._declared
-        self._rates = self._likely_inflation | (rates_of_change(self._rows) & self._declared)
+        self._rates = self._likely_inflation | (_rates_of_change(self._rows) & self._declared)
         self._equations_with = model.equations_depending_on
 
     def plausible_pairs(self) -> list[Pair]:
@@ -112,7 +119,6 @@ class Screen:
         }
 
     def _pairs_in_curves(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
-        """Yield a pair for each variable whose curve gets steeper when ``theta`` is lowered."""
         value = self._model.steady_value(theta)
         # How much Calvo's slope grows, over the usual range of beta. The growth rises with beta.
         most_growth = calvo_slope(_LOWERED * value, _MOST_BETA) / calvo_slope(value, _MOST_BETA)
@@ -139,7 +145,7 @@ class Screen:
 
     def _share_that_fits(self, parameter: str, position: int, inflation: str, growths: list[float]) -> str:
         """Return "xi" or "1-xi", whichever as theta changes Calvo's slope by one of ``growths``; or else ""."""
-        curve = equation_as_relation(self._rows, position, inflation)
+        curve = relations.equation_as_relation(self._rows, position, inflation)
         if curve is None or not 0 < curve.beta <= _MOST_BETA:
             return ""
         value = self._model.steady_value(parameter)
@@ -151,7 +157,6 @@ class Screen:
         return ""
 
     def _pairs_in_recursions(self, theta: str, changes: dict[int, Change]) -> Iterator[Pair]:
-        """If ``theta`` discounts a recursion, pair it with the inflation of each price index that it weighs."""
         value = self._model.steady_value(theta)
         has_recursion = any(self._is_recursion(k, change, theta=value) for k, change in changes.items())
         if value > _MOST_IN_RECURSIONS or not has_recursion:
@@ -175,7 +180,6 @@ class Screen:
         return False
 
     def _inflation_in_index(self, change: Change, reset_prices: set[str]) -> set[str]:
-        """Return the variables that could be the inflation of a price index."""
         today = {symbol.name for symbol in change if symbol.shift == 0}
         levels = {
             name for name in today if _is_lowered(change.get(Symbol(name, -1), 0), change[Symbol(name)])
@@ -183,7 +187,7 @@ class Screen:
         if levels:
             # As in p = theta*(p(-1) - cpi) + (1 - theta)*reset. Inflation is p's change, and cpi only deflates.
             rows = self._model.rows_with(*levels)
-            changes = rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)])
+            changes = _rates_of_change([row for row in rows if any(Symbol(x, -1) in row for x in levels)])
             # Some write the index in inflation itself, as pi = theta*iota*pi(-1) + (1 - theta)*reset.
             return (changes - today) | (levels & self._real_rate_equations.keys())
         names = names_of(change) - reset_prices
@@ -222,3 +226,50 @@ def _reset_prices_in(change: Change, theta: float) -> set[str]:
         return set()
     grew_less = {symbol.name for symbol, factor in change.items() if factor < 0.99 * most}
     return names_of(change) - grew_less
+
+
+def _real_rate_equations(rows: list[dict[Symbol, float]]) -> dict[str, set[int]]:
+    """Return {variable: the equations where it turns a nominal rate into a real one}, as p does in r - p(+1)."""
+    equations: dict[str, set[int]] = {}
+    for position, row in enumerate(rows):
+        if len(row) < 3:  # a mere definition
+            continue
+        slopes_today = [slope for symbol, slope in row.items() if symbol.shift == 0]
+        for symbol, slope in row.items():
+            only_ahead = symbol.shift == 1 and Symbol(symbol.name) not in row
+            if only_ahead and any(math.isclose(slope, -other, rel_tol=0.1) for other in slopes_today):
+                equations.setdefault(symbol.name, set()).add(position)
+    return equations
+
+
+def _rates_of_change(rows: list[dict[Symbol, float]]) -> set[str]:
+    """Return the variables that stand beside another's change in a short equation, as in x = p - p(-1)."""
+    rates = set()
+    for row in rows:
+        is_short = len(row) <= 5  # terms, as a rule of thumb
+        if not is_short or has_lead(row):
+            continue
+        lagged = {symbol.name for symbol in row if symbol.shift == -1}
+        holds_a_difference = any(
+            math.isclose(row[Symbol(name, -1)], -row.get(Symbol(name), 0), rel_tol=0.05) for name in lagged
+        )
+        if holds_a_difference:
+            rates |= names_of(row) - lagged
+    return rates
+
+
+class Names:
+    def __init__(self, file: ModFile) -> None:
+        declarations = " ".join(s.text for s in file.contents.statements if s.keyword in DECLARATIONS)
+        self._long_names = dict(_LONG_NAME.findall(declarations))
+
+    def suggest_inflation(self, variable: str) -> bool:
+        return bool(_INFLATION.search(variable)) or "inflation" in self._long_names.get(variable, "").lower()
+
+    def non_price_subject(self, *names: str, tag: str = "") -> str:
+        """Return "wages" or "imports or exports" if the names or the tag point to that, or else ""."""
+        text = " ".join([*names, *(self._long_names.get(name, "") for name in names), tag]).lower()
+        for subject, (words, abbreviations) in _NOT_PRICES.items():
+            if re.search(words, text) or any(re.search(abbreviations, name.lower()) for name in names):
+                return subject
+        return ""

@@ -8,8 +8,8 @@ from scipy.optimize import minimize_scalar
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.dynare.swapping.comparing import calvo_at, responses, with_blocks
-from mcnk.dynare.swapping.curves import Curve
+from mcnk.dynare.swapping.checking.comparing import calvo_at, responses, with_blocks
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.first_order.news import News
 from mcnk.equations.pencil import Matrices, pencil_of
@@ -95,7 +95,6 @@ class _WedgeResponses:
         self._effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and wedge
 
     def responses(self, theta: float) -> Array:
-        """Return the responses to a unit innovation, by shock, period and variable."""
         # With the base g0, a wedge of (base g0 - new g0) @ y gives the new equation.
         g0_change = self._base_matrices.g0 - self._matrices_at(theta).g0
         slope_change = dense(g0_change[self._curve_rows])[:, self._cost_columns]

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from mcnk.base.errors import InputError, McnkError
-from mcnk.dynare.swapping.relations import Relation, Row, as_relation, eliminating_weights, has_lead, names_of
-from mcnk.dynare.swapping.trend import relation_from_recursions
+from mcnk.dynare.swapping.finding import relations
+from mcnk.dynare.swapping.finding.relations import Relation, Row, has_lead, names_of
+from mcnk.dynare.swapping.finding.trend import relation_from_recursions
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Expansion
 from mcnk.equations.graph import Node, run_program
@@ -60,7 +61,6 @@ class Linearised:
             self.rows.append({symbol: value for symbol, value in row.items() if abs(value) > noise})
 
     def moved(self, values: Mapping[str, float]) -> "Linearised":
-        """Return the same equations at other values of some parameters."""
         # Moving a parameter that the host derives from others cuts that link, so the formulas must be built anew.
         formulas = self.coefficients if values.keys() <= self.coefficients.inputs.keys() else None
         with np.errstate(invalid="ignore"):  # undefined values there raise an error of our own
@@ -101,7 +101,6 @@ class Linearised:
         return run_program(graph.program(outputs=[node]), self._node_values)[node]
 
     def steady_value(self, text: str) -> float:
-        """Return an expression's value at the steady state."""
         return self.node_value(self.coefficients.expand(text).value)
 
     def is_linear(self, position: int) -> bool:
@@ -121,8 +120,8 @@ class Linearised:
         if relation.is_under_trend:  # it comes from Calvo's recursions under such a trend
             positions = [position for position, _ in dated_equations]
             return relation_from_recursions(self.rows, positions, relation.helpers, inflation, theta)
-        weights, is_exact = eliminating_weights(self.rows, dated_equations, relation.helpers)
-        return as_relation(self.rows, weights, inflation, helpers=relation.helpers) if is_exact else None
+        weights, is_exact = relations.eliminating_weights(self.rows, dated_equations, relation.helpers)
+        return relations.as_relation(self.rows, weights, inflation, relation.helpers) if is_exact else None
 
     def parameters_that_break(self, relation: Relation, inflation: str, names: list[str]) -> list[str]:
         """Find by bisection the ``names`` that cannot move slightly without ``relation`` ceasing to be a curve."""
@@ -151,7 +150,6 @@ class Linearised:
         return exogenous
 
     def feeding_equations(self, kept: Collection[int]) -> set[int]:
-        """Return ``kept`` and the other equations, less those that only define a variable for reports."""
         variables_in = [names_of(row).difference(self.system.shocks) for row in self.rows]
         return set(range(len(self.rows))) - reporting_equations(variables_in, kept).keys()
 

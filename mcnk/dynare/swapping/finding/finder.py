@@ -6,9 +6,9 @@ from typing import Any
 
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.elimination import Elimination
-from mcnk.dynare.swapping.linearised import Linearised
-from mcnk.dynare.swapping.relations import Relation, discounted_names, names_of
+from mcnk.dynare.swapping.finding.elimination import Elimination
+from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.relations import Relation, discounted_names, names_of
 from mcnk.equations.syntax import Symbol, names_in
 
 _MOST_LISTED = 6
@@ -36,7 +36,6 @@ class Finder:
             self._search = Elimination(model, inflation, pricing=[], theta=self.theta)
 
     def find_curve(self, equation: Any = None) -> Relation | None:
-        """Return the curve, which must include any ``equation`` (--equation), or None. Several raise an error."""
         search = self._search
         curves = search.curves() if equation is None else search.curves_with(self._position_of(equation))
         if len(curves) > 1:
@@ -50,7 +49,6 @@ class Finder:
         return curves[0]
 
     def _position_of(self, equation: Any) -> int:
-        """Return the index of the equation that --equation names: by its tag, its line in the file or its number."""
         equations = self._file.system.equations
         text = str(equation).strip()
         named = [k for k, candidate in enumerate(equations) if text in (candidate.tag, candidate.place)]
@@ -97,7 +95,6 @@ class Finder:
         return 0.0
 
     def _not_found_error(self, candidates: Sequence[int] | None = None) -> InputError:
-        """Say why no curve was found, and which option would help. ``candidates`` are the equations to offer."""
         inflation = self._inflation
         others = self._search.other_inflations()
         hint = f" There is such an equation in {', '.join(others)}: is that --inflation?" if others else ""

@@ -14,8 +14,8 @@ from mcnk.dynare.reading.contents import Contents
 from mcnk.dynare.reading.language import HELD, INITIAL, SOLVING
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import Statement
-from mcnk.dynare.swapping.curves import Curve
-from mcnk.dynare.swapping.editing import Insertion
+from mcnk.dynare.swapping.copying.editing import Insertion
+from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System

@@ -1,0 +1,1 @@
+"""Write the swapped copy of a .mod file, and read it back."""

@@ -1,0 +1,1 @@
+"""Find which of a host's linearised equations form a Phillips curve."""
