@@ -151,6 +151,13 @@ def substitute_symbols(text: str, change: Callable[[Symbol], str | None]) -> str
     return _DATED.sub(replacement, text)
 
 
+def shifted(text: str, names: Collection[str], shift: int) -> str:
+    """Date each of ``names`` in a text ``shift`` periods later."""
+    return substitute_symbols(
+        text, lambda s: str(Symbol(s.name, s.shift + shift)) if s.name in names else None
+    )
+
+
 def _as_python(token: re.Match[str], text: str) -> str:
     """Return one token as Python spells it, such as ** for ^. ``text`` is the whole expression, for messages."""
     written = token.group()

@@ -82,8 +82,7 @@ def export_model(
     if len(asked) > 1:
         raise InputError(f"one file cannot have both {asked[0]} and {asked[1]}. Write two.")
     if checked_ending(path, ENDINGS) == ".mod":
-        declared_names = with_nonlinear_parts(host.system).names
-        names.check_file_name(path, declared_names)  # Dynare refuses a file named like one of these
+        names.check_file_name(path, with_nonlinear_parts(host.system).names)
         mod_text.refuse_to_overwrite_handwritten(path)
         if innovations is None:
             _refuse_lost_bounds(host)

@@ -56,9 +56,8 @@ class ValueReader:
             elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
             elif not last and statement.keyword == "assignment" and statement.text.startswith(HELD):
-                if (
-                    statement.text.partition("=")[0].strip() not in self._values.model
-                ):  # later ones leave the start
+                is_first = statement.text.partition("=")[0].strip() not in self._values.model
+                if is_first:  # later ones leave the start
                     self._record_statement(statement, place)
             elif not last and statement.keyword in stops_at:
                 contents.solving_command = statement
@@ -115,17 +114,12 @@ class ValueReader:
                     self._covariances[pair] = values.record_expression(
                         "size", "r*abs(a*b)", place="", local_values=terms
                     )
-        formula = f"{PREFIX}covariance/abs({PREFIX}std_1*{PREFIX}std_2)"
-        for (first, second), covariance in self._covariances.items():
-            terms = {
-                f"{PREFIX}covariance": covariance,
-                f"{PREFIX}std_1": sizes.get((first,), Value(key="")),
-                f"{PREFIX}std_2": sizes.get((second,), Value(key="")),
-            }
+        names = covariance_name, std_1, std_2 = [PREFIX + name for name in ("covariance", "std_1", "std_2")]
+        formula = f"{covariance_name}/abs({std_1}*{std_2})"
+        for pair, covariance in self._covariances.items():
+            terms = dict(zip(names, (covariance, *self._stds_of(pair)), strict=True))
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
-                sizes[first, second] = values.record_expression(
-                    "correlation", formula, place="", local_values=terms
-                )
+                sizes[pair] = values.record_expression("correlation", formula, place="", local_values=terms)
 
     def _record_statement(self, statement: Statement, place: str) -> None:
         """A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""
@@ -194,7 +188,7 @@ class ValueReader:
     def _record_steady_state_run(self) -> None:
         """Mark the parameters that the steady state's code may set, since later expressions see those values."""
         contents, values = self._contents, self._values
-        block_lines = [s.text for s in contents.statements if s.block == "steady_state_model"]
+        block_lines = [s.text for s in contents.statements_in("steady_state_model")]
         if contents.steady_file:  # NAME_steadystate.m
             commands = split_commands(read_code(contents.steady_file))
             code, place = "\n".join(commands) + "\n", contents.steady_file.name

@@ -12,7 +12,7 @@ from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.reading.source import Source
 from mcnk.dynare.reading.statements import Statement, declared_names
 from mcnk.dynare.reading.values import Value, Values
-from mcnk.equations.syntax import Symbol, substitute_symbols
+from mcnk.equations.syntax import shifted
 from mcnk.equations.system import Equation
 
 _OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
@@ -102,11 +102,7 @@ class Contents:
     def retimed(self, text: str, shift: int) -> str:
         """Date the predetermined variables in ``text`` ``shift`` periods later: -1 takes the file's timing to mcnk's,
         where a stock is dated when it is chosen, and 1 takes it back."""
-        stocks = set(self.names_listed_in("predetermined_variables"))
-        moved = substitute_symbols(
-            text,
-            lambda symbol: str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in stocks else None,
-        )
+        moved = shifted(text, self.names_listed_in("predetermined_variables"), shift)
         return re.sub(r"(?i)(steady_state\( ?\w+)\([-+]\d+\)", r"\1", moved)
 
     def calibrated(self, names: tuple[str, ...]) -> float:

@@ -6,15 +6,8 @@ from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.contents import Constraint, Contents
 from mcnk.dynare.reading.removals import tags_of
-from mcnk.equations.syntax import (
-    NAME,
-    Symbol,
-    names_in,
-    parse,
-    parse_equation,
-    substitute_symbols,
-    symbols_in,
-)
+from mcnk.equations import syntax
+from mcnk.equations.syntax import NAME, Symbol, names_in, parse, shifted, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation
 
 # "EXPECTATION(-1)(", with groups for the sign and the number of periods.
@@ -59,7 +52,7 @@ def read_model(contents: Contents) -> None:
                 parse(definition)  # only to report bad syntax at this place
                 contents.shorthands[name] = definition.strip()
                 continue
-            parse_equation(text)  # likewise
+            syntax.parse_equation(text)  # likewise
         if "static" in tags:
             static_texts.append(text)
         else:
@@ -110,10 +103,10 @@ def _replace_expectations(text: str, contents: Contents, dated_names: set[str]) 
             raise InputError(f"mcnk does not read the expectation in {for_message(text)}.")
         helper = f"{PREFIX}expected_{len(contents.expectation_variables) + 1}"
         dated_names.add(helper)
-        argument_ahead = _shifted(argument, dated_names, -shift)
+        argument_ahead = shifted(argument, dated_names, -shift)
         contents.expectation_variables.append(helper)
         contents.equations.append(Equation(f"{helper} = {argument_ahead}", tag="Expectation"))
-        contents.equation_statements.append(None)  # the equation has no statement in the file
+        contents.equation_statements.append(None)
         text = f"{text[: opening.start()]}{Symbol(helper, shift)}{text[end + 1 :]}"
     return text
 
@@ -124,8 +117,8 @@ def _without_dated_shorthands(text: str, shorthands: dict[str, str], dated_names
     def written_out(symbol: Symbol) -> str | None:
         if not (symbol.shift and symbol.name in shorthands):
             return None
-        shifted = _shifted(shorthands[symbol.name], dated_names | shorthands.keys(), symbol.shift)
-        return f"({substitute_symbols(shifted, written_out)})"
+        dated = shifted(shorthands[symbol.name], dated_names | shorthands.keys(), symbol.shift)
+        return f"({substitute_symbols(dated, written_out)})"
 
     return substitute_symbols(text, written_out) if shorthands else text
 
@@ -139,17 +132,9 @@ def _closing_bracket(text: str, start: int) -> int | None:
     return None
 
 
-def _shifted(text: str, dated_names: set[str], shift: int) -> str:
-
-    def redate(symbol: Symbol) -> str | None:
-        return str(Symbol(symbol.name, symbol.shift + shift)) if symbol.name in dated_names else None
-
-    return substitute_symbols(text, redate)
-
-
 def read_steady_state(contents: Contents) -> None:
     """Fill in ``contents.steady_assignments``; or ``steady_doubt``, if the steady state needs MATLAB."""
-    if contents.steady_file:  # the path of NAME_steadystate.m
+    if contents.steady_file:
         contents.steady_doubt = f"{contents.steady_file.name} needs MATLAB"
         return
     known = {*contents.variables_and_shocks, *contents.declared["parameters"]}

@@ -15,7 +15,7 @@ def read_contents(source: Source, at_starts: bool = False, setting: int | None =
     """Return a file's declarations, equations and steady state, and its values at the first command that solves it."""
     all_statements = list(split_statements(source))
     statements, declared = after_removals(source, all_statements)
-    check_variable_count(len(declared["var"]))  # refuse a model that is too large
+    check_variable_count(len(declared["var"]))
     values = Values(parameters=dict.fromkeys(declared["parameters"]))  # a set that keeps its order
     matlab = Matlab(values, folder=source.path.parent)
     contents = Contents(source=source, statements=statements, declared=declared, values=values, matlab=matlab)
@@ -27,5 +27,5 @@ def read_contents(source: Source, at_starts: bool = False, setting: int | None =
 
 
 def _marks_model_linear(statement: Statement) -> bool:
-    opens_model = statement.keyword == "open" and statement.block == "model"  # "open" starts any block
+    opens_model = statement.keyword == "open" and statement.block == "model"
     return (opens_model or statement.keyword == "model_options") and "linear" in statement.options

@@ -91,8 +91,7 @@ def model_text(model: Model, task: Task = None, order: int = 1) -> str:
     opening = _model_opening(host.system, is_simulation)
     drifts = False
     if not planner_problem:
-        # With a unit root the equations leave the steady state open, and outside model(linear) Dynare searches for
-        # it.
+        # With a unit root the equations leave the steady state open; outside model(linear) Dynare searches.
         needs_levels = law_of_motion.has_unit_root or opening != _LINEAR_OPENING
         system, drifts = _with_steady_state(system, host.system, needs_levels)
     system = system.renamed(renamed)
@@ -321,9 +320,7 @@ def _model_block(system: System, opening: str) -> str:
     lines = [opening, *(f"  # {name} = {text};" for name, text in system.shorthands.items())]
     used_tags: set[str] = set()
     for position, equation in enumerate(system.equations, start=1):
-        tag = _safe_for_comment(equation.tag).replace("'", "`")  # a quote would end the tag
-        if not tag:
-            tag = f"Equation {position}"
+        tag = _safe_for_comment(equation.tag).replace("'", "`") or f"Equation {position}"  # a ' would end it
         if tag in used_tags:
             tag = f"{tag} ({position})"
         used_tags.add(tag)
