@@ -31,6 +31,8 @@ from .economy.studies.pricing import pricing_block as pricing_block
 from .economy.studies.rules import OptimalRule as OptimalRule
 from .economy.studies.rules import optimal_rule as optimal_rule
 from .economy.studies.sweep import sweep as sweep
+from .episodes.history import History as History
+from .episodes.history import history as history
 from .export.write import export_block as export_block
 from .export.write import export_model as export_model
 from .files.inputs import read_moments as read_moments

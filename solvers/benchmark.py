@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from benchmark_estimation import estimation
+from benchmark_history import history, large_history
 from benchmark_names import finding_names
 from benchmark_policy import large_policy
 from benchmark_quotes import monthly_parquet_files, one_csv_file
@@ -185,6 +186,8 @@ IN_ORDER = (
     large_hosts,
     finding_names,
     estimation,
+    history,
+    large_history,
     policy,
     large_policy,
     exact,

@@ -14,6 +14,7 @@ from mcnk.cli import (
     calibrate,
     estimate,
     export,
+    history,
     irf,
     moments,
     passthrough,
@@ -53,6 +54,7 @@ for command in (
     sweep.sweep,
     moments.moments,
     estimate.estimate,
+    history.history,
     shock.shock,
 ):
     commands.add_command(CommandWithHeadings(command))

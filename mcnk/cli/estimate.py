@@ -1,6 +1,5 @@
 """mcnk estimate. Each kind of block is estimated apart."""
 
-import os
 import shlex
 import sys
 from contextlib import suppress
@@ -11,9 +10,8 @@ import click
 import mcnk
 from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
-from mcnk.cli import options
+from mcnk.cli import options, series
 from mcnk.cli.answer import Answer, with_output_options
-from mcnk.cli.lists import read_assignments
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -23,12 +21,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("data_files", metavar="DATA...", nargs=-1, required=True)
 @options.calibration_options
-@click.option(
-    "--observe",
-    metavar="NAME=COL:UNITS[:TREND]",
-    multiple=True,
-    help="Map a variable to a column. Repeat it for each.  [default: the varobs of --economy]",
-)
+@series.series_options
 @click.option(
     "--period", type=options.choice(*options.PERIODS_PER_YEAR), help="Of the data and the model.  [required]"
 )
@@ -43,28 +36,6 @@ if TYPE_CHECKING:
     "persistences, phi_pi and phi_y]",
 )
 @click.option("--bounds", metavar="NAME=LOW:HIGH", multiple=True, help="Bounds for a free parameter.")
-@click.option(
-    "--noise",
-    metavar="NAME=STD",
-    multiple=True,
-    help="Measurement error, in model units. Free it as noise_NAME.",
-)
-@click.option(
-    "--date", metavar="COL", help="The date's column; YEAR,QUARTER; or none.  [default: found by content]"
-)
-@options.keep_option
-@click.option(
-    "--aggregate",
-    metavar="NAME=HOW",
-    multiple=True,
-    help="mean, last or sum, for monthly series.  [default: mean]",
-)
-@click.option(
-    "--carry-forward",
-    is_flag=True,
-    help="For a row per change, as of a policy rate: it holds until the next.",
-)
-@options.table_options
 @click.option("--starts", metavar="N", help="How many points to climb from.  [default: 3]")
 @options.seed_option
 @with_output_options(
@@ -84,22 +55,8 @@ def estimate(request: Request) -> Answer:
       mcnk estimate macro.csv --moments french.yaml --period quarter --observe inflation=cpi:index
     """
     from mcnk.blocks.choose import options_by_kind
-    from mcnk.inference.from_file import observed_in_file
-    from mcnk.inference.observations import US_MACRO, US_OBSERVABLES, us_macro
 
-    data: Any = list(request.options.data_files)
-    observe = _read_observables(request.options.observe)
-    period = request.options.period
-    if data == [US_MACRO] and not os.path.exists(US_MACRO):  # a file of that name comes first
-        data = us_macro()
-        observe = observe or US_OBSERVABLES
-        period = period or "quarter"
-        observed = ", ".join(f"{name}={text}" for name, text in observe.items())
-        request.notes.append(
-            f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
-        )
-    if not observe and request.economy:
-        observe = observed_in_file(request.economy)
+    data, observe, period = series.data_and_observables(request)
     keywords = _estimate_keywords(request)
     _check_required(request, data, observe=observe, period=period, keywords=keywords)
     period = period or request.period  # that of --economy
@@ -130,14 +87,7 @@ def estimate(request: Request) -> Answer:
 
 
 def _estimate_keywords(request: Request) -> dict[str, Any]:
-    keywords = request.options.given_as_keywords(
-        "date_order", "decimal", "sheet", "starts", "seed", "date", "free", "encoding", "no_header"
-    )
-    keywords |= {
-        "keep": request.options.keep,
-        "aggregate": request.options.aggregate,
-        "carry_forward": request.options.carry_forward,
-    }
+    keywords = series.reading_keywords(request) | request.options.given_as_keywords("starts", "seed", "free")
     if keywords.get("free") == ["none"]:
         keywords["free"] = []
     return keywords
@@ -181,21 +131,11 @@ def _estimates_answer(results: dict[str, "Estimate"], period: str) -> Answer:
     )
 
 
-def _read_observables(items: tuple[str, ...]) -> dict[str, str]:
-    """Split only at a comma after units or a trend, so that a title such as "CPI, 2015=100" stays whole."""
-    from mcnk.inference.observables import TRENDS, UNITS
-
-    after_units = "|".join(f"(?<=:{word})" for word in (*UNITS, *TRENDS))
-    comma = rf"(?i:{after_units})\s*,"
-    return read_assignments("--observe", items, comma, form="KEY=VALUE, as in inflation=cpi:index")
-
-
 def _check_required(
     request: Request, data: Any, observe: dict[str, str], period: str | None, keywords: dict[str, Any]
 ) -> None:
     """If the calibration or the period is missing, say so together with whatever is wrong with the data."""
-    from mcnk.inference.estimate import date_columns
-    from mcnk.inference.observations import read_observations
+    from mcnk.inference.observations import date_columns, read_observations
     from mcnk.tables.series.problems import Problems
     from mcnk.tables.series.read import Options
 

@@ -101,6 +101,8 @@ class Options:
     block_only: bool = False
     osr: bool = False
     dynare_order: int | None = None
+    at: str | None = None
+    measured: str | None = None
     observe: tuple[str, ...] = ()
     noise: dict[str, float] = field(default_factory=dict)
     aggregate: dict[str, str] = field(default_factory=dict)

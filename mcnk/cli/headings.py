@@ -5,7 +5,7 @@ import click
 # In the order printed. Under a heading, a command's options keep the order in which it declares them.
 _FLAGS_BY_HEADING = {
     "Sweep": "--over --report",
-    "Data": "--observe --id --date --price --log-prices --keep --drop --aggregate --carry-forward "
+    "Data": "--observe --measured --id --date --price --log-prices --keep --drop --aggregate --carry-forward "
     "--average-repeats",
     "File format": "--date-order --decimal --sheet --encoding --no-header",
     "Sales and outliers": "--sale --sale-value --v-filter --min-change --max-change",
@@ -17,7 +17,7 @@ _FLAGS_BY_HEADING = {
     "Your model": "--inflation --theta --equation --marginal-cost --match --force --units",
     "Policy": "--policy --instrument --rule --osr --free --bounds --weight --loss --floor",
     "Estimation": "--noise --starts",
-    "Shocks": "--shock --size --sizes --marginal --second --delay --persistence --scenario --surprise",
+    "Shocks": "--at --shock --size --sizes --marginal --second --delay --persistence --scenario --surprise",
     "Intervals": "--draws --level --seed",
     "Output": "--horizon --times --variables --beside --block-only --dynare-order --json --output --plot",
 }
@@ -31,6 +31,7 @@ _HEADINGS_BY_COMMAND = {
         "--seed": "Estimation",
     },
     "export": {"--encoding": "Shocks"},
+    "history": {"--noise": "Data"},
     "irf": {"--encoding": "Shocks"},
     "moments": {"--period": "Data"},
     "shock": {"--horizon": "Firms"},

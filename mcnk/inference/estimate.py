@@ -1,8 +1,8 @@
 """Maximum likelihood on macro series. A noise is the std of an observable's measurement error."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,16 @@ from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.choose import options_with_fixed_order
 from mcnk.calibration.result import AnyCalibration
-from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model
 from mcnk.economy.studies.pricing import pricing_block
 from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, starting_values_and_bounds
 from mcnk.inference.from_file import defaults_from_file, observed_in_file
 from mcnk.inference.maximise import Maximum, maximise
-from mcnk.inference.observations import Observations, read_observations
+from mcnk.inference.observations import Observations, check_fractions, date_columns, read_observations
+from mcnk.inference.state_form import check_rank, smooth
 from mcnk.inference.state_space import StateSpace
-from mcnk.tables.columns.selection import Values, as_texts, texts_by_column
+from mcnk.tables.columns.selection import Values, texts_by_column
 from mcnk.tables.formats.read import Source
 from mcnk.tables.series.problems import Problems
 from mcnk.tables.series.read import Options
@@ -49,8 +49,6 @@ class Estimate(Printable):
         The observations, in model units.
     model
         The model at the estimates.
-    statsmodels
-        The state-space results, for forecasts and diagnostics.
     reading
         What was taken for the layout, the dates and the period, with the first and the last observation.
     notes
@@ -72,9 +70,14 @@ class Estimate(Printable):
     shocks: pd.DataFrame
     data: pd.DataFrame
     model: Model
-    statsmodels: Any
+    _smooth_in_statsmodels: Callable[[], Any]
     reading: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def statsmodels(self) -> Any:
+        """The state-space results, for forecasts and diagnostics. They take 100 bytes x periods x states squared."""
+        return self._smooth_in_statsmodels()
 
     def _report(self) -> Report:
         return Report(
@@ -214,7 +217,8 @@ def estimate(
             bounds_in_file=in_file.bounds,
         )
     problems.raise_if_any()
-    _check_units(host, data_stds)
+    if host.known_units:
+        check_fractions(data_stds)
 
     base_model = initial_model
     if economy is None:
@@ -239,31 +243,12 @@ def estimate(
     return replace(_estimate_at(space, maximum, fitted_model, observed), notes=in_file.notes)
 
 
-def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
-    """Return the columns that hold the date: None to find them, and an empty list for "none"."""
-    if date is None:
-        return None
-    return [] if date in ("none", ["none"]) else as_texts(date)
-
-
-def _check_units(host: Host, stds: Mapping[str, float]) -> None:
-    """Refuse an observed series whose std, in ``stds``, is too large for a fraction, as when it is in per cent."""
-    for name, std in stds.items():
-        # Only the four-equation model's units are known. fpa is in changes a year, so it may well vary by more.
-        if host.known_units and name != "fpa" and std > 0.3:
-            raise InputError(
-                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%, which no first-order model "
-                "describes. Check its units and its trend in --observe: a series in per cent needs percent or "
-                "annual-percent, and one that grows needs :linear or :difference after its units."
-            )
-
-
 def _find_maximum(
     space: StateSpace, bounds: Mapping[str, Any], is_std: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
     """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any."""
     space.update(space.start_params)
-    space.check_rank()
+    check_rank(space.form)
     if not bounds:
         return Maximum(
             values=np.zeros(0), standard_errors=np.zeros(0), at_bound=np.zeros(0, bool), converged=True
@@ -295,25 +280,22 @@ def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Ob
         )
     for note, group in table[table["note"] != ""].groupby("note"):
         warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")
-    if not math.isfinite(space.log_likelihood(maximum.values)):
-        raise NoAnswerError(
-            "at these parameter values the model predicts an observable exactly, so it has no likelihood."
-        )
-    results = space.smooth(maximum.values, cov_type="none")  # ``maximum`` has the standard errors already
+    space.update(maximum.values)
+    states, log_likelihood = smooth(space.form, observed.table.to_numpy())
     shock_stds = model.solve().shocks
     # The last states are the innovations, in standard deviations.
-    standardised_shocks = results.smoothed_state[-len(shock_stds) :].T
+    standardised_shocks = states[:, -len(shock_stds) :]
     shocks = pd.DataFrame(
         standardised_shocks * list(shock_stds.values()), index=observed.table.index, columns=list(shock_stds)
     )
     shocks.attrs = {"stds": shock_stds, "block": kind}
     return Estimate(
         table=table,
-        log_likelihood=float(results.llf),
+        log_likelihood=log_likelihood,
         converged=maximum.converged,
         shocks=shocks,
         data=observed.table,
         model=model,
-        statsmodels=results,
+        _smooth_in_statsmodels=partial(space.smooth, maximum.values, cov_type="none"),
         reading=observed.reading,
     )

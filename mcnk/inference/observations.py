@@ -12,6 +12,7 @@ from mcnk.inference import timing
 from mcnk.inference.observables import Observable
 from mcnk.inference.observed_series import read_observed_series
 from mcnk.inference.timing import MAX_PERIODS
+from mcnk.tables.columns.selection import as_texts
 from mcnk.tables.formats.read import Source
 from mcnk.tables.series.read import Options
 
@@ -94,6 +95,24 @@ def read_observations(
         is_change=np.array([observable.is_change for observable in observables]),
         reading=tuple(f"{sentence}." for sentence in dict.fromkeys(reading)),
     )
+
+
+def date_columns(date: str | Sequence[str] | None) -> list[str] | None:
+    """Return the columns that hold the date: None to find them, and an empty list for "none"."""
+    if date is None:
+        return None
+    return [] if date in ("none", ["none"]) else as_texts(date)
+
+
+def check_fractions(sizes: Mapping[str, float]) -> None:
+    """Refuse a series whose std, in ``sizes``, is too large for a fraction, as when it is in per cent."""
+    for name, std in sizes.items():
+        if name != "fpa" and std > 0.3:  # fpa is in changes a year, so it may well vary by more
+            raise InputError(
+                f"in model units {name} has a std of {std:.3g}, or {100 * std:.0f}%, which no first-order model "
+                "describes. Check its units and its trend in --observe: a series in per cent needs percent or "
+                "annual-percent, and one that grows needs :linear or :difference after its units."
+            )
 
 
 def _cut_to_shared_span(

@@ -1,8 +1,4 @@
-"""A solved model as a statsmodels state-space model.
-
-The form is state(t+1) = transition @ state(t) + selection @ innovations, and data(t) = intercept + design @ state(t) +
-measurement error. A name that starts with ``d_`` holds derivatives of the log likelihood.
-"""
+"""A solved model as a statsmodels state-space model. A name with ``d_`` holds derivatives of the likelihood."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,11 +20,11 @@ from mcnk.economy.models.model import Model
 from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score
-from mcnk.solvers import lyapunov
+from mcnk.inference.state_form import observed_rows, state_form
 
 # From the free parameters' values to the model and each observable's measurement error.
 Builder = Callable[[Mapping[str, float]], tuple[Model, Array]]
-MAX_COVARIANCES = 200_000_000  # periods times states squared; the smoother takes about 100 bytes for each
+MAX_COVARIANCES = 200_000_000  # periods times states squared; a search keeps about 25 bytes for each
 # Flags for statsmodels' filter: store nothing but each period's likelihood and predicted state.
 _KEEP_PREDICTIONS = MEMORY_CONSERVE & ~MEMORY_NO_LIKELIHOOD & ~MEMORY_NO_PREDICTED
 _NO_ANSWER_ERRORS = (McnkError, np.linalg.LinAlgError)
@@ -45,11 +41,7 @@ class _FilterRun(NamedTuple):
 
 
 class StateSpace(MLEModel):
-    """The state is last period's stationary states, last period's value of each variable whose change is
-    observed, and then this period's innovations over their stds.
-
-    So the filter starts from the unconditional distribution, and the smoother gives the shocks directly.
-    """
+    """The ``state_form`` of a model, at any values of its free parameters."""
 
     def __init__(self, data: Observations, build: Builder, start: Mapping[str, float]) -> None:
         """Size the state for the model at ``start``, the free parameters' first values. Refuse one too large."""
@@ -63,10 +55,11 @@ class StateSpace(MLEModel):
         model_states = pencil_of(host.system).states
         # is_change marks the series that are observed as a change. Each needs a state for its last value.
         size = len(model_states) + int(data.is_change.sum()) + self.shock_count
-        if len(data.table) * size**2 > MAX_COVARIANCES:
+        if start and len(data.table) * size**2 > MAX_COVARIANCES:
             raise InputError(
-                f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, the filter "
-                f"can hold {math.isqrt(MAX_COVARIANCES // len(data.table)):,}. Use a smaller model or sample."
+                f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, a search "
+                f"can hold {math.isqrt(MAX_COVARIANCES // len(data.table)):,}. Use a smaller model or sample, "
+                "or --free none."
             )
         # With no tolerance the filter never switches to its steady state, whose test ignores units.
         super().__init__(data.table.to_numpy(), k_states=size, k_posdef=self.shock_count, tolerance=0)
@@ -94,50 +87,13 @@ class StateSpace(MLEModel):
         model, noise_stds = self._build(dict(zip(self._start, params.tolist(), strict=True)))
         system = model.host.system
         law = solve_first_order(pencil_of(system), system.parameters)
-        rows = self._observed_rows(model)
-        self._units = law.units[rows]
-        impact = law.impact * law.stds  # of innovations of one std
-        # Without the unit roots: s = state_transition s(-1) + state_impact e, and y = loading s(-1) + impact e.
-        state_transition, state_impact, loading, _, unit_root_rows = law.stationary_part(impact)
-        if set(rows) & set(unit_root_rows.tolist()):
-            raise NoAnswerError("an observed variable has a unit root. Observe its change instead.")
-        differenced = np.flatnonzero(self._observed.is_change)
-        stationary_count = len(state_transition)
-        lagged_count = self.k_states - self.shock_count
-        if stationary_count + len(differenced) > lagged_count:
-            raise NoAnswerError("the block needs more states at these values than at the first.")
-
-        # Any lagged states that are left over, as when unit roots were taken out, stay at zero.
-        transition = np.zeros((self.k_states, self.k_states))
-        transition[:stationary_count, :stationary_count] = state_transition
-        transition[:stationary_count, lagged_count:] = state_impact
-        design = np.zeros((len(rows), self.k_states))
-        design[:, :stationary_count] = loading[rows]
-        design[:, lagged_count:] = impact[rows]
-        # A change is the variable less its last value. Last values fill the lagged states from the end backwards.
-        last_value_states = lagged_count - 1 - np.arange(len(differenced))
-        transition[last_value_states] = design[differenced]  # today's level is next period's last value
-        design[differenced, last_value_states] = -1
-        intercept = np.zeros(len(rows))
-        if law.constant.any():
-            intercept = law.mean()[rows] * self._observed.has_mean  # zero for a series whose mean was removed
-        self["transition"] = transition
-        self["design"] = design
-        self["obs_cov"] = np.diag(noise_stds**2)
-        self["obs_intercept"] = intercept[:, None]
-
-        from_states = transition[:lagged_count, :lagged_count]
-        from_shocks = transition[:lagged_count, lagged_count:]
-        covariance = np.eye(self.k_states)  # the innovations keep their variance of 1
-        covariance[:lagged_count, :lagged_count] = lyapunov.state_covariance(
-            from_states, from_shocks @ from_shocks.T
-        )
-        self.ssm.initialize_known(np.zeros(self.k_states), covariance)
+        self.form = form = state_form(model.host, law, self._observed, noise_stds)
+        if len(form.transition) != self.k_states:
+            raise NoAnswerError("the block has another number of states at these values than at the first.")
+        self["transition"], self["design"] = form.transition, form.design
+        self["obs_cov"], self["obs_intercept"] = np.diag(form.noise_variance), form.intercept[:, None]
+        self.ssm.initialize_known(np.zeros(self.k_states), form.covariance)
         return model, law
-
-    def _observed_rows(self, model: Model) -> list[int]:
-        host = model.host
-        return [host.system.variables.index(host.outputs[name]) for name in self._observed.table]
 
     def log_likelihood(self, params: Array) -> float:
         """Return the log likelihood, or minus infinity where the model has none."""
@@ -222,7 +178,7 @@ class StateSpace(MLEModel):
         """
         law = run.law
         variable_count, state_count = len(law.impact), len(law.states)
-        rows = np.array(self._observed_rows(run.model))
+        rows = np.array(observed_rows(run.model.host, self._observed))
         differenced = np.flatnonzero(self._observed.is_change)
         # Variables by entries of the state, which starts with the law's own states since there is no unit root.
         d_law = np.zeros((variable_count, self.k_states))
@@ -236,26 +192,6 @@ class StateSpace(MLEModel):
         d_transition = d_law[:, :state_count]
         d_impact = d_law[:, -self.shock_count :]  # in the impact of innovations of one std
         return d_transition, d_impact, d_mean
-
-    def check_rank(self) -> None:
-        """Refuse observables of which the model holds one to be an exact function of the others."""
-        transition, design = self["transition"], np.atleast_2d(self["design"])
-        # The observables' response to the shocks at one frequency has full rank if it does at almost all. At the
-        # frequency w it is design (I - exp(-i w) transition)^-1 selection, and w = 1 is an arbitrary choice.
-        response = design @ np.linalg.solve(
-            np.eye(self.k_states) - np.exp(-1j) * transition, self["selection"]
-        )
-        loadings = np.hstack([response, np.sqrt(np.atleast_2d(self["obs_cov"]))])  # on shocks, then on noises
-        row_norms = np.linalg.norm(loadings, axis=1, keepdims=True)
-        in_natural_units = row_norms[:, 0] / self._units
-        one_never_moves = in_natural_units.min() <= 1e-12 * in_natural_units.max()
-        # Rows of length 1 make the test free of units. A singular value near 0 means that they are dependent.
-        if one_never_moves or np.linalg.svd(loadings / row_norms, compute_uv=False).min() < 1e-7:
-            raise NoAnswerError(
-                "the likelihood is singular: the shocks cannot move these observables independently. The "
-                "frequency, for one, follows from inflation and costs. Observe fewer series, or give one a "
-                "measurement error with --noise NAME=STD."
-            )
 
 
 def _leaves_other_parameters(model: Model, name: str, value: float) -> bool:

@@ -3,6 +3,7 @@
 from mcnk.plot.calibration import gaps, price_changes
 from mcnk.plot.data import frequency, innovations, quotes
 from mcnk.plot.economy import impacts, loss, responses, swap
+from mcnk.plot.episodes import history
 from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.shocks import models, shock, sizes
 from mcnk.plot.style import save
@@ -15,6 +16,7 @@ __all__ = [
     "determinacy",
     "frequency",
     "gaps",
+    "history",
     "impacts",
     "innovations",
     "loss",

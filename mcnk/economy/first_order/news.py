@@ -70,16 +70,13 @@ class News:
 
         This is the fake-news recursion of Auclert, Bardoczy, Rognlie and Straub (2021).
         """
-        # Item s is u(0), by variable and row, after a wedge that is due in period s.
-        news_terms = [self.direct_effects(rows)]
         # Item t is the effect of period 0's states on the variables ``columns`` in period t + 1.
         loadings = [self._transition[columns]]
         state_transition = self._transition[self._states]
         for _ in range(horizon - 1):
-            news_terms.append(self._next_news_effects @ news_terms[-1][self._forecast_of])
             loadings.append(loadings[-1] @ state_transition)
         # F(t, s), the fake news, is the effect in period t of that u(0) alone. Its columns run over s, and then rows.
-        impacts = np.hstack(news_terms)
+        impacts = self.effects_today(rows, horizon)
         in_later_periods = np.vstack(loadings[:-1]) @ impacts[self._states]
         effects = np.vstack([impacts[columns], in_later_periods])
         effects = effects.reshape(horizon, len(columns), horizon, len(rows))
@@ -87,6 +84,13 @@ class News:
         for period in range(1, horizon):
             effects[period, :, 1:] += effects[period - 1, :, :-1]
         return effects
+
+    def effects_today(self, rows: Array, horizon: int) -> Array:
+        """Return u(0) by variable, after a unit wedge that is due in each period and, within that, each of ``rows``."""
+        news_terms = [self.direct_effects(rows)]
+        for _ in range(horizon - 1):
+            news_terms.append(self._next_news_effects @ news_terms[-1][self._forecast_of])
+        return np.hstack(news_terms)
 
     def direct_effects(self, rows: Array) -> Array:
         """Return the news term u(t), by variable and row, of a unit wedge today in each of the equations ``rows``."""

@@ -38,10 +38,15 @@ class Stack:
     """Linear equations, kinks and nonlinear parts, in that order, over the columns ``names``."""
 
     def __init__(
-        self, system: System, rows: Sequence[Branch], kinks: Sequence[Kink], parts: Sequence[Part]
+        self,
+        system: System,
+        rows: Sequence[Branch],
+        kinks: Sequence[Kink],
+        parts: Sequence[Part],
+        tolerance: float = _TOLERANCE,
     ) -> None:
         """``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes."""
-        self.system, self.parts = system, parts
+        self.system, self.parts, self._tolerance = system, parts, tolerance
         # More nodes bring more variables, so those of the system's own parts give way to those of ``parts``.
         replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
         names = [name for name in system.variables if name not in replaced]
@@ -267,7 +272,7 @@ class Stack:
 
     def _tolerances(self, path: Array) -> Array:
         variable_sizes = abs(path).max(axis=0) + self.noise(path)
-        allowed = _TOLERANCE * (self._term_sizes @ variable_sizes)
+        allowed = self._tolerance * (self._term_sizes @ variable_sizes)
         allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
         return allowed
 

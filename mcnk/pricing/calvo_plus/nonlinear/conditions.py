@@ -116,6 +116,20 @@ class Conditions:
         violation = np.where(is_inside, np.maximum(excess - 1, -excess), 1 - excess)
         return violation.max(axis=1)
 
+    def flexibility(self, levels: Array) -> Array:
+        """Return, for all periods but the first, the share of a lasting rise in the target that reaches prices at once.
+
+        With inflation held, such a rise moves the whole band. That is as if last period's gaps fell by as much, and
+        the firms that then leave the band go from its nodes to the reset point.
+        """
+        band, n = self._band(levels), self.count
+        arrivals = band.points[1:, :n] + levels[1:, INFLATION, None]
+        _, density_slope = self._step_density(arrivals[:, :, None] - band.points[:-1, None, : n + 1])
+        staying = (
+            self.keep * band.weights[1:] * _matrix_times_vector(density_slope, self._all_masses(levels[:-1]))
+        )
+        return 1 + (staying * (band.points[1:, :n] - levels[1:, RESET, None])).sum(axis=1)
+
     def _band(self, levels: Array) -> _Band:
         """Return each period's nodes, thresholds and quadrature weights, with their derivatives in ``BAND``."""
         nodes, weights = self.quadrature

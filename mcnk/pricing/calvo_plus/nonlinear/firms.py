@@ -73,6 +73,11 @@ class Firms:
         jacobian[..., : SHARE + 1] *= self._scales[: SHARE + 1]
         return residuals - self._steady_residuals, jacobian
 
+    def share_and_flexibility(self, path: Array) -> Array:
+        """Return the share of prices that change and the price level's flexibility, for all periods but the first."""
+        levels = self._levels(path)
+        return np.array([levels[1:, SHARE], self.conditions.flexibility(levels)])
+
     def step_size(self, step: Array) -> float:
         """Return the largest change that a Newton step makes in a log distance to a barrier. Up to 1 is safe."""
         return float(abs(step[:, [BELOW, ABOVE]]).max())

@@ -1,0 +1,1 @@
+"""Histories: observed series, read through the nonlinear block."""
