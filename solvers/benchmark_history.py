@@ -50,7 +50,7 @@ def large_history() -> Iterator[Row]:
         options = [f"--{name}={value}" for name, value in curve.items()]
         line = "history series.csv --date none --economy host.mod --moments french.yaml"
         ((ours, megabytes),) = processes([*MCNK, *line.split(), *options], rounds=1, folder=folder)
-        task = "calib_smoother(datafile='series.mat'); shock_decomposition(parameter_set=calibration, nograph) pi;"
+        task = "calib_smoother(datafile='series.mat');\nshock_decomposition(parameter_set=calibration, nograph) pi;"
         host.write_text(host.read_text() + task)
         start = time.perf_counter()
         with suppress(subprocess.TimeoutExpired):

@@ -172,7 +172,7 @@ def test_the_contributions_are_dynares_shock_decomposition(cli, dynare, french, 
     columns = "".join(f"{name} = {data[name].tolist()}';\n".replace("nan", "NaN") for name in data)
     Path("series_of_host.m").write_text(columns)
     with open("copy_of_host.mod", "a") as file:
-        file.write("\noptions_.order = 1; calib_smoother(datafile='series_of_host.m');\n")
+        file.write("\noptions_.order = 1;\ncalib_smoother(datafile='series_of_host.m');\n")
         file.write("shock_decomposition(parameter_set=calibration, nograph) pi;\n")
     theirs = dynare(Path("copy_of_host.mod").absolute())
     for name in ("pi", "y", "r"):
