@@ -1,6 +1,7 @@
 """What is measured in price quotes."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -33,6 +34,7 @@ class QuoteMoments(Printable):
     moments
         What ``calibrate`` and ``write_moments`` take, with bootstrap standard errors. The frequency is in price
         changes per product per ``frequency_per``, the std in logs, the kurtosis raw, and trend inflation per year.
+        Its ``shape`` is infinite, which is Calvo-plus; the model "random-menu-cost" fits it to ``mean_absolute``.
     period
         The period between quotes.
     quotes, items, pairs, changes
@@ -104,6 +106,7 @@ def _moments_table(moments: Moments) -> Table:
         "frequency": f"price changes per product a {moments.frequency_per}",
         "std": "of log price changes",
         "kurtosis": "raw: 3 for a normal",
+        "mean_absolute": "log price change",
         "trend_inflation": "per year",
         "second_frequency": "in the second regime",
         "second_trend_inflation": "in the second regime",
@@ -125,11 +128,13 @@ def as_moments(
     With ``probability``, a share s of prices that change becomes the rate -ln(1 - s). ``inflation`` is the user's
     yearly trend inflation, or None to use the measured one.
     """
-    # Row 0 has the estimates and each other row a bootstrap draw. The columns are those of _MEASURED.
+    # Row 0 has the estimates and each other row a bootstrap draw. The columns are those of ``names``.
     table: Array = np.vstack([statistics.values, statistics.draws])
+    regime_columns = table.shape[1] - statistics.has_mean_absolute
+    names = [*_MEASURED[:regime_columns], "mean_absolute"][: table.shape[1]]
     # These two are views, with a column for each regime, so changing their units changes the table.
-    frequencies = table[:, _FREQUENCY_COLUMNS]
-    inflation_rates = table[:, _INFLATION_COLUMNS]
+    frequencies = table[:, :regime_columns][:, _FREQUENCY_COLUMNS]
+    inflation_rates = table[:, :regime_columns][:, _INFLATION_COLUMNS]
     if probability:
         if frequencies[0].max() >= 1:
             raise NoAnswerError(
@@ -141,7 +146,8 @@ def as_moments(
     frequency_per = _frequency_unit(frequencies[0], period)
     frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
     estimates, draws = table[0], table[1:]
-    frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates.tolist()
+    frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates[:regime_columns].tolist()
+    mean_absolute = float(estimates[-1]) if statistics.has_mean_absolute and estimates[-1] < MAX_SIZE else None
     feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
     if std >= MAX_SIZE:  # the limit of Moments
         raise NoAnswerError(
@@ -149,9 +155,10 @@ def as_moments(
             "prices' units, or use --max-change."
         )
 
-    # Trend inflation that the user gives has no sampling error. There is then no second regime, so it comes last.
-    estimated_count = len(estimates) if inflation is None else _MEASURED.index("trend_inflation")
-    errors, correlations = _sampling_errors(draws, count=estimated_count)
+    # Trend inflation that the user gives has no sampling error.
+    is_estimated = {"trend_inflation": inflation is None, "mean_absolute": mean_absolute is not None}
+    columns = {name: column for column, name in enumerate(names) if is_estimated.get(name, True)}
+    errors, correlations = _sampling_errors(draws, columns)
     if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:
         raise NoAnswerError(
             f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
@@ -178,6 +185,8 @@ def as_moments(
         standard_errors=errors,
         correlations=correlations,
         second_regime=second_regime,
+        mean_absolute=mean_absolute,
+        shape=math.inf if mean_absolute else None,  # many panels fit no shape, so the user asks for that fit
     )
 
 
@@ -193,17 +202,17 @@ def _frequency_unit(frequencies: Array, period: str) -> str:
     return unit
 
 
-def _sampling_errors(all_draws: Array, count: int) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
-    """Return the standard errors and correlations of the first ``count`` moments, without those that never vary."""
+def _sampling_errors(all_draws: Array, columns: Mapping[str, int]) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
+    """Return the standard errors and correlations of the moments in ``columns``, without those that never vary."""
     draws = all_draws[np.isfinite(all_draws).all(axis=1)]
     if len(draws) < len(all_draws):
         warn(f"{len(all_draws) - len(draws)} bootstrap draws had too few price changes, and were left out.")
     if len(draws) < 2:
         return {}, {}
     stds = draws.std(axis=0, ddof=1)
-    varying = [k for k in range(count) if stds[k] > 1e-12]  # by more than rounding
+    varying = [name for name, column in columns.items() if stds[column] > 1e-12]  # by more than rounding
     correlations: dict[str, dict[str, float]] = {}
     for first, second in itertools.combinations(varying, 2):
-        correlation = np.corrcoef(draws[:, first], draws[:, second])[0, 1]
-        correlations.setdefault(_MEASURED[first], {})[_MEASURED[second]] = float(correlation)
-    return {_MEASURED[k]: float(stds[k]) for k in varying}, correlations
+        correlation = np.corrcoef(draws[:, columns[first]], draws[:, columns[second]])[0, 1]
+        correlations.setdefault(first, {})[second] = float(correlation)
+    return {name: float(stds[columns[name]]) for name in varying}, correlations

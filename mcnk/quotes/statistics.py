@@ -37,11 +37,13 @@ class Statistics(NamedTuple):
     """The moments of price changes, per period, with bootstrap draws of them and a fine histogram of the changes."""
 
     # The share of prices that change, std, kurtosis, and the mean change over all pairs. A second regime adds its
-    # share and its mean change.
+    # share and its mean change. The mean absolute change comes last, if ``has_mean_absolute``.
     values: Array
     draws: Array  # a row like ``values`` for each bootstrap draw
     sizes: Array  # the mean log change in each bin of the histogram
     weights: Array  # the weight of the changes in each bin
+    # What a corrected kurtosis is freed of, unlike scales or few changes, would bias its ratio to the std too.
+    has_mean_absolute: bool
 
     @property
     def std(self) -> float:
@@ -109,7 +111,7 @@ def price_change_statistics(
     resampled = _bootstrap(
         by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
     )
-    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights)
+    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights, has_mean_absolute=not is_corrected)
 
 
 def _check_enough_changes(description: Description, has_second_regime: bool) -> None:
@@ -160,7 +162,9 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
     }
     stored = storage.store(rows, folder)
     if not is_small.any():
-        return Centres(table=stored)
+        weight = by_category.weight * usable
+        mean, variance = np.average([by_category.mean, by_category.variance], axis=1, weights=weight)
+        return Centres(table=stored, mean=float(mean / np.sqrt(variance)))
     pooled_std = np.sqrt(by_category.squares[is_small].sum() / by_category.weight[is_small].sum())
     return Centres(
         table=stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum())
@@ -215,6 +219,8 @@ def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
         if len(totals.second_regime):
             pairs, changes, sizes = totals.second_regime
             values += [changes / pairs, sizes / pairs]
+        if not is_corrected:  # from the units of the standardised changes to those of the std
+            values.append(totals.absolute / totals.usable * std / np.sqrt(m2 - m1**2))
     return np.array(values).T
 
 

@@ -48,7 +48,8 @@ class Description(NamedTuple):
 class Centres(NamedTuple):
     """The means and stds by which changes are standardised: a ``table`` by category, or else one ``mean`` and ``std``.
 
-    With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes. The table
+    With a table, ``std`` is pooled within the small categories, and ``small_changes`` counts their changes. ``mean``
+    is then that of all changes over their pooled std, so that it adds to a standardised change. The table
     is sorted by the category's "code". Beside its "mean" and "std", it says whether it is "usable" (it has enough
     changes, not all alike) and "small", and gives its number of "changes" and Bessel's "correction" of its variance.
     """
@@ -78,7 +79,8 @@ class Totals(NamedTuple):
     """Weighted sums, each with an entry for every group of items, or for every bootstrap draw.
 
     Of the first regime: the ``pairs``, the ``changes`` and their ``sizes``; the ``usable`` changes, their
-    ``deviations`` from the mean, and the ``squares`` of those. ``kurtosis`` has a row for each of the first four
+    ``deviations`` from the mean, the ``squares`` of those, and the ``absolute`` standardised changes, with their mean
+    put back. ``kurtosis`` has a row for each of the first four
     powers of the standardised changes, or else for each of the three terms of a corrected kurtosis.
     ``second_regime`` has rows for its pairs, changes and sizes, or none.
     """
@@ -89,21 +91,22 @@ class Totals(NamedTuple):
     usable: Array
     deviations: Array
     squares: Array
+    absolute: Array
     kurtosis: Array
     second_regime: Array
 
     def table(self) -> Array:
         """Set the sums side by side, with a row for each group, so that they can be added and resampled."""
         single_columns = [self.pairs, self.changes, self.sizes, self.usable, self.deviations, self.squares]
-        return np.column_stack([*single_columns, *self.kurtosis, *self.second_regime])
+        return np.column_stack([*single_columns, self.absolute, *self.kurtosis, *self.second_regime])
 
     @classmethod
     def from_table(cls, table: Array, is_corrected: bool) -> "Totals":
         """Undo ``table``. A corrected kurtosis has three terms, and any other four raw powers."""
-        pairs, changes, sizes, usable, deviations, squares = table.T[:6]
+        pairs, changes, sizes, usable, deviations, squares, absolute = table.T[:7]
         kurtosis_columns = 3 if is_corrected else 4
-        kurtosis, second_regime = np.split(table.T[6:], [kurtosis_columns])
-        return cls(pairs, changes, sizes, usable, deviations, squares, kurtosis, second_regime)
+        kurtosis, second_regime = np.split(table.T[7:], [kurtosis_columns])
+        return cls(pairs, changes, sizes, usable, deviations, squares, absolute, kurtosis, second_regime)
 
 
 class Sums(NamedTuple):
@@ -207,8 +210,8 @@ def sum_piece(
 
     pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
     changed, sizes = _sums_by_group(group, [weight, weight * size])
-    usable, deviations, squares = _sums_by_group(
-        group, [usable_weight, usable_weight * deviation, usable_weight * deviation**2]
+    usable, deviations, squares, absolute = _sums_by_group(
+        group, [usable_weight * term for term in (1, deviation, deviation**2, abs(standardised + centres.mean))]
     )
     totals = Totals(
         pairs=pair_sums[0],
@@ -217,6 +220,7 @@ def sum_piece(
         usable=usable,
         deviations=deviations,
         squares=squares,
+        absolute=absolute,
         kurtosis=_sums_by_group(group, raw_powers),
         second_regime=pair_sums[1:],
     )
