@@ -1,0 +1,204 @@
+"""Firms that pay one menu cost to reset all their prices, as a pricing model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from mcnk.base.arrays import Array
+from mcnk.base.numbers import checked_in_range, checked_number
+from mcnk.base.report import Report, Table
+from mcnk.linear.kernels import Response
+from mcnk.pricing.model import FirmParameters, PricingModel
+from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.multi_product.transforms import SphereTransforms
+from mcnk.pricing.multi_product.trend import notes_on_trend
+from mcnk.pricing.settings import checked_settings, settings_of
+
+MOST_PRODUCTS = 100
+
+
+@dataclass(frozen=True)
+class ManyProducts(FirmParameters):
+    """A firm that resets all its prices when the sum of their squared gaps reaches a threshold. Time is in years.
+
+    Parameters
+    ----------
+    products
+        From 1, which is Golosov-Lucas, to 100. It need not be whole.
+    nu
+        Half the yearly variance of a product's log cost.
+    menu_cost
+        Cost of resetting all the prices, as a share of one product's yearly profit.
+    trend_inflation
+        The firm is solved without it. It is refused if that would move responses by more than a few per cent.
+    discount_rate, elasticity, complementarity
+        As in ``Moments``.
+
+    Examples
+    --------
+    >>> from mcnk.pricing.multi_product.firm import ManyProducts
+    >>> state = ManyProducts(products=10, nu=0.0036, menu_cost=0.28, trend_inflation=0).solve()
+    >>> round(state.frequency, 2), round(state.kurtosis, 2)
+    (1.26, 2.5)
+    """
+
+    products: float
+    nu: float
+    menu_cost: float
+    trend_inflation: float = 0.0
+    _: KW_ONLY
+    discount_rate: float = 0.04
+    elasticity: float = 6.0
+    complementarity: float = 0.0
+    name: str = ""
+
+    meanings: ClassVar[Mapping[str, str]] = {
+        "products": "prices that one menu cost resets",
+        "nu": "half the yearly variance of a product's log cost",
+        "menu_cost": "share of one product's yearly profit",
+    }
+
+    def __post_init__(self) -> None:
+        checked_number("trend_inflation", self.trend_inflation)  # checked_settings takes None as 0
+        vars(self).update(
+            checked_settings(self),
+            products=_checked_products(self.products),
+            nu=checked_in_range("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."),
+            menu_cost=checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9),
+            name=str(self.name),
+        )
+
+    @property
+    def model(self) -> str:
+        """The name of this kind of firm."""
+        return "multi-product"
+
+    def solve(self) -> "ManyProductsSteadyState":
+        """Return the steady state."""
+        policy = MultiProductModel.from_menu_cost(
+            self.products,
+            self.nu,
+            self.menu_cost,
+            elasticity=self.elasticity,
+            discount_rate=self.discount_rate,
+        )
+        return ManyProductsSteadyState(self, policy.frequency, policy, notes_on_trend(policy, self))
+
+
+@dataclass(frozen=True, repr=False)
+class ManyProductsSteadyState(PricingModel):
+    """The firms at zero inflation. ``notes`` say what leaving out a trend costs."""
+
+    parameters: ManyProducts
+    frequency: float
+    policy: MultiProductModel
+    notes: tuple[str, ...] = ()
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of log price changes."""
+        return self.policy.std
+
+    @property
+    def kurtosis(self) -> float:
+        """Their raw kurtosis, 3 n/(n + 2)."""
+        return self.policy.kurtosis
+
+    @property
+    def mean(self) -> float:
+        """Their mean, which is zero without a trend."""
+        return 0.0
+
+    @property
+    def mean_absolute(self) -> float:
+        """Their mean size."""
+        return self.policy.mean_absolute_change
+
+    def price_change_density(self, change: ArrayLike) -> Array:
+        """Return the density at these log price changes. With the atoms it integrates to 1."""
+        if self.parameters.products == 1:
+            return 0 * self.policy.share_smaller_than(change)
+        return self.policy.price_change_density(change)
+
+    def price_change_atoms(self) -> dict[float, float]:
+        """Return {log price change: probability}. Only a single product has any."""
+        return {-self.std: 0.5, self.std: 0.5} if self.parameters.products == 1 else {}
+
+    @property
+    def moments(self) -> dict[str, float | None]:
+        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}
+
+    @property
+    def thresholds(self) -> dict[str, float | None]:
+        return {"reset": 0.0, "centre": 0.0}  # of the sphere
+
+    @property
+    def half_band(self) -> float:
+        return self.std  # a shock of this size to every gap takes a new price to the sphere
+
+    @property
+    def pricing_loss(self) -> dict[str, float | None]:
+        parameters = self.parameters
+        gap_variance = self.std**2 * self.kurtosis / 6
+        return {
+            "dispersion": parameters.elasticity / 2 * gap_variance,
+            "menu_costs": self.frequency * self.cost_of_change,
+        }
+
+    @property
+    def cost_of_change(self) -> float:
+        # Profit is the net markup, 1/(elasticity - 1), times cost.
+        return self.parameters.menu_cost / self.parameters.products / (self.parameters.elasticity - 1)
+
+    @property
+    def free_frequency(self) -> float:
+        return 0.0
+
+    @property
+    def decay_rate(self) -> float:
+        """That of Golosov-Lucas, slowed in proportion as a shock's cumulative effect is larger."""
+        return math.pi**2 / 2 * self.frequency / self.kurtosis
+
+    @property
+    def mean_gap(self) -> float:
+        return 0.0
+
+    def transforms(self) -> SphereTransforms:
+        return SphereTransforms(self.parameters.products, self.frequency, self.parameters.discount_rate)
+
+    def variance_response(self, step: float, steps: int) -> Response:
+        if self.parameters.trend_inflation:  # all of that response comes from the trend
+            self.refuse(
+                "price dispersion under trend inflation", "Use --at-inflation 0, or leave out products."
+            )
+        return super().variance_response(step, steps)
+
+    def _report(self) -> Report:
+        rows = [
+            ("reset", 0.0, "gap that a firm chooses for every product"),
+            (
+                "radius",
+                math.sqrt(self.policy.threshold),
+                "root of the sum of squared gaps at which it resets",
+            ),
+        ]
+        return Report("Steady state", [Table(("threshold", "value", ""), rows), *self.notes])
+
+
+def fit_many_products(products: float, frequency: float, std: float, settings: Any) -> ManyProducts:
+    """Return the firm with this yearly frequency and std of price changes.
+
+    ``settings`` are ``Moments``, or a mapping of the settings by name.
+    """
+    given = dict(settings) if isinstance(settings, Mapping) else settings_of(settings)
+    given["trend_inflation"] = given.get("trend_inflation") or 0.0
+    policy = MultiProductModel(_checked_products(products), frequency, std)
+    firm = ManyProducts(policy.products, policy.nu, menu_cost=1.0, **given)
+    return replace(firm, menu_cost=policy.menu_cost(firm.elasticity, firm.discount_rate))
+
+
+def _checked_products(value: object) -> float:
+    return checked_in_range("products", value, 1, MOST_PRODUCTS, "Only `mcnk shock --moments` takes more.")
