@@ -85,7 +85,8 @@ class ManyProducts(FirmParameters):
             elasticity=self.elasticity,
             discount_rate=self.discount_rate,
         )
-        return ManyProductsSteadyState(self, policy.frequency, policy, notes_on_trend(policy, self))
+        policy = replace(policy, trend_inflation=self.trend_inflation, name=self.name)
+        return ManyProductsSteadyState(self, policy.frequency, policy, notes_on_trend(policy))
 
 
 @dataclass(frozen=True, repr=False)

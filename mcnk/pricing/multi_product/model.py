@@ -19,7 +19,7 @@ from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
 from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.multi_product.sphere import Ball
-from mcnk.pricing.settings import checked_product_count, loss_curvature
+from mcnk.pricing.settings import checked_inflation, checked_product_count, loss_curvature
 from mcnk.pricing.shock_response import checked_times, spell_table
 
 
@@ -38,7 +38,7 @@ class _Ellipsoid(NamedTuple):
 class MultiProductModel(Printable):
     """A firm that resets all its prices when the sum of their squared gaps reaches a threshold.
 
-    There is no trend inflation and there are no free resets. Time is in years.
+    There are no free resets. Time is in years.
 
     Parameters
     ----------
@@ -51,6 +51,8 @@ class MultiProductModel(Printable):
     cross_loss
         D / B, where the firm loses B times the sum of squared gaps plus D times the square of their sum.
         With this or a correlation, the theory gives moments and the cumulative response to a small shock.
+    trend_inflation
+        The model is solved without it. ``shock`` says how much that matters, and refuses if it is over 5% of the peak.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class MultiProductModel(Printable):
     _: KW_ONLY
     correlation: float = 0.0
     cross_loss: float = 0.0
+    trend_inflation: float = 0.0
     name: str = ""
 
     def __post_init__(self) -> None:
@@ -78,6 +81,7 @@ class MultiProductModel(Printable):
             std=checked_in_range("std", self.std, 1e-8, 100),
             correlation=checked_in_range("correlation", self.correlation, -0.999 / max(n - 1, 1), 1),
             cross_loss=checked_in_range("cross_loss", self.cross_loss, -0.999 / n, 1e3),
+            trend_inflation=checked_inflation(self.trend_inflation),
         )
         if math.isinf(n) and not self.independent:
             raise InputError("a correlation or a cross loss needs a finite number of products.")

@@ -14,6 +14,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.sphere import Ball, stationary_radii, survivors_of_shock
+from mcnk.pricing.multi_product.trend import notes_on_trend_after
 from mcnk.pricing.shock_response import ShockResponse, table_over_time
 
 _FIXED_THRESHOLD = "The threshold is held fixed: firms do not change their policy in response to the shock."
@@ -32,6 +33,7 @@ def multi_product_response(
     model: MultiProductModel, size: float | None, times: Array, sigma: float
 ) -> ShockResponse:
     """Return the response to a lasting rise in cost of ``size``, or per unit of a marginal one if that is None."""
+    notes = (_FIXED_THRESHOLD, *notes_on_trend_after(model, size))
     summary = {"steady_frequency": model.frequency, "products": model.products, "kurtosis": model.kurtosis}
     if not model.independent:  # products share shocks (a correlation), or interact in the loss (a cross loss)
         if size is not None:
@@ -45,7 +47,7 @@ def multi_product_response(
             cumulative_output=model.cumulative_output / sigma,
             impact_share=0.0,
             summary=summary,
-            notes=(_FIXED_THRESHOLD, note),
+            notes=(*notes, note),
         )
 
     scale = 1.0 if size is None else size
@@ -64,7 +66,7 @@ def multi_product_response(
         cumulative_output=scale / sigma * per_unit.cumulative_output / model.frequency,
         impact_share=per_unit.impact_share,
         summary=summary,
-        notes=(_FIXED_THRESHOLD,),
+        notes=notes,
         _sigma=sigma,
         _output=output_at,  # for output at other times than those of the table
     )
