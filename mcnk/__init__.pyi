@@ -7,6 +7,7 @@ from .base.errors import NoUniqueEquilibriumError as NoUniqueEquilibriumError
 from .base.errors import UnreachableMomentsError as UnreachableMomentsError
 from .base.version import __version__ as __version__
 from .blocks.block import Block as Block
+from .calibration.firm_range import firm_range as firm_range
 from .calibration.fit import calibrate as calibrate
 from .calibration.inputs import Moments as Moments
 from .calibration.result import Calibration as Calibration
@@ -48,6 +49,8 @@ from .pricing.calvo_plus.parameters import Parameters as Parameters
 from .pricing.calvo_plus.steady_state import SteadyState as SteadyState
 from .pricing.hazard.gaps import Gaps as Gaps
 from .pricing.hazard.model import HazardModel as HazardModel
+from .pricing.hazard.parameters import RandomMenuCosts as RandomMenuCosts
+from .pricing.multi_product.firm import ManyProducts as ManyProducts
 from .pricing.multi_product.model import MultiProductModel as MultiProductModel
 from .pricing.shock_response import ShockResponse as ShockResponse
 from .quotes.measure import moments_from_quotes as moments_from_quotes

@@ -2,23 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
-from mcnk.calibration.fit import calibrate, refit, targeted_keys
+from mcnk.calibration.choice import model_for, targeted_keys
+from mcnk.calibration.fit import calibrate, refit
 from mcnk.calibration.inputs import with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, checked_calibration, require_one_sector
 from mcnk.calibration.sectors import for_each_sector
 
 MOMENTS = ("frequency", "std", "kurtosis", "mean_absolute", "second_frequency", "free_share")
+_KINDS = ("shape", "products")  # fitted again if there are moments, and otherwise parameters like any other
 _SETTINGS = ("discount_rate", "elasticity", "complementarity")
 
 
 def adjustable_names(calibration: AnyCalibration) -> tuple[str, ...]:
     """List the moments, the firms' own parameters and the settings."""
     own = dict.fromkeys(key for sector in calibration.sectors.values() for key in sector.parameters.meanings)
-    return (*MOMENTS, *own, *_SETTINGS, "trend_inflation")
+    return tuple(dict.fromkeys((*MOMENTS, *_KINDS, *own, *_SETTINGS, "trend_inflation")))
 
 
 def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float]) -> AnyCalibration:
@@ -49,13 +52,16 @@ def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration
 def _adjusted_sector(calibration: Calibration, values: dict[str, Any]) -> Calibration:
     """Apply all values but trend inflation to one sector. With no moments to refit, settings are just replaced."""
     _refuse_unfitted_moments(calibration, values)
-    moments_and_settings = {key: values[key] for key in (*MOMENTS, *_SETTINGS) if key in values}
+    kinds = _KINDS if calibration.targets else ()
+    moments_and_settings = {key: values[key] for key in (*MOMENTS, *kinds, *_SETTINGS) if key in values}
     new_parameters = {
         key: values[key] for key in values if key not in (*moments_and_settings, "trend_inflation")
     }
     if calibration.targets and moments_and_settings:
-        targets = with_values(calibration.targets, moments_and_settings)
-        refitted = refit(calibration, targets)
+        other_kind = {other: None for key, other in permutations(_KINDS) if key in values}
+        targets = with_values(calibration.targets, other_kind | moments_and_settings)
+        is_new_kind = any(key in values for key in _KINDS)
+        refitted = refit(calibration, targets, model_for(targets, None) if is_new_kind else None)
         calibration = at_same_inflation(refitted, original=calibration)
     elif set(moments_and_settings) & set(MOMENTS):
         raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")
@@ -74,7 +80,7 @@ def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -
     if "second_regime" in fitted_keys:
         fitted_keys.append("second_frequency")
         # The free share counts unless Golosov-Lucas was asked for by name, which overrides it with 0.
-        if calibration.parameters.zeta > 0 or calibration.targets.free_share == 0:
+        if model != "golosov-lucas" or calibration.targets.free_share == 0:
             fitted_keys.append("free_share")
     for key in MOMENTS:
         if key in values and key not in fitted_keys:
@@ -85,7 +91,7 @@ def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Ca
     """Solve again with some parameters replaced. The sample's frequency is kept if only settings change."""
     for key in parameters:
         if not hasattr(calibration.parameters, key):
-            calibration.firms.refuse(key)
+            calibration.firms.refuse(key, "Start from moments, to fit one." if key in _KINDS else "")
     recalibrated = calibrate(replace(calibration.parameters, **parameters))
     if any(key not in _SETTINGS for key in parameters):
         return recalibrated

@@ -1,15 +1,16 @@
-"""Calibrate Calvo, Golosov-Lucas or Calvo-plus to the moments of price changes."""
+"""Calibrate any kind of firm to the moments of price changes."""
 
 import math
-from typing import Any, overload
+from typing import Any, TypeVar, overload
 
 from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown_name_error, warn
 from mcnk.base.numbers import checked_integer
 from mcnk.base.report import per_cent
 from mcnk.calibration import search
-from mcnk.calibration.inputs import Moments, moments_by_name, refuse_several_changes_a_period
+from mcnk.calibration.choice import MANY, RANDOM, given_shape, model_for, targeted_keys, warn_of_ignored_keys
+from mcnk.calibration.inputs import Moments, moments_by_name, refuse_several_changes_a_period, size_key
 from mcnk.calibration.regime_fit import fit_regimes
-from mcnk.calibration.result import MODELS, AnyCalibration, Calibration, SectorCalibration
+from mcnk.calibration.result import MODEL_TITLES, AnyCalibration, Calibration, SectorCalibration
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.parameters import Parameters
@@ -19,9 +20,10 @@ from mcnk.pricing.calvo_plus.steady_state import (
     state_on_band,
     steady_state,
 )
-from mcnk.pricing.model import FirmParameters
+from mcnk.pricing.model import FirmParameters, PricingModel
 from mcnk.pricing.settings import settings_of
 
+State = TypeVar("State", bound=PricingModel)
 _FIT_TOLERANCE = 1e-7  # the relative error allowed in each moment
 _CALVO_IN_EFFECT = 0.995  # the share of free price changes
 
@@ -44,9 +46,11 @@ def calibrate(
         Given ``Sectors``, each is calibrated on its own.
     model
         "calvo-plus" matches frequency, std and kurtosis; "golosov-lucas" frequency and std; "calvo" the
-        frequency alone. By default, the richest that the moments allow. If the moments have a second regime,
-        Calvo-plus and Golosov-Lucas match its frequency too, and ignore the kurtosis. Golosov-Lucas then takes the
-        free share as 0.
+        frequency alone. "random-menu-cost" matches the first three at the moments' ``shape``, or with no finite one
+        ``mean_absolute`` too. "multi-product" matches frequency and std, and takes ``products`` from the moments or
+        else from the kurtosis. By default, the one that ``shape`` or ``products`` selects, or else the richest that
+        the moments allow. A second regime's frequency is matched in place of the kurtosis, and Golosov-Lucas then
+        takes the free share as 0.
     solution
         Under high inflation two parameter sets can fit. 1 is the one with the larger zeta, 2 the other.
 
@@ -67,8 +71,8 @@ def calibrate(
     1.15
     """
     solution = checked_integer("solution", solution, low=1, high=2)
-    if model is not None and model not in MODELS:
-        raise unknown_name_error("model", model, MODELS)
+    if model is not None and model not in MODEL_TITLES:
+        raise unknown_name_error("model", model, MODEL_TITLES)
     if isinstance(source, Sectors):
         sectors = for_each_sector(source.sectors, lambda member: _calibrate_sector(member, model, solution))
         result: AnyCalibration = SectorCalibration(sectors, source.weights, source.name)
@@ -96,14 +100,9 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
         raise InputError(f"calibrate takes Moments, Parameters or Sectors, and got {type(source).__name__}.")
 
     refuse_several_changes_a_period(source.frequency, source.frequency_per)
-    if source.products and model is None:
-        raise InputError(
-            "products selects the multi-product model, which has no Phillips curve here and serves only "
-            "`mcnk shock`. Delete it, or name a single-product model with --model."
-        )
-    if source.products:
-        warn(f"the {model} model has one product, and ignores products.")
-    states = _fit_states(source, _model_for(source, model))
+    model = model_for(source, model)
+    warn_of_ignored_keys(source, model)
+    states = _fit_states(source, model)
     # The largest zeta comes first. A sector with a single fit keeps it, even if solution is 2.
     chosen = states.pop(min(solution, len(states)) - 1)
     alternatives = tuple(state.parameters for state in states)
@@ -114,7 +113,7 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
             f"zeta = {alternatives[0].zeta:.6g}. Their Phillips curves differ: compare with "
             f"--solution {other_solution} (in Python, solution={other_solution})."
         )
-    free_share = chosen.parameters.zeta / chosen.frequency
+    free_share = chosen.free_frequency / chosen.frequency
     if "kurtosis" in targeted_keys(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
         warn(
             f"a kurtosis of {source.kurtosis:g} is near the top of the model's range. Only "
@@ -131,15 +130,17 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
     )
 
 
-def refit(calibration: Calibration, moments: Moments) -> Calibration:
-    """Fit the same model to nearby moments. If two parameter sets fit, keep to the larger or smaller zeta as before."""
-    state = _fit_nearby(calibration, moments)
+def refit(calibration: Calibration, moments: Moments, model: str | None = None) -> Calibration:
+    """Fit this ``model``, or else the same, to nearby moments. If two parameter sets fit, keep to the larger or
+    smaller zeta as before."""
+    state: Any = None if model else _fit_nearby(calibration, moments)
     if state is None:
-        model = calibration.parameters.model
-        if calibration.targets and calibration.targets.free_share == 0 and model == "golosov-lucas":
+        old_model = calibration.parameters.model
+        if calibration.targets and calibration.targets.free_share == 0 and old_model == "golosov-lucas":
             # It was Golosov-Lucas only through a free share of 0, which may have changed.
-            model = "calvo-plus"
-        states = _fit_states(moments, model)
+            old_model = "calvo-plus"
+        is_near = old_model == RANDOM and not calibration._inflation_was_changed
+        states = _fit_states(moments, model or old_model, near=calibration.steady_state if is_near else None)
         state = states[-1] if calibration._which_of_two == 2 else states[0]
     return Calibration(
         state,
@@ -198,29 +199,34 @@ def _size_and_setting(moments: Moments) -> tuple[float, search.Setting]:
     return size, search.Setting(drift, moments.discount_rate / frequency, by_spread=moments.std is None)
 
 
-def targeted_keys(moments: Moments, model: str) -> tuple[str, ...]:
-    """Return the keys that a model is fitted to, beside the frequency."""
-    size_key = "mean_absolute" if moments.mean_absolute else "std"
-    if model == "calvo":
-        return ()
+def _fit_states(moments: Moments, model: str, near: Any = None) -> list[Any]:
+    """Return every steady state that has the moments, the one with the largest zeta first.
+
+    ``near`` is a fit of random menu costs to nearby moments.
+    """
+    if model == MANY:
+        from mcnk.calibration.product_fit import fit_products
+
+        return [_checked_fit(fit_products(moments), moments, model)]
+    if model == RANDOM:
+        return [_checked_fit(state, moments, model) for state in _fit_random_menu_costs(moments, near)]
+    return _fit_calvo_plus(moments, model)
+
+
+def _fit_random_menu_costs(moments: Moments, near: Any) -> list[Any]:
+    from mcnk.calibration.hazard_fit import fit_at_shape, fit_shape
+    from mcnk.calibration.hazard_regimes import fit_regimes_at_shape
+
+    shape = given_shape(moments)
+    if shape is None:
+        return [fit_shape(moments, near)]
     if moments.second_regime:
-        return ("second_regime", size_key) if getattr(moments, size_key) else ("second_regime",)
-    return (size_key, "kurtosis") if model == "calvo-plus" else (size_key,)
+        return [fit_regimes_at_shape(moments, shape, moments_by_name(moments)["free_share"], near)]
+    _size_and_setting(moments)  # which refuses a mean absolute change below the mean
+    return fit_at_shape(moments, shape, near)
 
 
-def _model_for(moments: Moments, model: str | None) -> str:
-
-    def missing_keys(name: str) -> list[str]:
-        return [key for key in targeted_keys(moments, name) if getattr(moments, key) is None]
-
-    richest = next(name for name in MODELS if not missing_keys(name))  # MODELS lists the richest first
-    if model and missing_keys(model):
-        raise InputError(f"{model} needs {' and '.join(missing_keys(model))}. These moments allow {richest}.")
-    return model or richest
-
-
-def _fit_states(moments: Moments, model: str) -> list[SteadyState]:
-    """Return every steady state that has the moments, the one with the largest zeta first."""
+def _fit_calvo_plus(moments: Moments, model: str) -> list[SteadyState]:
     if model != "calvo" and moments.second_regime:
         free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
         state = fit_regimes(moments, free_share)
@@ -260,7 +266,7 @@ def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> 
     return state_on_band(process, moments)
 
 
-def _checked_fit(state: SteadyState, moments: Moments, model: str) -> SteadyState:
+def _checked_fit(state: State, moments: Moments, model: str) -> State:
     targets = {"frequency": moments.yearly_frequency}
     for key in targeted_keys(moments, model):
         if key != "second_regime":  # fit_regimes has checked that one
@@ -285,9 +291,8 @@ def _unreachable_kurtosis_error(
         advice = (
             "Check that it is raw and not excess kurtosis, or fit the golosov-lucas model, which ignores it."
         )
-    size_key = "mean_absolute" if moments.mean_absolute else "std"
     return UnreachableMomentsError(
-        f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and {size_key} at "
+        f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and {size_key(moments)} at "
         f"{per_cent(moments.trend_inflation or 0)} trend inflation. The reachable range is "
         f"{lowest:.4g} to {highest:.4g}. {advice}",
         reachable=(lowest, highest),

@@ -1,17 +1,20 @@
 """The moments of price changes, to which firms are fitted."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
-from mcnk.base.numbers import Percentage, checked_in_range
+from mcnk.base.numbers import Percentage, checked_in_range, spells_infinity
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_errors
+from mcnk.pricing.hazard.parameters import SHAPES
 from mcnk.pricing.settings import checked_inflation, checked_product_count, checked_settings
 
 MAX_SIZE = 0.999  # of the std or the mean absolute price change
 DEFAULT_FREE_SHARE, MAX_FREE_SHARE = 0.75, 0.999
+FIT = "fit"  # as a shape
 
 
 class Regime(NamedTuple):
@@ -40,14 +43,17 @@ class Moments:
         in the firm's target price.
     products, product_correlation
         How many products a firm reprices together, and the correlation of their shocks. They select the
-        multi-product model, which only ``shock`` takes.
+        multi-product model. Only ``shock`` takes a correlation, or over 100 products.
+    shape
+        A number selects random menu costs, with this power in their hazard, and infinity Calvo-plus. "fit" takes the
+        shape from ``mean_absolute``. By default it is fitted if there are all four moments, and is otherwise infinite.
     standard_errors
         Of any moment, by name and in the same units. The second regime's are ``second_frequency`` and
         ``second_trend_inflation``.
     correlations
         Between their errors, as ``{"std": {"kurtosis": 0.3}}``. Those left out are 0.
     mean_absolute
-        The mean absolute log price change, in place of ``std``.
+        The mean absolute log price change, in place of ``std``, or beside it to fit the shape.
     second_regime
         ``{"trend_inflation": ..., "frequency": ...}``, the frequency at another inflation rate, per ``frequency_per``.
         It is then fitted in place of the kurtosis, and any size of price changes sets ``noise``.
@@ -78,6 +84,7 @@ class Moments:
     mean_absolute: float | None = None
     second_regime: Any = None
     free_share: float | None = None
+    shape: float | str | None = None
 
     def __post_init__(self) -> None:
         per = checked_period(self.frequency_per, "frequency_per")
@@ -87,8 +94,6 @@ class Moments:
             "name": str(self.name),
         }
         size_keys = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]
-        if len(size_keys) > 1:
-            raise InputError("both std and mean_absolute are given. Keep one.")
         for key in size_keys:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
             checked[key] = checked_in_range(key, getattr(self, key), 1e-8, MAX_SIZE, advice)
@@ -103,6 +108,9 @@ class Moments:
         )
         if checked["product_correlation"] and self.products is None:
             raise InputError("product_correlation is given without products.")
+        checked["shape"] = _checked_shape(self.shape)
+        if checked["products"] and checked["shape"] not in (None, math.inf):
+            raise InputError("both shape and products are given, and they select different firms. Keep one.")
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
             checked["kurtosis"] = checked_in_range("kurtosis", self.kurtosis, 1, 1e30, advice)
@@ -120,6 +128,11 @@ class Moments:
     def yearly_frequency(self) -> float:
         """Price changes per product per year."""
         return self.frequency * PERIODS_PER_YEAR[self.frequency_per]
+
+
+def size_key(moments: Moments) -> str:
+    """Return the moment that sets the size of price changes."""
+    return "mean_absolute" if moments.mean_absolute and not moments.std else "std"
 
 
 def moments_by_name(moments: Moments) -> dict[str, float]:
@@ -148,6 +161,16 @@ def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
     if regime_changes:
         changes["second_regime"] = moments.second_regime._replace(**regime_changes)
     return replace(moments, **changes, standard_errors={}, correlations={})
+
+
+def _checked_shape(value: object) -> float | str | None:
+    if value is None:
+        return None
+    if str(value).lower() == FIT:
+        return FIT
+    if spells_infinity(value):
+        return math.inf
+    return checked_in_range("shape", value, *SHAPES, "Or write inf for Calvo-plus, or fit.")
 
 
 def _checked_regime(moments: Moments) -> dict[str, Any]:

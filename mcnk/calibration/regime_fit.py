@@ -4,17 +4,19 @@ The free share gives zeta. The two frequencies then give the menu cost and nu. I
 smaller than the data's, noise makes up the difference.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import floor
+from typing import Any
 
 from scipy.optimize import brentq
 
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import per_cent
-from mcnk.calibration.inputs import Moments
+from mcnk.calibration.inputs import Moments, size_key
 from mcnk.calibration.regimes import Regimes
-from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.calvo_plus.distribution import stationary_distribution
 from mcnk.pricing.calvo_plus.firm import optimal_band
 from mcnk.pricing.calvo_plus.noise import mean_absolute
 from mcnk.pricing.calvo_plus.steady_state import SteadyState, state_on_band, steady_state
@@ -47,13 +49,13 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     second_frequency = stationary_distribution(second_process).frequency
     if not abs(second_frequency / regimes.second_frequency - 1) < 1e-7:
         raise NoAnswerError(f"the fit did not converge: the second frequency is {second_frequency} a year.")
-    noise = _fit_noise(moments, process, state, free_share)
+    noise = fit_noise(moments, state, free_share, lambda noise: mean_absolute(process, state.frequency, noise))
     return steady_state(replace(state.parameters, noise=noise), process) if noise else state
 
 
-def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_share: float) -> float:
+def fit_noise(moments: Moments, state: Any, free_share: float, mean_absolute_at: Callable[[float], float]) -> float:
     """Return the noise (half a yearly variance) that lifts the std or mean absolute price change to the data's."""
-    key = "std" if moments.std else "mean_absolute"
+    key = size_key(moments)
     target = getattr(moments, key)
     if not target:
         return 0.0
@@ -71,7 +73,7 @@ def _fit_noise(moments: Moments, process: Process, state: SteadyState, free_shar
         return (target**2 - noiseless_size**2) * state.frequency / 2
 
     def size_error(noise: float) -> float:
-        return mean_absolute(process, state.frequency, noise) - target
+        return mean_absolute_at(noise) - target
 
     # The bracket's upper end adds 8 target^2 to the variance, which alone gives changes larger than the target.
     ample_noise = 4 * target**2 * state.frequency

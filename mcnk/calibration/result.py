@@ -15,6 +15,8 @@ from mcnk.pricing.sectors import SectorMix
 from mcnk.pricing.settings import checked_inflation
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
+MODEL_TITLES = MODELS | {"random-menu-cost": "Random menu costs", "multi-product": "Many products"}
+_KINDS = ("shape", "products")  # the parameters that a title names
 _SETTING_MEANINGS = {
     "trend_inflation": "per year",
     "discount_rate": "per year",
@@ -47,7 +49,7 @@ class Calibration(Printable):
     1.37
     """
 
-    steady_state: Any  # a PricingModel of any kind; from moments, a SteadyState
+    steady_state: Any  # a PricingModel of any kind
     targets: Moments | None
     alternatives: tuple[Any, ...]
     sample_frequency: float
@@ -82,14 +84,15 @@ class Calibration(Printable):
     def title(self) -> str:
         """Which economy and which model this is, in one line."""
         parameters = self.parameters
-        kind = MODELS.get(parameters.model, parameters.model)
+        kind = MODEL_TITLES.get(parameters.model, parameters.model)
+        kind += "".join(f" ({key} {getattr(parameters, key):.3g})" for key in _KINDS if key in parameters.meanings)
         model = f"{kind} at {per_cent(parameters.trend_inflation)} trend inflation"
         return f"{parameters.name}: {model}" if parameters.name else model
 
     def at_inflation(self, trend_inflation: float | str) -> "Calibration":
         """Return the calibration at another yearly trend inflation, such as 0.1 or "10%".
 
-        The steady state is solved again, holding zeta, nu and the menu cost.
+        The steady state is solved again, holding the firms' parameters.
         """
         rate = checked_inflation(trend_inflation, "the new trend inflation")
         return replace(

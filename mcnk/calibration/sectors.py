@@ -88,11 +88,11 @@ class Sectors(Printable, Generic[Member]):
 def sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
     if all(isinstance(member, Moments) for member in members.values()):
-        keys = ["frequency", "frequency_per", "std", "kurtosis", "mean_absolute", "free_share"]
+        keys = ["frequency", "frequency_per", "std", "kurtosis", "mean_absolute", "free_share", "shape", "products"]
     else:
         keys = list(dict.fromkeys(key for member in members.values() for key in member.meanings))
-    for key in {"mean_absolute", "free_share", "noise"}.intersection(keys):
-        if not any(getattr(member, key, None) for member in members.values()):
+    for key in {"mean_absolute", "free_share", "noise", "shape", "products"}.intersection(keys):
+        if all(getattr(member, key, None) in (None, 0, math.inf) for member in members.values()):
             keys.remove(key)
     keys.append("trend_inflation")
     rows = [

@@ -3,11 +3,12 @@
 ``option`` is the flag, such as "--set", for error messages. ``items`` has its text for each time it was given.
 """
 
+import math
 import re
 from typing import Any
 
 from mcnk.base.errors import InputError, for_message
-from mcnk.base.numbers import Percentage, checked_integer, checked_number
+from mcnk.base.numbers import Percentage, checked_integer, checked_number, spells_infinity
 
 
 def split_commas(text: str) -> list[str]:
@@ -57,7 +58,9 @@ def read_ranges(option: str, items: tuple[str, ...] | None) -> dict[str, Any]:
 def read_number_list(option: str, name: str, text: str) -> list[float]:
     """Read the numbers A,B,C, or FROM:TO:POINTS for evenly spaced ones. ``name`` is what errors call a number."""
     if ":" not in text:
-        return [checked_number(name, item) for item in split_commas(text)]
+        is_shape = name.removeprefix("firms.") == "shape"  # which is infinite for Calvo-plus
+        items = split_commas(text)
+        return [math.inf if is_shape and spells_infinity(item) else checked_number(name, item) for item in items]
     if text.count(":") != 2:
         raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {for_message(text)}.")
     start_text, end_text, count_text = text.split(":")

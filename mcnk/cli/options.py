@@ -8,6 +8,7 @@ import click
 from mcnk.base.periods import PERIODS_PER_YEAR
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_MODELS = ("calvo-plus", "golosov-lucas", "calvo", "random-menu-cost", "multi-product")
 
 
 def combine_options(*decorators: Decorator) -> Decorator:
@@ -32,7 +33,7 @@ def source_options(*more_models: str, several: bool = False) -> Decorator:
         _repeatable(several, "--parameters", "FILE", "Menu-cost parameters, in place of moments."),
         click.option(
             "--model",
-            type=choice("calvo-plus", "golosov-lucas", "calvo", *more_models),
+            type=choice(*dict.fromkeys((*_MODELS, *more_models))),
             help="What to fit.  [default: the richest that the moments allow]",
         ),
         click.option(

@@ -105,9 +105,11 @@ class Request:
         return matched.calibration
 
     def _given_calibration(self) -> "Calibration | SectorCalibration":
+        from mcnk.pricing.model import FirmParameters
+
         source = self.read_input()
         # A parameters file may instead state the firms' policy outright, as a band of inaction or a hazard.
-        if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
+        if not isinstance(source, mcnk.Moments | FirmParameters | mcnk.Sectors):
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )

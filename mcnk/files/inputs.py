@@ -23,12 +23,15 @@ from mcnk.files.keys import (
 from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
 from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
 from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.hazard.parameters import RandomMenuCosts
+from mcnk.pricing.model import FirmParameters
 from mcnk.pricing.settings import SHARED_SETTINGS
 
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.model import HazardModel
 
-FORMAT = 2
+FORMAT = 3
+_KINDS = ("shape", "products")  # each selects a kind of firm
 _UNCLEAR_INFLATION = 0.5  # from here on, a bare number may well be meant in per cent
 
 
@@ -60,7 +63,7 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
                 _mark_high_inflation(table)
         if "sectors" not in content:
             return _moments_from_table(content)
-        top_keys = ("name", "sectors", "frequency_per", "second_regime", "free_share", *SHARED_SETTINGS)
+        top_keys = ("name", "sectors", "frequency_per", "second_regime", "free_share", *_KINDS, *SHARED_SETTINGS)
         shared = checked_table(content, "the file", allowed=top_keys)
         entries = shared.pop("sectors")
         name = shared.pop("name", None)
@@ -71,9 +74,10 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
         return _sectors_from_entries(entries, name, read_sector)
 
 
-def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | HazardModel":
+def read_parameters(path: PathLike) -> "FirmParameters | Sectors[Any] | HazardModel":
     """Read a parameters file, such as ``write_parameters`` and ``mcnk calibrate -o`` write.
 
+    One with a finite ``shape`` gives ``RandomMenuCosts``, and one with ``products`` gives ``ManyProducts``.
     One with a ``band`` or a ``hazard`` gives a ``HazardModel``, for ``shock``.
 
     Returns
@@ -96,7 +100,7 @@ def read_parameters(path: PathLike) -> "Parameters | Sectors[Parameters] | Hazar
         )
 
 
-def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLike) -> None:
+def write_parameters(parameters: FirmParameters | Sectors[Any], path: PathLike) -> None:
     """Store parameters at full precision, in YAML or JSON by the file's ending. Returns nothing.
 
     Examples
@@ -106,7 +110,10 @@ def write_parameters(parameters: Parameters | Sectors[Parameters], path: PathLik
     >>> mcnk.read_parameters("france_parameters.yaml") == france.parameters
     True
     """
-    _write_file(parameters, path, Parameters, lambda member: {"parameters": parameter_table(member)})
+    from mcnk.pricing.multi_product.firm import ManyProducts
+
+    kinds = (Parameters, RandomMenuCosts, ManyProducts)
+    _write_file(parameters, path, kinds, lambda member: {"parameters": parameter_table(member)})
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
@@ -118,7 +125,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(moments, path, Moments, lambda member: _mark_high_inflation(moment_table(member)))
+    _write_file(moments, path, (Moments,), lambda member: _mark_high_inflation(moment_table(member)))
 
 
 def _mark_high_inflation(table: Any) -> Any:
@@ -143,7 +150,11 @@ def _read_content(path: PathLike) -> dict[str, Any]:
 
 
 def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dict[str, Any]:
-    """Give a sector the file's ``shared`` keys as defaults. ``free_share`` applies only with a second regime."""
+    """Give a sector the file's ``shared`` keys as defaults. ``free_share`` applies only with a second regime,
+    and a shared kind of firm only to a menu-cost sector that names none."""
+    is_calvo = not {"std", "mean_absolute", "second_regime"} & (shared | sector).keys()
+    if is_calvo or sector.keys() & _KINDS:
+        shared = {key: value for key, value in shared.items() if key not in _KINDS}
     table = shared | sector
     if isinstance(shared.get("second_regime"), dict) and isinstance(sector.get("second_regime"), dict):
         table["second_regime"] = shared["second_regime"] | sector["second_regime"]
@@ -171,13 +182,17 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
     return Moments(name=table.pop("name", None) or "", **table)
 
 
-def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel":
+def _parameters_from_table(content: dict[str, Any]) -> "FirmParameters | HazardModel":
     if "frequency" in content:
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
     checked_table(content, "it", allowed=("name", "parameters", *REPORTED_KEYS), required=["parameters"])
     table = checked_table(content["parameters"], "parameters", allowed=(*PARAMETER_KEYS, "band", "hazard"))
+    if "shape" in table and (table["shape"] is None or spells_infinity(table["shape"])):
+        del table["shape"]  # Calvo-plus
+    if table.keys() & _KINDS:
+        return _selected_firm_from_table(table, content.get("name") or "")
     if "band" in table or "hazard" in table:
         from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
 
@@ -189,6 +204,20 @@ def _parameters_from_table(content: dict[str, Any]) -> "Parameters | HazardModel
     if spells_infinity(table["menu_cost"]):
         table["menu_cost"] = None  # which means Calvo: firms never pay to reprice
     return Parameters(**table, name=content.get("name") or "")
+
+
+def _selected_firm_from_table(table: dict[str, Any], name: str) -> FirmParameters:
+    """Build the firm that ``shape`` or ``products`` selects."""
+    from mcnk.pricing.multi_product.firm import ManyProducts
+
+    key = "shape" if "shape" in table else "products"
+    firm: Any = RandomMenuCosts if key == "shape" else ManyProducts
+    foreign = [other for other in table if other not in (*firm.meanings, *SHARED_SETTINGS)]
+    if foreign:
+        raise InputError(f"a firm with {key} has no {' and no '.join(foreign)}. Delete one or the other.")
+    required = [own for own in (*firm.meanings, "trend_inflation") if own != "noise"]
+    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)
+    return firm(**table, name=name)  # type: ignore[no-any-return]
 
 
 def _sectors_from_entries(
@@ -212,12 +241,13 @@ def _sectors_from_entries(
 
 
 def _write_file(
-    source: Any, path: PathLike, expected_class: type, table_of: Callable[[Any], dict[str, Any]]
+    source: Any, path: PathLike, classes: tuple[type, ...], table_of: Callable[[Any], dict[str, Any]]
 ) -> None:
     members = inputs_by_sector(source)
     for member in members.values():
-        if not isinstance(member, expected_class):
-            raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
+        if not isinstance(member, classes):
+            names = ' or '.join(kind.__name__ for kind in classes)
+            raise InputError(f"this writes {names}, and got {type(member).__name__}.")
     content = {"format": FORMAT, "name": source.name}
     if isinstance(source, Sectors):
         content["sectors"] = [

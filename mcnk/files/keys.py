@@ -1,12 +1,13 @@
 """The keys of moments and parameters files, and the values that ``Moments`` and ``Parameters`` give them."""
 
+import math
 from typing import Any
 
 from mcnk.calibration.inputs import Moments
-from mcnk.pricing.calvo_plus.parameters import Parameters
+from mcnk.pricing.model import FirmParameters
 from mcnk.pricing.settings import SHARED_SETTINGS
 
-PARAMETER_KEYS = ("zeta", "nu", "menu_cost", *SHARED_SETTINGS, "noise")
+PARAMETER_KEYS = ("products", "zeta", "nu", "menu_cost", "shape", *SHARED_SETTINGS, "noise")
 MOMENT_KEYS = (
     "name",
     "frequency",
@@ -18,6 +19,7 @@ MOMENT_KEYS = (
     *SHARED_SETTINGS,
     "second_regime",
     "free_share",
+    "shape",
     "products",
     "product_correlation",
     "standard_errors",
@@ -32,6 +34,7 @@ REPORTED_KEYS = (
     "ped",
     "pricing_loss",
     "slope_range",
+    "firms",
     "alternatives",
     "uncertainty",
     "notes",
@@ -58,10 +61,12 @@ def moment_table(moments: Moments) -> dict[str, Any]:
     values = {key: getattr(moments, key, None) for key in MOMENT_KEYS if key != "name"}
     if moments.second_regime:
         values["second_regime"] = moments.second_regime._asdict()
+    if moments.shape == math.inf:  # JSON would make it null, which asks for a fit of the shape
+        values["shape"] = "inf"
     if not moments.product_correlation:  # 0 is the default
         del values["product_correlation"]
     return {key: value for key, value in values.items() if value not in (None, {})}
 
 
-def parameter_table(parameters: Parameters) -> dict[str, Any]:
-    return {key: getattr(parameters, key) for key in PARAMETER_KEYS}
+def parameter_table(parameters: FirmParameters) -> dict[str, Any]:
+    return {key: getattr(parameters, key) for key in PARAMETER_KEYS if hasattr(parameters, key)}

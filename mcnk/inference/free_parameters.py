@@ -24,8 +24,11 @@ _PRICING_BOUNDS = {
     "zeta": (0.002, 50.0),
     "nu": (1e-5, 1.0),
     "menu_cost": (1e-5, 100.0),
+    "shape": (0.1, 20.0),
+    "products": (1.0, 100.0),
     "complementarity": (-5.0, 0.9999),
 }
+_STARTS = {"shape": 2.0, "products": 4.0}  # for moments that were first fitted with another kind of firm
 _HOST_BOUNDS = {"phi_pi": (1.001, 20.0), "phi_y": (0.0, 10.0), "sigma": (1e-3, 1e3), "alpha": (1e-3, 1e3)}
 
 
@@ -112,7 +115,9 @@ def starting_values_and_bounds(
         data_std = data_stds.get(name.removeprefix("noise_"), 0)  # absent if the data could not be read
         values[name] = given_std if given_std > 0 else 0.3 * data_std
     for name in free:
-        if name in pricing_bounds:
+        if name in pricing_bounds and name in _STARTS and require_one_sector(calibration).targets:
+            values[name] = getattr(calibration.parameters, name, _STARTS[name])
+        elif name in pricing_bounds:
             if not hasattr(require_one_sector(calibration).parameters, name):
                 calibration.firms.refuse(f"{name} to estimate")
             values[name] = getattr(calibration.parameters, name)

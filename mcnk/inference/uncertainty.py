@@ -18,6 +18,7 @@ from mcnk.base.report import Printable, Report, Table, per_cent
 from mcnk.blocks.block import Block, sizing_slope
 from mcnk.blocks.choose import build_block, options_with_fixed_order
 from mcnk.calibration.adjust import at_same_inflation
+from mcnk.calibration.choice import targeted_keys
 from mcnk.calibration.fit import refit
 from mcnk.calibration.inputs import moments_by_name, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration
@@ -185,8 +186,8 @@ class _SamplingErrors:
         correlations = []
         self.labels: list[str] = []
         for name, sector in calibration.sectors.items():
-            if sector.targets and sector.targets.standard_errors:
-                moment_names = list(sector.targets.standard_errors)
+            if sector.targets and _errors_drawn(sector):
+                moment_names = list(_errors_drawn(sector))
                 sector_of_error += [name] * len(moment_names)
                 self.labels += [_label_in_sector(name, moment) for moment in moment_names]
                 correlations.append(correlation_matrix(moment_names, sector.targets.correlations))
@@ -233,6 +234,14 @@ class _SamplingErrors:
         return (slope_by_step[highest_step] - slope_by_step[lowest_step]) / (highest_step - lowest_step)
 
 
+def _errors_drawn(calibration: Calibration) -> dict[str, float]:
+    """Return the moments' standard errors, but for that of a mean absolute change that the fit ignores."""
+    targets = calibration.targets
+    assert targets
+    is_fitted = "mean_absolute" in targeted_keys(targets, calibration.parameters.model)
+    return {key: error for key, error in targets.standard_errors.items() if key != "mean_absolute" or is_fitted}
+
+
 def _label_in_sector(sector: str, key: str) -> str:
     return f"{sector}: {key}" if sector else key
 
@@ -244,7 +253,7 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
         return calibration
     measured = moments_by_name(targets)
     moved: dict[str, Any] = {}
-    for (name, standard_error), error in zip(targets.standard_errors.items(), errors, strict=True):
+    for (name, standard_error), error in zip(_errors_drawn(calibration).items(), errors, strict=True):
         moved[name] = measured[name] + error * standard_error
     frequencies = {name: value for name, value in (measured | moved).items() if name.endswith("frequency")}
     if max(frequencies.values()) > 1:  # which, for a month or a week, would be refused as a slip in units

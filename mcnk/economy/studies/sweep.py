@@ -12,11 +12,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import uuid4
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcnk.base.arrays import checked_array
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error, warn
+from mcnk.base.numbers import checked_number, spells_infinity
 from mcnk.base.periods import checked_period
 from mcnk.base.progress import progress_bar
 from mcnk.blocks.choose import build_block, options_by_kind
@@ -63,7 +65,8 @@ def sweep(
     over
         Values by name. A name is a parameter of the economy; or ``trend_inflation``, ``zeta``, ``nu`` or
         ``menu_cost``, which holds the others fixed; or another key of the moments, in their units, which
-        calibrates again. Where the economy has a parameter of such a name too, write ``economy.NAME`` or
+        calibrates again, as do ``shape`` (infinite for Calvo-plus) and ``products`` if there are moments.
+        Where the economy has a parameter of such a name too, write ``economy.NAME`` or
         ``firms.NAME``; a plain ``trend_inflation`` is always the firms'.
     report
         Any of "coefficients", "cumulative" (the summed responses to each unit innovation), "pricing_loss"
@@ -314,6 +317,9 @@ def _status(error: McnkError, otherwise: str) -> str:
 
 
 def _checked_axis(name: str, values: Any) -> list[float]:
+    if name.removeprefix("firms.") == "shape":  # which is infinite for Calvo-plus
+        shapes = np.atleast_1d(values).tolist()
+        return [math.inf if spells_infinity(shape) else checked_number(name, shape) for shape in shapes]
     checked = checked_array(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
         # A rate past 100% needs its per cent sign, which the floats have lost, so check a list as it was given.
