@@ -19,6 +19,11 @@ kurtosis: 3.413
 # Inflation per year in the sample that the moments come from. To study another rate, use --at-inflation.
 trend_inflation: 2%
 
+# Optional: another kind of firm than Calvo-plus. Give at most one.
+# shape: 1              # random menu costs, whose hazard rises smoothly with the gap
+# mean_absolute: ...    # beside std and kurtosis, it fits that shape
+# products: 10          # a firm that resets this many prices at once
+
 # Optional: the frequency at another rate of inflation. It is fitted in place of the kurtosis, and without it the
 # model's frequency hardly moves with inflation. See us.yaml for an example.
 # second_regime: {trend_inflation: ..., frequency: ...}

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from benchmark_estimation import estimation
+from benchmark_firms import firms
 from benchmark_history import history, large_history
 from benchmark_names import finding_names
 from benchmark_policy import large_policy
@@ -185,6 +186,7 @@ IN_ORDER = (
     small_models,
     large_hosts,
     finding_names,
+    firms,
     estimation,
     history,
     large_history,

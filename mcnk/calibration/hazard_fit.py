@@ -15,7 +15,7 @@ from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.report import per_cent
 from mcnk.calibration.hazard_search import TOLERANCE, Point, Search
 from mcnk.calibration.inputs import Moments, size_key
-from mcnk.pricing.hazard.parameters import SHAPES
+from mcnk.pricing.hazard.parameters import MAX_SHAPE, MIN_SHAPE
 from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
 _WEAK_DRIFT = 0.45  # the mean change over the std, up to which kurtosis rises along the curve
@@ -75,7 +75,7 @@ class _Sizes(Search):
     @property
     def _lowest_shape_guess(self) -> float:
         """With no free changes and no drift, kurtosis is about 1 + 5/(1 + 4.1 shape)."""
-        return float(np.clip((5 / max(self.kurtosis - 1, 1e-3) - 1) / 4.1, 1.05 * SHAPES[0], SHAPES[1] / 4))
+        return float(np.clip((5 / max(self.kurtosis - 1, 1e-3) - 1) / 4.1, 1.05 * MIN_SHAPE, MAX_SHAPE / 4))
 
     @property
     def middling_shape(self) -> float:
@@ -111,8 +111,8 @@ class _Sizes(Search):
     def shape_by_brackets(self) -> Point:
         """The mean absolute change falls as the shape rises, from the lowest shape that reaches the kurtosis."""
         target = self.moments.mean_absolute or math.nan
-        (steepest,) = self.with_kurtosis(SHAPES[1])
-        flattest = self.without_free_changes() or self.with_kurtosis(SHAPES[0])[0]
+        (steepest,) = self.with_kurtosis(MAX_SHAPE)
+        flattest = self.without_free_changes() or self.with_kurtosis(MIN_SHAPE)[0]
         low, high = (self.state(point).mean_absolute for point in (steepest, flattest))
         if not low * (1 - TOLERANCE) <= target <= high * (1 + TOLERANCE):
             advice = "Give the shape instead: a number, or inf for Calvo-plus."

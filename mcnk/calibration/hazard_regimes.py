@@ -29,7 +29,7 @@ def fit_regimes_at_shape(
     state = search.state(search.by_newton(start) or search.by_brackets(start))
 
     def with_noise(noise: float) -> HazardSteadyState:
-        return replace(state.parameters, noise=noise).solve() if noise else state
+        return replace(state.parameters, noise=noise).solve(start=state) if noise else state
 
     return with_noise(fit_noise(moments, state, free_share, lambda noise: with_noise(noise).mean_absolute))
 

@@ -45,6 +45,7 @@ class Search:
     def __init__(self, moments: Moments, size: float) -> None:
         self.moments, self.frequency = moments, moments.yearly_frequency
         self._nu_guess = self.frequency * size**2 / 2  # exact without drift
+        self._last: HazardSteadyState | None = None
         self.state = cache(self._state_at)
 
     def point_of(self, state: HazardSteadyState) -> Point:
@@ -93,13 +94,14 @@ class Search:
         return point
 
     def _state_at(self, point: Point) -> HazardSteadyState:
-        return RandomMenuCosts(
-            zeta=-self.frequency * math.expm1(-point.rarity),
+        self._last = RandomMenuCosts(
+            zeta=self.frequency * abs(math.expm1(-point.rarity)),
             nu=self._nu_guess * math.exp(point.shocks),
             menu_cost=self._menu_cost_guess(point) * math.exp(point.cost),
             shape=point.shape,
             **settings_of(self.moments),
-        ).solve()
+        ).solve(start=self._last)
+        return self._last
 
     def _menu_cost_guess(self, point: Point) -> float:
         """Return the cost at which a typical gain brings the paid frequency, (gain / cost)^shape."""
@@ -118,4 +120,4 @@ def paid_error(state: HazardSteadyState, frequency: float) -> float:
 
 
 def at_inflation(state: HazardSteadyState, inflation: float) -> HazardSteadyState:
-    return replace(state.parameters, trend_inflation=inflation).solve()
+    return replace(state.parameters, trend_inflation=inflation).solve(start=state)

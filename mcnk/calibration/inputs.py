@@ -9,7 +9,7 @@ from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.numbers import Percentage, checked_in_range, spells_infinity
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_errors
-from mcnk.pricing.hazard.parameters import SHAPES
+from mcnk.pricing.hazard.parameters import MAX_SHAPE, MIN_SHAPE
 from mcnk.pricing.settings import checked_inflation, checked_product_count, checked_settings
 
 MAX_SIZE = 0.999  # of the std or the mean absolute price change
@@ -170,7 +170,7 @@ def _checked_shape(value: object) -> float | str | None:
         return FIT
     if spells_infinity(value):
         return math.inf
-    return checked_in_range("shape", value, *SHAPES, "Or write inf for Calvo-plus, or fit.")
+    return checked_in_range("shape", value, MIN_SHAPE, MAX_SHAPE, "Or write inf for Calvo-plus, or fit.")
 
 
 def _checked_regime(moments: Moments) -> dict[str, Any]:

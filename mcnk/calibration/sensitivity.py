@@ -9,6 +9,7 @@ import numpy as np
 
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
 from mcnk.calibration.adjust import at_same_inflation
+from mcnk.calibration.choice import RANDOM, targeted_keys
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.regime_fit import regimes_of
 from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
@@ -47,13 +48,18 @@ def slope_range(calibration: Calibration) -> "pd.DataFrame":
     return pd.DataFrame(slope_rows(calibration))
 
 
+def is_fitted_to_regimes(calibration: Calibration) -> bool:
+    targets = calibration.targets
+    return targets is not None and "second_regime" in targeted_keys(targets, calibration.parameters.model)
+
+
 def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     """Return the rows of ``slope_range``."""
     targets = require_one_sector(calibration).targets  # the moments fitted, or None if parameters were given
     check_complementarity(calibration)  # a Phillips curve needs it below 1
-    if not (targets and targets.second_regime and math.isfinite(calibration.firms.half_band)):
+    if not (targets and is_fitted_to_regimes(calibration)):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
-    chosen_share = _free_share(calibration)
+    chosen_share = free_share(calibration)
     largest_share = regimes_of(targets).largest_share()
     if largest_share is None:  # no share reaches the second regime's frequency
         largest_share = 0.0
@@ -64,7 +70,8 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     for share in sorted(shares):
         label = "chosen" if share == chosen_share else "two regimes"
         attempts.append(_refitted_row(label, calibration, share))
-    attempts.append(_highest_share_row(calibration, top, above=max(shares)))
+    if calibration.parameters.model != RANDOM:  # whose own top is lower
+        attempts.append(_highest_share_row(calibration, top, above=max(shares)))
     if targets.kurtosis:
         attempts.append(_refitted_row("kurtosis", calibration, share=None))
     rows = [row for row in attempts if row is not None]
@@ -95,35 +102,40 @@ def _refitted_row(label: str, calibration: Calibration, share: float | None) -> 
     """Fit at this free ``share`` or, given None, to the kurtosis. Return None for no fit or no positive slope."""
     assert calibration.targets
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
+    moments = replace(moments, shape=getattr(calibration.parameters, "shape", math.inf), products=None, product_correlation=0)
     if share is None:
         moments = replace(moments, second_regime=None)
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
         fitted = calibrate(moments)
         at_users_inflation = at_same_inflation(fitted, calibration)
-        impact = _inflation_on_impact(at_users_inflation)
-        if math.isnan(impact) or impact <= 0:
+        figures = impact_and_slope(at_users_inflation)
+        if figures is None:
             return None
-        quarterly_beta = math.exp(-moments.discount_rate / 4)
         return {
             "fit": label,
-            "free_share": _free_share(fitted),
-            "slope": impact * (1 - _PERSISTENCE * quarterly_beta),  # Calvo: impact = slope/(1 - beta rho)
-            "impact": impact,
+            "free_share": free_share(fitted),
+            **figures,
             "kurtosis": fitted.steady_state.kurtosis,
         }
     return None
 
 
-def _free_share(calibration: Calibration) -> float:
+def free_share(calibration: Calibration) -> float:
     """Return zeta over the frequency before any ``at_inflation``, rounded so that a fit at 0.25 gives just 0.25."""
     return round(calibration.firms.free_frequency / calibration.sample_frequency, 12)
 
 
-def _inflation_on_impact(calibration: Calibration) -> float:
-    """Return the first quarter's inflation per unit of the cost shock, or NaN if cost does not determine it."""
+def impact_and_slope(calibration: Calibration) -> dict[str, Any] | None:
+    """Return the first quarter's inflation per unit of the cost shock, and the Calvo slope that gives it.
+
+    Return None if cost does not determine inflation, or moves it the other way.
+    """
     kernels = calibration.firms.kernels(step=1 / 4)
     if not determines_inflation(kernels):
-        return math.nan
+        return None
     inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
     cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
-    return float(inflation_jacobian[0] @ cost_path)
+    impact = float(inflation_jacobian[0] @ cost_path)
+    beta = math.exp(-calibration.parameters.discount_rate / 4)
+    # Under Calvo, impact = slope/(1 - beta rho).
+    return {"slope": impact * (1 - _PERSISTENCE * beta), "impact": impact} if impact > 0 else None

@@ -1,7 +1,6 @@
 """mcnk calibrate, and the template of its input."""
 
 import contextlib
-import math
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -29,7 +28,7 @@ _MOST_DRAWN = 6  # sectors, by weight
 @with_output_options(
     "Store the parameters (.yaml or .json), or every figure as a table (.csv).",
     stored=STORED_ENDINGS,
-    plot="the distributions of gaps and price changes",
+    plot="gaps and price changes, and the hazards of all firms that fit",
 )
 def calibrate(request: Request) -> Answer:
     """Fit a menu-cost model, and give its Phillips curve.
@@ -65,7 +64,7 @@ def calibrate(request: Request) -> Answer:
         report=report,
         data=data | {"period": request.period},
         table=table,
-        draw=lambda: _draw(calibration),
+        draw=lambda: _draw(request),
         store=lambda path: mcnk.write_parameters(calibration.parameters, path),
     )
 
@@ -85,6 +84,8 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
     """Return one sector's printed report and its JSON object: parameters, steady state, moments and PED."""
     from mcnk.blocks.block import coefficient_table
     from mcnk.blocks.choose import build_block
+    from mcnk.calibration.firm_range import explanation, firm_rows, has_rivals
+    from mcnk.calibration.sensitivity import EXPLANATION, is_fitted_to_regimes, slope_rows
     from mcnk.economy.studies.pricing import ped_error
     from mcnk.files.keys import parameter_table
     from mcnk.pricing.model import UnansweredError
@@ -102,17 +103,22 @@ def _describe_one_sector(calibration: "Calibration", request: Request) -> tuple[
         "alternatives": [parameter_table(other) for other in calibration.alternatives],
     }
     # A fit to two regimes must assume the free share, so show the slope at several.
-    has_second_regime = calibration.targets and calibration.targets.second_regime
-    if has_second_regime and math.isfinite(state.half_band):
-        from mcnk.calibration.sensitivity import EXPLANATION, slope_rows
-
+    if is_fitted_to_regimes(calibration):
         slope_range = slope_rows(calibration)
         data["slope_range"] = slope_range
         if slope_range:
             report = Report(report.title, [*report.parts, EXPLANATION, Table.of_rows(slope_range)])
+    if calibration is request.calibration and has_rivals(calibration) and parameters.complementarity < 1:
+        data["firms"] = firm_rows(request.firms_that_fit)
+        table = Table.of_rows([row | {"chosen": "yes" if row["chosen"] else ""} for row in data["firms"]])
+        text = explanation(calibration, data["firms"], data.get("slope_range", []))
+        report = Report(report.title, [*report.parts, text, table])
     try:
         block = build_block(calibration, "ped", request.period, **request.options.given_as_keywords("index"))
-    except (NoAnswerError, UnansweredError) as error:
+    except UnansweredError as error:
+        request.notes.append(f"No PED is reported: {error}")
+        return report, data
+    except NoAnswerError as error:
         warn(f"there is no PED to report: {error}")
         return report, data
     if calibration is request.calibration:  # the error is that of a whole economy, not of one sector
@@ -159,8 +165,9 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
 
 
 def _intervals_or_warning(request: Request) -> "Uncertainty | None":
+    has_ped = all(isinstance(sector.firms, mcnk.SteadyState) for sector in request.calibration.sectors.values())
     try:
-        return request.uncertainty("ped")  # whose coefficients the report gives
+        return request.uncertainty("ped" if has_ped else "exact")  # the report gives the PED's coefficients
     except NoAnswerError as error:
         warn(f"there are no intervals to report: {error}")
         return None
@@ -174,14 +181,23 @@ def _csv_rows(data: dict[str, Any]) -> list[tuple[str, str, Any]]:
     return rows
 
 
-def _draw(calibration: "Calibration | SectorCalibration") -> Any:
-    """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes."""
+def _draw(request: Request) -> Any:
+    """Plot the gaps and the price changes, one row for each of the largest sectors, and return the axes.
+
+    One sector gets a second row, with the other firms that fit.
+    """
+    from mcnk.calibration.firm_range import has_rivals
+    from mcnk.plot.calibration import compare_firms
     from mcnk.plot.style import escape_math, styled_axes
 
+    calibration = request.calibration
+    compares = isinstance(calibration, mcnk.Calibration) and has_rivals(calibration)
     largest_first = sorted(calibration.weights, key=lambda name: -calibration.weights[name])
     sectors = [calibration.sectors[name] for name in largest_first[:_MOST_DRAWN]]
-    axes = styled_axes(axes=None, count=2 * len(sectors), columns=2)
-    for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=True):
+    axes = styled_axes(axes=None, count=2 * (len(sectors) + compares), columns=2)
+    if compares:
+        compare_firms(request.firms_that_fit, axes[2:])
+    for sector, left, right in zip(sectors, axes[::2], axes[1::2], strict=False):
         mcnk.plot.gaps(sector, left)
         mcnk.plot.price_changes(sector, right)
         if len(sectors) > 1:

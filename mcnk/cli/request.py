@@ -104,6 +104,14 @@ class Request:
         self.facts |= matched._facts()
         return matched.calibration
 
+    @cached_property
+    def firms_that_fit(self) -> "list[Calibration]":
+        """The calibration, and other kinds of firm with its moments."""
+        from mcnk.calibration.firm_range import firms_that_fit
+        from mcnk.calibration.result import require_one_sector
+
+        return firms_that_fit(require_one_sector(self.calibration))
+
     def _given_calibration(self) -> "Calibration | SectorCalibration":
         from mcnk.pricing.model import FirmParameters
 

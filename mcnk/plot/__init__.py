@@ -1,6 +1,6 @@
 """Pictures fit for a memo. Each function draws on the axes given as ``ax``, or on new ones, and returns them."""
 
-from mcnk.plot.calibration import gaps, price_changes
+from mcnk.plot.calibration import firms, gaps, price_changes
 from mcnk.plot.data import frequency, innovations, quotes
 from mcnk.plot.economy import impacts, loss, responses, swap
 from mcnk.plot.episodes import history
@@ -14,6 +14,7 @@ __all__ = [
     "contributions",
     "density",
     "determinacy",
+    "firms",
     "frequency",
     "gaps",
     "history",
