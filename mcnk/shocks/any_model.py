@@ -19,6 +19,8 @@ from mcnk.calibration.sectors import for_each_sector
 from mcnk.pricing.hazard.gaps import Gaps
 from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.hazard.response import Experiment, single_product_response
+from mcnk.pricing.hazard.steady_state import HazardSteadyState
+from mcnk.pricing.multi_product.firm import ManyProductsSteadyState
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.response import multi_product_response
 from mcnk.pricing.settings import SHARED_SETTINGS
@@ -156,14 +158,17 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
 
 
 def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
-    """Return the ``HazardModel`` with the same band and zeta. A Calvo calibration with no nu gets a stand-in."""
+    """Return the ``HazardModel`` with the same band and hazard. A Calvo calibration with no nu gets a stand-in."""
     if isinstance(model, HazardModel):
         return model
-    policy, parameters = model.firms.gap_policy(), model.parameters
+    firms, parameters = model.firms, model.parameters
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
-    thresholds = policy.band
+    if isinstance(firms, HazardSteadyState):
+        reset = firms.reset
+        return HazardModel(parameters.nu, lambda gap: firms.hazard(gap - reset), (None, reset, None), **settings)
+    policy = firms.gap_policy()
     # HazardModel takes barriers only up to 100 in logs. None means that there is no barrier, as under Calvo.
-    band = [edge if edge is None or abs(edge) < 100 else None for edge in thresholds]
+    band = [edge if edge is None or abs(edge) < 100 else None for edge in policy.band]
     return HazardModel(nu=policy.nu or _STAND_IN_NU, hazard=policy.hazard, band=band, **settings)
 
 
@@ -213,14 +218,17 @@ def _one_sector_response(
 ) -> ShockResponse:
     """Return one sector's response, by the theory that fits: multi-product, complementarity or a fixed policy."""
     is_one_plain_shock = experiment == Experiment(size=experiment.size, sigma=experiment.sigma)
-    if isinstance(model, MultiProductModel):
-        if not is_one_plain_shock or math.isfinite(horizon):
+    settings: Any = model.parameters if isinstance(model, Calibration) else model
+    firms = model.firms if isinstance(model, Calibration) else model
+    policy = firms.policy if isinstance(firms, ManyProductsSteadyState) else firms
+    if isinstance(policy, MultiProductModel):
+        if not is_one_plain_shock or math.isfinite(horizon) or getattr(settings, "complementarity", 0):
             raise InputError(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
             )
-        return multi_product_response(model, size=experiment.size, times=times, sigma=experiment.sigma)
-    settings = model.parameters if isinstance(model, Calibration) else model
+        return multi_product_response(policy, size=experiment.size, times=times, sigma=experiment.sigma)
+    assert not isinstance(model, MultiProductModel)
     if settings.complementarity or math.isfinite(horizon):
         if not is_one_plain_shock or experiment.size is not None:
             raise InputError(
@@ -266,7 +274,9 @@ def _sum_over_sectors(
     def output_at(years: Array) -> Array:
         return weighted_sum(lambda response: response._output(years))
 
-    first = next(iter(responses.values()))  # the size and the notes are the same in every sector
+    first = next(iter(responses.values()))  # the size is the same in every sector
+    notes = [note for note in first.notes if all(note in other.notes for other in responses.values())]
+    notes += [f"{name}: {note}" for name, response in responses.items() for note in response.notes if note not in notes]
     # Only these columns add up over sectors.
     columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
     return ShockResponse(
@@ -276,7 +286,7 @@ def _sum_over_sectors(
         cumulative_output=weighted_sum(lambda response: response.cumulative_output),
         impact_share=weighted_sum(lambda response: response.impact_share),
         summary={"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
-        notes=first.notes,
+        notes=tuple(notes),
         _sigma=experiment.sigma,
         _output=output_at,
     )

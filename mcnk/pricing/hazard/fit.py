@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq, root
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
+from mcnk.base.report import per_cent
+from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.calvo_plus.steady_state import steady_state
 from mcnk.pricing.hazard.gaps import Band, Function, unit_mass
@@ -18,38 +20,55 @@ from mcnk.pricing.hazard.policy import ChangeMoments
 from mcnk.pricing.settings import loss_curvature
 
 _LEAST_POWER, _GREATEST_POWER = 0.02, 30.0
+_MOST_RELATIVE_MEAN = 0.5  # price change over its std; past it, two powers can give one kurtosis
 
 
-def power_hazard(frequency: float, std: float, kurtosis: float) -> HazardModel:
+def power_hazard(frequency: float, std: float, kurtosis: float, trend_inflation: float = 0.0) -> HazardModel:
     """Return the model with the hazard coefficient * |gap| ** power that has these moments of price changes.
 
-    It has no barriers or inflation. Kurtosis depends on the power alone, so the power is found first, with nu and the
-    coefficient at 1. Time and gaps are then rescaled to give the yearly ``frequency`` and the ``std``.
+    It has no barriers. The power is found with nu and the coefficient at 1, and with the drift that gives the mean
+    price change over its std. Time and gaps are then rescaled to give the yearly ``frequency`` and the ``std``.
     """
+    relative_mean = trend_inflation / (frequency * std)
+    if abs(relative_mean) > _MOST_RELATIVE_MEAN:
+        raise NoAnswerError(
+            f"with this frequency and std a power hazard is fitted up to {_MOST_RELATIVE_MEAN * frequency * std:.1%} "
+            f"trend inflation, not {per_cent(trend_inflation)}. Give a shape, such as 1, and firms choose their hazard."
+        )
 
-    def unit_moments(power: float) -> ChangeMoments:
-        unit_model = HazardModel(nu=1, hazard=PowerHazard(constant=0, coefficient=1, power=power))
-        return unit_model.policy.change_moments(degree=14)  # of the polynomials that fit the density
+    @cache
+    def unit_moments(power: float, drift: float) -> ChangeMoments:
+        unit_model = HazardModel(1, PowerHazard(constant=0, coefficient=1, power=power))
+        return unit_model.policy._replace(inflation=drift).change_moments(degree=14)  # of the polynomials
+
+    def with_trend(power: float) -> ChangeMoments:
+        def excess_mean(log_drift: float) -> float:
+            unit = unit_moments(power, math.exp(log_drift))
+            return log_drift - math.log(abs(relative_mean) * unit.frequency * unit.std)
+
+        if abs(relative_mean) < 1e-6:  # moments move with its square
+            return unit_moments(power, 0.0)
+        return unit_moments(power, math.exp(root_of_increasing(excess_mean, math.log(abs(relative_mean)), step=0.3)))
 
     def kurtosis_error(log_power: float) -> float:
-        return unit_moments(math.exp(log_power)).kurtosis - kurtosis
+        return with_trend(math.exp(log_power)).kurtosis - kurtosis
 
     # Kurtosis falls as the power rises, from Calvo's towards that of Golosov-Lucas.
-    highest = unit_moments(_LEAST_POWER).kurtosis
-    lowest = unit_moments(_GREATEST_POWER).kurtosis
+    highest = with_trend(_LEAST_POWER).kurtosis
+    lowest = with_trend(_GREATEST_POWER).kurtosis
     if not lowest <= kurtosis <= highest:
         raise UnreachableMomentsError(
             f"a power hazard reaches a kurtosis of {lowest:.4g} to {highest:.4g}, not {kurtosis:g}.",
             (lowest, highest),
         )
     power = math.exp(brentq(kurtosis_error, np.log(_LEAST_POWER), np.log(_GREATEST_POWER), xtol=1e-9))
-    unit = unit_moments(power)
+    unit = with_trend(power)
     # Running time faster multiplies nu and the hazard by ``speed``. Stretching the gaps multiplies nu by
     # gap_scale^2, and turns |gap|^power into |gap / gap_scale|^power.
     speed = frequency / unit.frequency
     gap_scale = std / unit.std
     hazard = PowerHazard(constant=0, coefficient=speed / gap_scale**power, power=power)
-    return HazardModel(nu=speed * gap_scale**2, hazard=hazard)
+    return HazardModel(nu=speed * gap_scale**2, hazard=hazard, trend_inflation=trend_inflation)
 
 
 def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
