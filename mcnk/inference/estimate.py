@@ -147,7 +147,8 @@ def estimate(
     block, economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
-        What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost`` or ``complementarity``;
+        What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost``, ``shape``, ``products``
+        or ``complementarity``;
         and ``noise_`` before an observable's name. By default the ``estimated_params`` of the economy's file, which
         also give starts and bounds, but no priors. Failing those, the shocks' sizes, the parameters whose names
         start with rho, and phi_pi and phi_y. An empty list only evaluates the likelihood.

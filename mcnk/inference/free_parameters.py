@@ -12,7 +12,8 @@ from mcnk.base.numbers import checked_in_range
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
 from mcnk.calibration.adjust import adjusted_calibration
-from mcnk.calibration.result import AnyCalibration, require_one_sector
+from mcnk.calibration.hazard_fit import fit_lowest_shape
+from mcnk.calibration.result import AnyCalibration, Calibration, require_one_sector
 from mcnk.economy.models.model import Model, check_settable
 from mcnk.economy.studies.rules import checked_bounds
 
@@ -82,6 +83,15 @@ class ModelBuilder:
         return self.blocks[pricing]
 
 
+def _shapes_that_fit(calibration: Calibration) -> tuple[float, float]:
+    """Return default bounds for the shape. Below the lowest, no firm has the kurtosis."""
+    low, high = _PRICING_BOUNDS["shape"]
+    targets = calibration.targets
+    if targets and targets.kurtosis and not targets.second_regime and (lowest := fit_lowest_shape(targets)):
+        low = 1.01 * lowest.parameters.shape
+    return low, max(high, 4 * low)
+
+
 def starting_values_and_bounds(
     model: Model,
     calibration: AnyCalibration,
@@ -116,7 +126,10 @@ def starting_values_and_bounds(
         values[name] = given_std if given_std > 0 else 0.3 * data_std
     for name in free:
         if name in pricing_bounds and name in _STARTS and require_one_sector(calibration).targets:
-            values[name] = getattr(calibration.parameters, name, _STARTS[name])
+            if name == "shape":
+                pricing_bounds[name] = _shapes_that_fit(require_one_sector(calibration))
+            start_inside = max(_STARTS[name], 2 * pricing_bounds[name][0])
+            values[name] = getattr(calibration.parameters, name, start_inside)
         elif name in pricing_bounds:
             if not hasattr(require_one_sector(calibration).parameters, name):
                 calibration.firms.refuse(f"{name} to estimate")

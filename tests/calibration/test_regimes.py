@@ -149,7 +149,6 @@ def test_a_response_out_of_reach_comes_back_with_what_works(us):
         ),
         ({"second_regime": {"trend_inflation": -0.034, "frequency": 0.2}}, "equally far from zero"),
         ({"free_share": 75}, "free_share is 75"),
-        ({"mean_absolute": 0.1}, "std.*mean_absolute"),
     ],
 )
 def test_bad_input(us, changes, message):

@@ -61,7 +61,7 @@ def test_moments_as_people_type_them(tmp_path, content, name):
         ("# only a comment", "m.yaml", "frequency: 1.26"),
         (b"PK\x03\x04\x00" + bytes(range(256)), "m.xlsx", "text.*UTF-8"),
         ("parameters: {zeta: 1}", "m.yaml", "--parameters"),
-        ("format: 3\n" + CLEAN, "m.yaml", "format.*3.*2"),
+        ("format: 4\n" + CLEAN, "m.yaml", "format.*4.*3"),
     ],
 )
 def test_bad_moments_files(tmp_path, content, name, message):
