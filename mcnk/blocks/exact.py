@@ -111,7 +111,8 @@ def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
 
     # x = m + cf q
     threshold_equations = []
-    thresholds = [f"x_{name}" for name in firms.thresholds]
+    are_all_named = len(firms.thresholds) == len(forward.c)
+    thresholds = [f"x_{name}" for name in firms.thresholds] if are_all_named else []
     if thresholds:
         for k, name in enumerate(firms.thresholds):
             right = m + write_sum(f"cf{k + 1}", forward.c[k], q)

@@ -59,13 +59,15 @@ class Kernels:
     """The three kernels and the long-run gains of the module's equations.
 
     ``forward`` is (steps, thresholds), ``gains`` (2, thresholds), and the others (steps, 2, thresholds). The axis
-    of length 2 is the price level and then the frequency.
+    of length 2 is the price level and then the frequency. ``error`` is the share of a response that they may miss, if
+    the firm's thresholds only stand in for many more.
     """
 
     forward: Array
     backward: Array
     initial: Array
     gains: Array
+    error: float = 0.0
 
     def __len__(self) -> int:
         return len(self.forward)
@@ -191,6 +193,7 @@ def pooled_kernels(sectors: Sequence[tuple[float, Kernels]]) -> Kernels:
         backward=np.dstack(backward),
         initial=np.dstack(initial),
         gains=np.hstack(gains),
+        error=max(sector.error for _, sector in sectors),
     )
 
 

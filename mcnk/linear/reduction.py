@@ -140,6 +140,7 @@ def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, to
         )
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
             errors = sequence.peak_errors(responses_with(reduced), exact_responses, kernels)
+            errors = {name: error + kernels.error for name, error in errors.items()}
             trials.append(Reduction(forward, backward, gains=kernels.gains, errors=errors))
             if trials[-1].error <= tolerance:
                 break

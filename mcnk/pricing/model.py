@@ -85,7 +85,10 @@ class PricingModel(Printable):
 
     @property
     def thresholds(self) -> Mapping[str, float | None]:
-        """The steady gap at each threshold, in the order of the kernels' last axis. None hides one from results."""
+        """The steady gap at each threshold, in the order of the kernels' last axis. None hides one from results.
+
+        The kernels may have more, which need no name. The exact block then substitutes them all out.
+        """
         raise NotImplementedError
 
     @property

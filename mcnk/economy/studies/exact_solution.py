@@ -225,7 +225,8 @@ class ExactSolution(Printable):
     def _as_table(self, values: Array, index: Any, period: str) -> pd.DataFrame:
         thresholds = self._firms.thresholds
         units = dict.fromkeys((*thresholds, "price_level"), "log deviation from trend") | {"fpa": _FPA_UNIT}
-        table = pd.DataFrame(values, index, columns=list(units))
+        named = np.hstack([values[:, : len(thresholds)], values[:, -2:]])
+        table = pd.DataFrame(named, index, columns=list(units))
         table = table.drop(columns=[name for name, gap in thresholds.items() if gap is None])
         if self._calibration.parameters.trend_inflation == 0:
             table["fpa"] = 0.0  # the flows out of the two barriers cancel exactly

@@ -57,6 +57,11 @@ class Firm:
     def frequency(self) -> float:
         return float(self.masses @ self.hazard)
 
+    @property
+    def typical_change(self) -> float:
+        """The root mean square of price changes, without noise."""
+        return math.sqrt((self.masses * self.hazard) @ self.mesh.nodes**2 / self.frequency)
+
 
 def paid_hazard(parameters: RandomMenuCosts, gain: Array) -> Array:
     """Return the yearly rate of chances that cost less than the gain, free ones aside."""
@@ -128,13 +133,14 @@ def _decay_rates(parameters: RandomMenuCosts, hazard: Array, gaps: Array) -> Arr
 
 def _first_edges(parameters: RandomMenuCosts, rate: float, spread: float) -> Array:
     # H is |y|^(2 shape) near 0. Elements shrink towards that cusp until the last holds next to none of its integral.
-    levels = math.ceil(6 / (1 + 2 * parameters.shape))
-    multiples = np.concatenate([0.4 * 0.25 ** np.arange(levels, 0, -1), 0.4 * 1.5 ** np.arange(12)])
+    levels = 6 / (1 + 2 * parameters.shape)
+    signs = np.array([-1, 1])
+    # Against a strong drift, firms get much less far than the typical gap.
+    lengths = np.minimum(spread, 4 / _decay_rates(parameters, np.array(rate), signs))
     sides = []
-    for sign in (-1, 1):
-        # Against a strong drift, firms get much less far than the typical gap.
-        length = min(spread, 4 / float(_decay_rates(parameters, np.array(rate), np.array(sign))))
-        gaps = sign * length * multiples
+    for sign, length in zip(signs, lengths, strict=True):
+        inner = 0.25 ** np.arange(math.ceil(levels + math.log(length / lengths.min(), 4)), 0, -1)
+        gaps = sign * 0.4 * length * np.concatenate([inner, 1.5 ** np.arange(12)])
         hazard = parameters.zeta + paid_hazard(parameters, _rough_gain(parameters, rate, gaps))
         foldings = np.cumsum(_decay_rates(parameters, hazard, gaps) * abs(np.diff(gaps, prepend=0)))
         sides.append(gaps[: np.searchsorted(foldings, 1.5 * _FOLDINGS) + 1])
@@ -151,8 +157,8 @@ def _newton(parameters: RandomMenuCosts, mesh: Mesh, gain: Array, rate: float, s
         flow = curvature * gaps**2 + shape / (shape + 1) * paid * gain
         sources = np.column_stack([flow, 2 * curvature * gaps, -np.ones_like(gaps)])
         parts = mesh.solve(patience + paid, sources, pinned=True)
-        at_origin = np.array([[mesh.slope(part)[origin], mesh.generator(part)[origin]] for part in parts.T]).T
-        at_origin[1] += sources[origin]
+        equation = sources[origin] + [mesh.generator(part)[origin] for part in parts.T]
+        at_origin = np.array([mesh.slope_at_origin @ parts, equation])
         reset, constant = np.linalg.solve(at_origin[:, 1:], -at_origin[:, 0])
         proposed = parts @ [1, reset, constant]
         # A steep hazard would overflow after a full step.
@@ -189,6 +195,9 @@ def _better_edges(firm: Firm, spread: float, reach: float) -> Array:
     gains = max(1, firm.parameters.shape) * mesh.roughness(firm.gain) / typical_gain * np.exp(-fallen / 2)
     is_kept = fallen < 1.2 * _FOLDINGS
     is_rough = is_kept & ~(np.maximum(flows, gains / 10) < _ROUGHNESS)
+    # A shock sends fronts through the distribution. They drift with inflation, and only noise widens them.
+    front_squared = 2 * mesh.nu * spread
+    is_rough |= (widths**2 * abs(mesh.inflation) > 4 * front_squared) & (foldings_beyond(0) < _FOLDINGS / 3)
     kept = np.flatnonzero(is_kept)
     is_short = (fallen + folds * (abs(middles) - widths / 2 >= reach) < _FOLDINGS)[[0, -1]]
     further = (edges[[0, -1]] + np.minimum(2 * widths[[0, -1]], abs(edges[[0, -1]])) * [-1, 1])[is_short]

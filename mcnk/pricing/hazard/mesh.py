@@ -86,6 +86,12 @@ class Mesh:
         return (np.arange(len(self.nodes)) == self.origin).astype(float)
 
     @cached_property
+    def slope_at_origin(self) -> Array:
+        """The weights on the nodes that give f'(0), as in ``slope``."""
+        is_origin = (self._index == self.origin).astype(float)
+        return self._summed(is_origin @ _ADVECTION) / self.weights[self.origin]
+
+    @cached_property
     def _bands(self) -> Array:
         return self._banded(self._local)
 

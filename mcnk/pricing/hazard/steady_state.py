@@ -1,20 +1,24 @@
 """The steady state of firms with random menu costs, under trend inflation."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh_tridiagonal
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
+from mcnk.linear.kernels import Kernels
 from mcnk.pricing.hazard import changes
 from mcnk.pricing.hazard.firm import Firm, paid_hazard, solve_firm
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
+from mcnk.pricing.hazard.transforms import HazardTransforms
 from mcnk.pricing.model import Curve, PricingModel
 
 _ACCOUNTING_TOLERANCE = 1e-6
+_REACH = 8.0  # in typical price changes
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,8 +47,9 @@ class HazardSteadyState(PricingModel):
         """Return what a reset saves at these y, in years of frictionless profit."""
         gaps = np.asarray(y, float)
         # The steady mesh is right only where firms are. Rounding the reach up lets calls share a wider one.
-        doublings = math.ceil(math.log2(max(1, abs(gaps).max(initial=0) / (8 * self.std))))
-        firm = _firm_reaching(self.parameters, 8 * self.std * 2**doublings)
+        least = _REACH * self.firm.typical_change
+        doublings = math.ceil(math.log2(max(1, abs(gaps).max(initial=0) / least)))
+        firm = _firm_reaching(self.parameters, least * 2**doublings)
         return np.maximum(firm.mesh.interpolate(firm.gain, gaps), 0) * (gaps != 0)
 
     def hazard(self, y: ArrayLike) -> Array:
@@ -86,7 +91,9 @@ class HazardSteadyState(PricingModel):
         firm, shape, elasticity = self.firm, self.parameters.shape, self.parameters.elasticity
         variance = firm.masses @ (firm.mesh.nodes + self.reset - self.mean_gap) ** 2
         # The chances that a firm takes cost shape/(shape + 1) of its gain on average.
-        share_of_profit = shape / (shape + 1) * firm.masses @ (firm.gain * paid_hazard(self.parameters, firm.gain))
+        share_of_profit = (
+            shape / (shape + 1) * firm.masses @ (firm.gain * paid_hazard(self.parameters, firm.gain))
+        )
         return {
             "dispersion": float(elasticity / 2 * variance),
             "menu_costs": float(share_of_profit / (elasticity - 1)),
@@ -106,7 +113,29 @@ class HazardSteadyState(PricingModel):
 
     @property
     def half_band(self) -> float:
-        return self.std
+        """The root mean square of the price changes that firms pay for."""
+        flows = abs(self.firm.masses) * paid_hazard(self.parameters, self.firm.gain)
+        return math.sqrt(flows @ self.firm.mesh.nodes**2 / flows.sum()) if flows.any() else math.inf
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """The second eigenvalue of the firms that keep their price, as under Calvo-plus."""
+        nu, reach = self.parameters.nu, _REACH * self.firm.typical_change
+        gaps, step = np.linspace(-reach, reach, 2001, retstep=True)
+        # Taking exp(inflation y / (2 nu)) out of the eigenfunctions leaves a symmetric problem.
+        diagonal, beside = 2 * nu / step**2 + self.hazard(gaps), np.full(len(gaps) - 1, -nu / step**2)
+        (second,) = eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(1, 1))
+        return float(second + self.parameters.trend_inflation**2 / (4 * nu))
+
+    def transforms(self) -> HazardTransforms:
+        return self._transforms
+
+    def kernels(self, step: float) -> Kernels:
+        return replace(super().kernels(step), error=self._transforms.error)
+
+    @cached_property
+    def _transforms(self) -> HazardTransforms:
+        return HazardTransforms(self.firm)
 
     def nonlinear(self, period: str, nodes: int | None) -> Curve:
         from mcnk.pricing.hazard.nonlinear.curve import nonlinear_curve
