@@ -43,11 +43,17 @@ def with_dispersion(block: Block) -> System:
 
 
 def _from_pricing_loss(block: Block) -> System:
-    """Take the menu costs out of the nonlinear block's loss. They are in proportion to the frequency."""
-    costs = [weight * firms.cost_of_change for weight, firms in block.calibration.firms.parts]
+    """Take the menu costs out of the nonlinear block's loss. Unless the firms report them, they are in proportion to
+    the frequency."""
+    variables = block.system.variables
+    prefixes = [name.removesuffix("fpa") for name in variables if name.endswith("_fpa")] or [""]  # by sector
+    costs, terms = [], []
+    for prefix, (weight, firms) in zip(prefixes, block.calibration.firms.parts, strict=True):
+        are_reported = f"{prefix}menu_costs" in variables
+        costs.append(weight if are_reported else weight * firms.cost_of_change)
+        terms.append(prefix + ("menu_costs" if are_reported else "fpa"))
     parameters: dict[str, float] = {}
-    frequencies = [name for name in block.system.variables if name.endswith("_fpa")] or ["fpa"]  # by sector
-    menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), frequencies, sign="-")
+    menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), terms, sign="-")
     equation = Equation(f"dispersion = pricing_loss{menu_costs}", _TAG)
     return System(("dispersion",), (equation,), parameters, meanings=_MEANINGS)
 

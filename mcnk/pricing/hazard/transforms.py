@@ -27,7 +27,7 @@ from mcnk.base.errors import NoAnswerError
 from mcnk.pricing.hazard.firm import Firm, paid_hazard
 from mcnk.pricing.hazard.modes import CHECKS, Modes, modes_of
 
-_POLYNOMIALS, _MOST_KEPT = 56, 44  # the rest only measure what is left out
+_POLYNOMIALS, _MOST_KEPT = 72, 60  # the rest only measure what is left out
 _LEFT_OUT = 1e-5  # the share of a response that the polynomials not kept may carry
 _NEUTRALITY = 1e-5
 
@@ -43,6 +43,8 @@ class HazardTransforms:
         self.oscillation_scale = abs(parameters.trend_inflation) / math.sqrt(parameters.nu)
         gain_slope = mesh.slope(firm.gain) * (mesh.nodes != 0)
         paid = paid_hazard(parameters, firm.gain)
+        if abs(firm.masses) @ paid < 1e-12 * firm.frequency:  # Calvo, but for rounding
+            paid = np.zeros_like(paid)
         readings, at_once = _polynomial_readings(firm, gain_slope, paid)
         total = gain_slope @ readings[:, 0]
         reset_reading = mesh.slope_at_origin / (mesh.slope_at_origin @ gain_slope)
