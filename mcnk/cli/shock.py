@@ -1,5 +1,6 @@
 """mcnk shock."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,10 +12,11 @@ from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.given import first_flag
 from mcnk.cli.request import Request
+from mcnk.pricing.settings import checked_inflation
 
 
 @click.command()
-@options.source_options("hazard", "multi-product")
+@options.source_options("hazard")
 @click.option("--size", metavar="D", help="The lasting rise in nominal cost, in logs: 0.1 is 10%.")
 @click.option("--marginal", is_flag=True, help="A very small shock, with responses per unit.")
 @click.option(
@@ -45,7 +47,7 @@ def shock(request: Request) -> Answer:
     """Follow output after a lasting cost shock of any size.
 
     Output is minus the change in the mean price gap. A parameters file may give a band in place of the menu
-    cost and a hazard in place of zeta; a moments file may give a number of products.
+    cost and a hazard in place of zeta; either kind of file may give a shape, or a number of products.
 
     \b
     Examples:
@@ -75,7 +77,7 @@ def shock(request: Request) -> Answer:
         return _comparison_answer(request, times, keywords)
     model = _pricing_model(request)
     if request.options.sizes is not None:
-        return _sizes_answer(model, request.options.sizes, keywords)
+        return _sizes_answer(request, model, request.options.sizes, keywords)
     response = mcnk.shock(model, request.options.size, times, **keywords)
     request.notes += response.notes
     return Answer(
@@ -90,7 +92,7 @@ def shock(request: Request) -> Answer:
 def _pricing_model(request: Request) -> Any:
     source = request.read_input()
     fit_options = request.options.given_as_keywords("model", "solution")
-    if isinstance(source, mcnk.Moments) or request.options.model in ("hazard", "multi-product"):
+    if isinstance(source, mcnk.Moments) or request.options.model == "hazard":
         model: Any = mcnk.shock_model(source, **fit_options)
     elif isinstance(source, mcnk.HazardModel):
         if fit_options:
@@ -100,9 +102,11 @@ def _pricing_model(request: Request) -> Any:
         model = mcnk.calibrate(source, **fit_options)  # given parameters, it solves for their steady state
     if request.options.at_inflation is None:
         return model
-    if isinstance(model, mcnk.MultiProductModel):
-        raise InputError("the multi-product theory has no trend inflation, so it takes no --at-inflation.")
-    return model.at_inflation(request.options.at_inflation)
+    if not isinstance(model, mcnk.MultiProductModel):
+        return model.at_inflation(request.options.at_inflation)
+    if checked_inflation(request.options.at_inflation, "--at-inflation"):
+        raise InputError("the multi-product theory has no trend inflation, so --at-inflation can only be 0.")
+    return replace(model, trend_inflation=0.0)
 
 
 def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
@@ -139,9 +143,7 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
     )
 
 
-def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> Answer:
-    from mcnk.pricing.shock_response import FIXED_POLICY  # a note that firms' policy ignores the shock
-
+def _sizes_answer(request: Request, model: Any, sizes: list[float], keywords: dict[str, Any]) -> Answer:
     table = mcnk.size_dependence(model, sizes, **keywords)
     reversals = table.attrs["reversals"]
     sign_changes = [
@@ -149,9 +151,10 @@ def _sizes_answer(model: Any, sizes: list[float], keywords: dict[str, Any]) -> A
         for name, turning_sizes in reversals.items()
         for size in turning_sizes
     ]
+    request.notes += table.attrs["notes"]
     report = Report(
         f"Responses by size of the shock. {model.title}",
-        [Table.from_frame(table), "\n".join(sign_changes), FIXED_POLICY],
+        [Table.from_frame(table), "\n".join(sign_changes), *table.attrs["notes"]],
     )
     return Answer(
         report=report,

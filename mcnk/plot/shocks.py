@@ -17,6 +17,7 @@ _MODELS: dict[str, dict[str, Any]] = {
     "golosov-lucas": {"color": style.ORANGE, "linestyle": "--", "label": "Golosov-Lucas"},
     "calvo-plus": {"color": style.GREEN, "linestyle": "-", "label": "Calvo-plus"},
     "hazard": {"color": style.PURPLE, "linestyle": "-.", "label": "Power hazard"},
+    "random-menu-cost": {"color": style.PURPLE, "linestyle": "-.", "label": "Random menu costs"},
     "multi-product": {"color": style.SKY, "linestyle": "-", "label": "Multi-product"},
 }
 

@@ -122,7 +122,7 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
     pandas.DataFrame
         One row a size: ``impact_share``, the share of firms that reset at once; ``impact_output``, in logs; and
         ``cumulative_output``, in logs times years. ``attrs["reversals"]`` lists, for each of the last two, the
-        sizes in this range at which it turns against the shock or back.
+        sizes in this range at which it turns against the shock or back. ``attrs["notes"]`` are those of the largest.
 
     Examples
     --------
@@ -154,6 +154,7 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
         return roots
 
     table.attrs["reversals"] = {name: reversals(name) for name in ("impact_output", "cumulative_output")}
+    table.attrs["notes"] = shock(model, max(sorted_sizes.tolist(), key=abs), times=[0], **options).notes
     return table
 
 

@@ -17,21 +17,20 @@ from mcnk.base.errors import (
     unknown_name_error,
     warn,
 )
-from mcnk.base.report import Printable, Report, Table, per_cent
+from mcnk.base.report import Printable, Report, Table
+from mcnk.calibration.choice import RANDOM, model_for, warn_of_ignored_keys
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Moments, refuse_several_changes_a_period
 from mcnk.calibration.result import MODELS, Calibration
 from mcnk.pricing.hazard.fit import power_hazard
 from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.multi_product.trend import notes_on_trend
 from mcnk.pricing.settings import MAX_PRODUCTS
 from mcnk.pricing.shock_response import ShockResponse
 from mcnk.shocks.any_model import shock
 
 SHOCK_MODELS = ("calvo", "golosov-lucas", "calvo-plus", "hazard", "multi-product")
-# The mean price change over its std. Up to here, ignoring it moves Calvo-plus output after a 5% shock by a tenth
-# of its peak or less.
-_MOST_IGNORED_DRIFT = 0.25
 
 
 def shock_model(
@@ -39,11 +38,9 @@ def shock_model(
 ) -> Calibration | HazardModel | MultiProductModel:
     """Fit any pricing model that ``shock`` takes.
 
-    Besides the three of ``calibrate``, ``model`` may be "hazard", a power of the gap with no barriers, or
-    "multi-product", whose number of products is ``moments.products`` or else follows from the kurtosis.
-    Both are fitted as if there were no trend inflation, and are refused if the mean price change is over a quarter of
-    its std. By default the model is multi-product if the moments give ``products``, and otherwise the richest
-    of ``calibrate``.
+    ``model`` is one of ``calibrate``'s, and by default the same. "multi-product" takes up to 2000 products or infinity
+    here, and a correlation. "hazard" is random menu costs if the moments select them, as ``shape`` does, and otherwise
+    a power of the gap with no barriers.
 
     Returns
     -------
@@ -58,12 +55,15 @@ def shock_model(
     """
     if not isinstance(moments, Moments):
         raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
-    if not model:
-        model = "multi-product" if moments.products else None
-    if model is None or model in MODELS:  # Calvo, Golosov-Lucas and Calvo-plus
-        return calibrate(moments, model, solution=solution)
+    selected = model_for(moments, None) if not moments.products else "multi-product"
+    if not model and moments.products:
+        model = selected
+    if model == "hazard" and selected == RANDOM:
+        model = RANDOM
+    if not model or model in (*MODELS, RANDOM):
+        return calibrate(moments, model or None, solution=solution)
     if model not in SHOCK_MODELS:
-        raise unknown_name_error("model", model, SHOCK_MODELS)
+        raise unknown_name_error("model", model, (*SHOCK_MODELS, RANDOM))
     if str(solution) != "1":  # as a number or as text
         raise InputError(f"the {model} model has one solution.")
     refuse_several_changes_a_period(moments.frequency, moments.frequency_per)
@@ -74,16 +74,11 @@ def shock_model(
     if moments.complementarity:
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
     inflation = moments.trend_inflation or 0
-    most_inflation = _MOST_IGNORED_DRIFT * moments.yearly_frequency * moments.std
-    if abs(inflation) > most_inflation:
-        raise NoAnswerError(
-            f"the {model} model is fitted without trend inflation, and {per_cent(inflation)} is too much to ignore: "
-            f"with these moments the limit is {most_inflation:.1%}. Use the calvo-plus model, which allows for it."
-        )
+    warn_of_ignored_keys(moments, model)
     fitted: HazardModel | MultiProductModel
     if model == "hazard":
         assert moments.kurtosis is not None
-        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis)
+        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis, inflation)
         fitted = replace(
             fitted, elasticity=moments.elasticity, discount_rate=moments.discount_rate, name=moments.name
         )
@@ -96,19 +91,16 @@ def shock_model(
             frequency=moments.yearly_frequency,
             std=moments.std,
             correlation=moments.product_correlation,
+            trend_inflation=inflation,
             name=moments.name,
         )
+        notes_on_trend(fitted)  # which refuses a high one; each response has its own note
         # The number of products sets the kurtosis, so it can differ from the one given by more than rounding.
         if moments.kurtosis and abs(fitted.kurtosis / moments.kurtosis - 1) > 1e-3:
             warn(
                 f"the multi-product model has a kurtosis of {fitted.kurtosis:.4g} here, and ignores "
                 f"the {moments.kurtosis:g} given."
             )
-    if inflation:
-        warn(
-            f"the {model} model is fitted and solved without trend inflation: it ignores the "
-            f"{per_cent(inflation)} given, which matters most for large shocks."
-        )
     return fitted
 
 
@@ -178,13 +170,16 @@ def compare_shocks(
     responses = {}
     failures = {}
     held_warnings = []  # only those of the models that answer
-    single_product_moments = moments
-    if isinstance(moments, Moments):  # anything else is refused by shock_model
-        single_product_moments = replace(moments, products=None, product_correlation=0.0)
-    for name in SHOCK_MODELS:
+    if not isinstance(moments, Moments):
+        raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
+    # Each model gets only the keys that it uses, so that none warns of the others'.
+    one_product = replace(moments, products=None, product_correlation=0.0)
+    own_moments = {RANDOM: one_product, "multi-product": replace(moments, shape=math.inf)}
+    smooth_hazard = RANDOM if model_for(one_product, None) == RANDOM else "hazard"
+    for name in (smooth_hazard if name == "hazard" else name for name in SHOCK_MODELS):
         try:
             with collect_warnings() as warnings:
-                model = shock_model(moments if name == "multi-product" else single_product_moments, name)
+                model = shock_model(own_moments.get(name, replace(one_product, shape=math.inf)), name)
                 response = shock(model, size, times, **options)
         except McnkError as error:
             failures[name] = error
@@ -204,11 +199,12 @@ def compare_shocks(
         }
     if not responses:
         # Give one model's error for all. Without a kurtosis, Calvo-plus would only complain of that.
-        has_kurtosis = bool(getattr(moments, "kurtosis", None))
-        raise failures["calvo-plus" if has_kurtosis else "calvo"]
+        raise failures["calvo-plus" if moments.kurtosis else "calvo"]
     for message in held_warnings:
         warn(message)
     first = next(iter(responses.values()))
+    many = responses.get("multi-product")
+    on_trend = many.notes[1:] if many else ()  # after that on the fixed threshold, which all have
     title = f"{first._report().title}, model by model"
     if moments.name:
         title += f", for {moments.name}"
@@ -217,7 +213,7 @@ def compare_shocks(
         table=pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model"),
         responses=responses,
         excluded={name: str(error) for name, error in failures.items()},
-        notes=first.notes,
+        notes=(*first.notes, *on_trend),
     )
 
 
