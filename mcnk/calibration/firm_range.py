@@ -18,14 +18,14 @@ from mcnk.calibration.sensitivity import free_share, impact_and_slope
 if TYPE_CHECKING:
     import pandas as pd
 
-_LOW_SHAPE = 0.25  # for two regimes, which set no lowest one
+_REGIME_SHAPES = (1, 0.5, 0.25)
 
 
 def firm_range(calibration: Calibration) -> "pd.DataFrame":
     """Tabulate the quarterly slope of each kind of firm that fits the calibration's moments.
 
     The firms are Calvo-plus, random menu costs at a shape of 1 and at the lowest that fits, and many products if they
-    reach the kurtosis. Two regimes set no lowest shape, so 0.25 stands in, with no free changes.
+    reach the kurtosis. For two regimes the shapes tried are 1, 0.5 and 0.25, with no free changes.
 
     Returns
     -------
@@ -87,7 +87,7 @@ def explanation(calibration: Calibration, rows: list[dict[str, Any]], by_share: 
     if len(slopes) > 1:
         text = f"Across all these fits, the quarterly slope runs from {min(slopes):.3g} to {max(slopes):.3g}."
     if by_share:
-        text += " Two regimes set no lowest shape, and one below those here is flatter still."
+        text += " Other pairs of a shape and a free share fit too, and may lie outside that range."
     if {"std", "mean_absolute"} <= set(targeted_keys(calibration.targets, calibration.parameters.model)):
         text += " Only the chosen one also has your mean_absolute."
     return (
@@ -112,8 +112,8 @@ def _candidates(targets: Moments) -> Iterator[tuple[Moments, str]]:
     plain = with_values(targets, {"shape": math.inf, "products": None, "product_correlation": 0})
     yield plain, "calvo-plus"
     if plain.second_regime:
-        yield replace(plain, shape=1, free_share=0), RANDOM
-        yield replace(plain, shape=_LOW_SHAPE, free_share=0), RANDOM
+        for shape in _REGIME_SHAPES:
+            yield replace(plain, shape=shape, free_share=0), RANDOM
         return
     yield replace(plain, shape=1), RANDOM
     if lowest := fit_lowest_shape(plain):  # with no kurtosis to fit, no change is free

@@ -16,7 +16,7 @@ from mcnk.calibration.inputs import Moments
 from mcnk.calibration.regime_fit import fit_noise, regimes_of
 from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
-_SHOCKS = range(10, -11, -1)  # the logs of nu that are searched, over the nu that moves gaps as much as inflation
+_SHOCKS = range(10, -11, -2)  # the logs of nu that are searched, over the nu that moves gaps as much as inflation
 
 
 def fit_regimes_at_shape(
@@ -69,7 +69,7 @@ class _TwoRegimes(Search):
             if (frequencies[-1] - target) * (frequencies[-2] - target) < 0:
                 if len(frequencies) == 2:
                     raise NoAnswerError("the two frequencies are too alike to tell the model from Calvo.")
-                error_at(brentq(error_at, shocks, shocks + 1, xtol=1e-8))
+                error_at(brentq(error_at, shocks, shocks - _SHOCKS.step, xtol=1e-8))
                 return point
         raise self._unreachable_error(start, frequencies)
 

@@ -15,8 +15,7 @@ from mcnk.pricing.sectors import SectorMix
 from mcnk.pricing.settings import checked_inflation
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
-MODEL_TITLES = MODELS | {"random-menu-cost": "Random menu costs", "multi-product": "Many products"}
-_KINDS = ("shape", "products")  # the parameters that a title names
+MODEL_TITLES = MODELS | {"random-menu-cost": "Random menu costs of shape {firm.shape:.3g}", "multi-product": "Firms with {firm.products:.3g} products"}
 _SETTING_MEANINGS = {
     "trend_inflation": "per year",
     "discount_rate": "per year",
@@ -84,8 +83,7 @@ class Calibration(Printable):
     def title(self) -> str:
         """Which economy and which model this is, in one line."""
         parameters = self.parameters
-        kind = MODEL_TITLES.get(parameters.model, parameters.model)
-        kind += "".join(f" ({key} {getattr(parameters, key):.3g})" for key in _KINDS if key in parameters.meanings)
+        kind = MODEL_TITLES.get(parameters.model, parameters.model).format(firm=parameters)
         model = f"{kind} at {per_cent(parameters.trend_inflation)} trend inflation"
         return f"{parameters.name}: {model}" if parameters.name else model
 

@@ -152,10 +152,11 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
     ped_rows, slope_ranges = [], []
     for sector in sectors:
         coefficients = sector["ped"] or {}  # None where the sector has no PED
-        ped_rows.append([sector["name"], *(coefficients.get(key) for key in coefficient_names)])
+        if coefficients:
+            ped_rows.append([sector["name"], *(coefficients.get(key) for key in coefficient_names)])
         slope_ranges += [{"sector": sector["name"]} | row for row in sector.get("slope_range", ())]
     ped_table = Table(header=(f"PED, {request.period}ly", *coefficient_names), rows=ped_rows)
-    parts = [*calibration._report().parts, ped_table]
+    parts = [*calibration._report().parts, *([ped_table] if ped_rows else [])]
     if slope_ranges:
         from mcnk.calibration.sensitivity import EXPLANATION
 

@@ -69,7 +69,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     """
     if isinstance(require_one_sector(calibration).firms, HazardSteadyState | ManyProductsSteadyState):
         (panel,) = style.styled_axes(ax, count=1)
-        _draw_changes([calibration], panel)
+        _draw_changes([calibration], panel, "Price changes")
         return panel
     state = calvo_plus_only(require_one_sector(calibration).firms, "plot of this kind")
     process, _ = process_and_distribution(state)
@@ -128,8 +128,7 @@ def compare_firms(fits: list[Calibration], ax: Any) -> list[Axes]:
             hazards.plot(100 * gap, [top, process.zeta, process.zeta, top], color=colour, label=label(fit))
     hazards.set_ylim(0, top)
     style.label_panel(hazards, "Hazards", x="gap from the reset point, per cent", y="price changes a year")
-    _draw_changes(fits, changes)
-    changes.set_title("Price changes of the firms that fit", loc="left")
+    _draw_changes(fits, changes, "Price changes of the firms that fit")
     return [hazards, changes]
 
 
@@ -138,7 +137,7 @@ def _gap_reach(state: Any) -> float:
     return float(3.5 * np.sqrt(2 * state.parameters.nu / state.frequency) + 3 * abs(state.mean))
 
 
-def _draw_changes(fits: list[Calibration], panel: Axes) -> None:
+def _draw_changes(fits: list[Calibration], panel: Axes, title: str) -> None:
     first = fits[0].steady_state
     edges = first.mean + max(fit.steady_state.std for fit in fits) * np.linspace(-4, 4, _BINS + 1)
     fine_edges = np.linspace(edges[0], edges[-1], 20 * _BINS + 1)
@@ -154,7 +153,7 @@ def _draw_changes(fits: list[Calibration], panel: Axes) -> None:
             density = binned_density(sizes, state.price_change_density(sizes) * np.diff(fine_edges), edges)
         panel.stairs(density, 100 * edges, color=colour, linewidth=1.5, label=label(fit))
         highest = max(highest, density.max())
-    style.label_panel(panel, "Price changes", x="log price change, per cent", y="per cent of changes per point")
+    style.label_panel(panel, title, x="log price change, per cent", y="per cent of changes per point")
     panel.set_ylim(0, 1.3 * highest)  # room for the legend
     style.add_legend(panel)
 

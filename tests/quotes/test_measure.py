@@ -274,7 +274,8 @@ def test_a_simulated_panel_gives_back_its_parameters(french):
     quotes = simulated_quotes(french.steady_state, items=1000, days=3000, seed=0)
     daily = mcnk.moments_from_quotes(quotes).moments
     for name, error in daily.standard_errors.items():
-        assert getattr(daily, name) == pytest.approx(getattr(french.targets, name), abs=3 * error)
+        truth = getattr(french.targets, name) or getattr(french.steady_state, name)
+        assert getattr(daily, name) == pytest.approx(truth, abs=3 * error)
     table = mcnk.uncertainty(mcnk.calibrate(daily)).table
     for name in ("zeta", "nu", "menu_cost"):
         estimate, error = table.loc[name, ["estimate", "standard_error"]]
