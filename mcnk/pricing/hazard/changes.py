@@ -66,7 +66,7 @@ def _spells(firm: Firm) -> Iterator[tuple[float, Array]]:
     years_by_age = mesh.occupation(firm.hazard, firm.masses / firm.frequency)
     variation = math.sqrt(2 * years_by_age.sum() * firm.frequency**2 - 1)  # the lengths' std over their mean
     log_step = 0.3 * min(1, variation)
-    age, step, survivors = 0.0, 1e-5 / firm.frequency, mesh.unit_mass
+    age, step, survivors = 0.0, 1e-8 / firm.frequency, mesh.unit_mass
     while survivors.sum() > 1e-10:
         terms = (mesh.occupation(firm.hazard - pole / step, survivors) / step for pole in _POLES)
         survivors = sum(residue * term for residue, term in zip(_RESIDUES, terms, strict=True)).real

@@ -23,7 +23,7 @@ from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.settings import loss_curvature
 
 _FOLDINGS = 28.0  # the mesh ends where the density has fallen by exp(-28), which leaves the kurtosis 1e-8
-_ROUGHNESS = 1e-7  # integrals converge twice as fast as the coefficients, so moments are far closer
+_ROUGHNESS = 1e-6  # integrals converge twice as fast as the coefficients, so moments are far closer
 _RESIDUAL = 1e-10  # of the firm's equation, as a share of its terms
 _NEWTON_STEPS, _MESHES, _MOST_ELEMENTS = 60, 30, 400
 

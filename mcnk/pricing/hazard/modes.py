@@ -17,8 +17,8 @@ from mcnk.pricing.hazard.firm import Firm
 # In units of the frequency. The checks run from cycles of many spells to a small part of one.
 _SHIFTS = (2.0, 8.0, 32.0, 1.0, 128.0, 16.0, 4.0, 1024.0)
 CHECKS = np.geomspace(0.3, 100, 7) * 1j + np.geomspace(0.2, 20, 7)
-_SIZES = (24, 36, 54, 80, 120, 180)
-_TOLERANCE = 1e-7
+_SIZES = (32, 48, 80, 120, 180)
+_TOLERANCE = 1e-6
 
 
 class Modes(NamedTuple):

@@ -133,15 +133,16 @@ def _enough_polynomials(
     z = firm.frequency * CHECKS
     moves = np.eye(1, _POLYNOMIALS) - z[:, None] * shifts(z + firm.parameters.discount_rate)[:, 1:]
     # By aggregate, cycle and polynomial.
-    parts = moves.conj() * np.array([prices(z), frequency(z) + at_once])
-    # The floors matter only for the frequency near zero inflation, where it does not respond.
-    floors = 1e-3 * np.array([1, firm.frequency / firm.typical_change])
+    effects = np.array([prices(z), frequency(z) + at_once])
+    parts = moves.conj() * effects
+    # The floors matter only for the frequency near zero inflation or Calvo, where it does not respond.
+    floors = 1e-4 * abs(effects).max(axis=(1, 2)) + 1e-7
     sizes = np.maximum(abs(parts.sum(axis=2)).max(axis=1), floors)
     left_out = (np.cumsum(abs(parts[..., ::-1]), axis=2)[..., ::-1].max(axis=1) / sizes[:, None]).max(axis=0)
-    count = int(np.count_nonzero(left_out > _LEFT_OUT))
-    if count > _MOST_KEPT:
+    count = min(int(np.count_nonzero(left_out > _LEFT_OUT)), _MOST_KEPT)
+    if not left_out[count] < 10 * _LEFT_OUT:
         raise NoAnswerError(
-            f"the firms' responses hold only to {left_out[_MOST_KEPT]:.1e} of their size on {_MOST_KEPT} thresholds, "
+            f"the firms' responses hold only to {left_out[count]:.1e} of their size on {count} thresholds, "
             f"at a shape of {firm.parameters.shape:g}. Calvo-plus, which has no shape, is solved in closed form."
         )
     return count, float(left_out[count])
