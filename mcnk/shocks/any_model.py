@@ -166,7 +166,9 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
     settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
     if isinstance(firms, HazardSteadyState):
         reset = firms.reset
-        return HazardModel(parameters.nu, lambda gap: firms.hazard(gap - reset), (None, reset, None), **settings)
+        return HazardModel(
+            parameters.nu, lambda gap: firms.hazard(gap - reset), (None, reset, None), **settings
+        )
     policy = firms.gap_policy()
     # HazardModel takes barriers only up to 100 in logs. None means that there is no barrier, as under Calvo.
     band = [edge if edge is None or abs(edge) < 100 else None for edge in policy.band]
@@ -277,7 +279,12 @@ def _sum_over_sectors(
 
     first = next(iter(responses.values()))  # the size is the same in every sector
     notes = [note for note in first.notes if all(note in other.notes for other in responses.values())]
-    notes += [f"{name}: {note}" for name, response in responses.items() for note in response.notes if note not in notes]
+    notes += [
+        f"{name}: {note}"
+        for name, response in responses.items()
+        for note in response.notes
+        if note not in notes
+    ]
     # Only these columns add up over sectors.
     columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
     return ShockResponse(

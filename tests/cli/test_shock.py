@@ -40,15 +40,19 @@ def test_products_in_a_moments_file(cli):
     found = cli("shock --moments m.yaml --size 0.01 --times 0.25 --json")
     assert (
         found["output"] == [pytest.approx(0.005992291, rel=1e-6)]
-        and "without trend inflation" in found["warnings"][0]
+        and "without trend inflation" in found["notes"][-1]
     )
     for line in (
         "shock --size 0.1 --at-inflation 5%",
         "shock --size 0.1 --second 0.1 --delay 1",
         "shock --size 0.1 --aggregator ces",
-        "irf",
+        "irf --block nonlinear",
     ):
         assert "multi-product" in cli(f"{line} --moments m.yaml", status=2).stderr
+    assert "2%" in cli("shock --moments m.yaml --size 0.15", status=1).stderr
+    assert len(cli("shock --moments m.yaml --size 0.15 --at-inflation 0 --json")["notes"]) == 1
+    for question in ("--sizes 0.01:0.02:2", "--marginal --compare"):
+        assert "without trend inflation" in cli(f"shock --moments m.yaml {question}").stdout
 
 
 def test_complementarity_in_a_file(cli):

@@ -222,10 +222,10 @@ def test_a_chosen_band_is_chosen_again_at_another_inflation(french):
 
 
 @pytest.mark.parametrize("model", ["hazard", "multi-product"])
-@pytest.mark.parametrize("inflation", [0.1, -0.1])
-def test_a_fit_without_drift_refuses_high_inflation(model, inflation):
+@pytest.mark.parametrize("inflation", [0.12, -0.12])
+def test_high_inflation_is_refused(model, inflation):
     moments = mcnk.Moments(2, 0.1, 2.5, inflation)
-    with pytest.raises(mcnk.NoAnswerError, match=r"5\.0%"):
+    with pytest.raises(mcnk.NoAnswerError, match="12%"):
         mcnk.shock_model(moments, model)
 
 

@@ -48,7 +48,9 @@ def power_hazard(frequency: float, std: float, kurtosis: float, trend_inflation:
 
         if abs(relative_mean) < 1e-6:  # moments move with its square
             return unit_moments(power, 0.0)
-        return unit_moments(power, math.exp(root_of_increasing(excess_mean, math.log(abs(relative_mean)), step=0.3)))
+        return unit_moments(
+            power, math.exp(root_of_increasing(excess_mean, math.log(abs(relative_mean)), step=0.3))
+        )
 
     def kurtosis_error(log_power: float) -> float:
         return with_trend(math.exp(log_power)).kurtosis - kurtosis

@@ -45,7 +45,9 @@ def notes_on_trend_after(model: MultiProductModel, size: float | None) -> tuple[
     """Do the same for output after a lasting cost shock. The trend tilts the gaps, so large shocks feel it more."""
     twin_size = size and _STD * float(np.clip(size / model.std, -20, 20))
     shock = "a small shock" if size is None else f"a shock of {size:g}"
-    return _verdict(model, f"output after {shock}", lambda drift: _effect_on_shock(model.kurtosis, drift, twin_size))
+    return _verdict(
+        model, f"output after {shock}", lambda drift: _effect_on_shock(model.kurtosis, drift, twin_size)
+    )
 
 
 def _verdict(model: MultiProductModel, what: str, effect_at: Callable[[float], float]) -> tuple[str, ...]:
@@ -76,7 +78,11 @@ def _effect_in_economy(kurtosis: float, drift: float) -> float:
     """It has no complementarity, which would lessen the effect."""
     without, with_trend = (
         sequence.solve_new_keynesian(
-            _twin(kurtosis, trend).kernels(_STEP), _STEPS, complementarity=0, economy=_ECONOMY, experiments=_EXPERIMENTS
+            _twin(kurtosis, trend).kernels(_STEP),
+            _STEPS,
+            complementarity=0,
+            economy=_ECONOMY,
+            experiments=_EXPERIMENTS,
         )
         for trend in (0.0, drift)
     )
