@@ -75,7 +75,9 @@ def firm_rows(fits: list[Calibration]) -> list[dict[str, Any]]:
         with contextlib.suppress(McnkError):
             figures = impact_and_slope(fit) or figures
         sizes = {key: fit.firms.moments.get(key) for key in ("kurtosis", "mean_absolute")}
-        rows.append({"firm": label(fit), "chosen": fit is fits[0], "free_share": free_share(fit), **figures, **sizes})
+        rows.append(
+            {"firm": label(fit), "chosen": fit is fits[0], "free_share": free_share(fit), **figures, **sizes}
+        )
     return rows
 
 

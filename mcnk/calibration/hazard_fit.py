@@ -24,7 +24,9 @@ _RARITIES = (0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.7, 2.3, 3, 4, 5.5, 7, 9)  # the last
 _SHORTEST_STEP = 0.02  # in rarity, as the walk closes in on the curve's end
 
 
-def fit_at_shape(moments: Moments, shape: float, near: HazardSteadyState | None = None) -> list[HazardSteadyState]:
+def fit_at_shape(
+    moments: Moments, shape: float, near: HazardSteadyState | None = None
+) -> list[HazardSteadyState]:
     """Return every firm of this shape that has the moments, the one with the largest zeta first.
 
     Without a kurtosis no price change is free. ``near`` is a fit to nearby moments.
@@ -97,7 +99,9 @@ class _Sizes(Search):
         curve = self._walk(shape)
         found = [point for point in curve if abs(self._kurtosis_error(point)) < 5 * TOLERANCE]
         for left, right in pairwise(curve):
-            if self._kurtosis_error(left) * self._kurtosis_error(right) < 0 and not {left, right} & set(found):
+            if self._kurtosis_error(left) * self._kurtosis_error(right) < 0 and not {left, right} & set(
+                found
+            ):
                 rarity = brentq(self._error_between, left.rarity, right.rarity, args=(left, right), xtol=1e-8)
                 found.append(self._between(rarity, left, right))
         if not found:

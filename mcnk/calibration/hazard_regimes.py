@@ -16,7 +16,9 @@ from mcnk.calibration.inputs import Moments
 from mcnk.calibration.regime_fit import fit_noise, regimes_of
 from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
-_SHOCKS = range(10, -11, -2)  # the logs of nu that are searched, over the nu that moves gaps as much as inflation
+_SHOCKS = range(
+    10, -11, -2
+)  # the logs of nu that are searched, over the nu that moves gaps as much as inflation
 
 
 def fit_regimes_at_shape(

@@ -49,11 +49,15 @@ def fit_regimes(moments: Moments, free_share: float) -> SteadyState:
     second_frequency = stationary_distribution(second_process).frequency
     if not abs(second_frequency / regimes.second_frequency - 1) < 1e-7:
         raise NoAnswerError(f"the fit did not converge: the second frequency is {second_frequency} a year.")
-    noise = fit_noise(moments, state, free_share, lambda noise: mean_absolute(process, state.frequency, noise))
+    noise = fit_noise(
+        moments, state, free_share, lambda noise: mean_absolute(process, state.frequency, noise)
+    )
     return steady_state(replace(state.parameters, noise=noise), process) if noise else state
 
 
-def fit_noise(moments: Moments, state: Any, free_share: float, mean_absolute_at: Callable[[float], float]) -> float:
+def fit_noise(
+    moments: Moments, state: Any, free_share: float, mean_absolute_at: Callable[[float], float]
+) -> float:
     """Return the noise (half a yearly variance) that lifts the std or mean absolute price change to the data's."""
     key = size_key(moments)
     target = getattr(moments, key)

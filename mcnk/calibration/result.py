@@ -15,7 +15,10 @@ from mcnk.pricing.sectors import SectorMix
 from mcnk.pricing.settings import checked_inflation
 
 MODELS = {"calvo-plus": "Calvo-plus", "golosov-lucas": "Golosov-Lucas", "calvo": "Calvo"}
-MODEL_TITLES = MODELS | {"random-menu-cost": "Random menu costs of shape {firm.shape:.3g}", "multi-product": "Firms with {firm.products:.3g} products"}
+MODEL_TITLES = MODELS | {
+    "random-menu-cost": "Random menu costs of shape {firm.shape:.3g}",
+    "multi-product": "Firms with {firm.products:.3g} products",
+}
 _SETTING_MEANINGS = {
     "trend_inflation": "per year",
     "discount_rate": "per year",

@@ -88,7 +88,16 @@ class Sectors(Printable, Generic[Member]):
 def sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
     if all(isinstance(member, Moments) for member in members.values()):
-        keys = ["frequency", "frequency_per", "std", "kurtosis", "mean_absolute", "free_share", "shape", "products"]
+        keys = [
+            "frequency",
+            "frequency_per",
+            "std",
+            "kurtosis",
+            "mean_absolute",
+            "free_share",
+            "shape",
+            "products",
+        ]
     else:
         keys = list(dict.fromkeys(key for member in members.values() for key in member.meanings))
     for key in {"mean_absolute", "free_share", "noise", "shape", "products"}.intersection(keys):

@@ -102,7 +102,12 @@ def _refitted_row(label: str, calibration: Calibration, share: float | None) -> 
     """Fit at this free ``share`` or, given None, to the kurtosis. Return None for no fit or no positive slope."""
     assert calibration.targets
     moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
-    moments = replace(moments, shape=getattr(calibration.parameters, "shape", math.inf), products=None, product_correlation=0)
+    moments = replace(
+        moments,
+        shape=getattr(calibration.parameters, "shape", math.inf),
+        products=None,
+        product_correlation=0,
+    )
     if share is None:
         moments = replace(moments, second_regime=None)
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped

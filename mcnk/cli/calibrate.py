@@ -166,7 +166,9 @@ def _describe_sectors(calibration: "SectorCalibration", request: Request) -> tup
 
 
 def _intervals_or_warning(request: Request) -> "Uncertainty | None":
-    has_ped = all(isinstance(sector.firms, mcnk.SteadyState) for sector in request.calibration.sectors.values())
+    has_ped = all(
+        isinstance(sector.firms, mcnk.SteadyState) for sector in request.calibration.sectors.values()
+    )
     try:
         return request.uncertainty("ped" if has_ped else "exact")  # the report gives the PED's coefficients
     except NoAnswerError as error:

@@ -60,7 +60,9 @@ def read_number_list(option: str, name: str, text: str) -> list[float]:
     if ":" not in text:
         is_shape = name.removeprefix("firms.") == "shape"  # which is infinite for Calvo-plus
         items = split_commas(text)
-        return [math.inf if is_shape and spells_infinity(item) else checked_number(name, item) for item in items]
+        return [
+            math.inf if is_shape and spells_infinity(item) else checked_number(name, item) for item in items
+        ]
     if text.count(":") != 2:
         raise InputError(f"{option} takes a list or FROM:TO:POINTS, and got {for_message(text)}.")
     start_text, end_text, count_text = text.split(":")

@@ -24,7 +24,16 @@ if TYPE_CHECKING:
 _PASSED_ON = """id date sale_value keep drop price weights sale v_filter min_change max_change standardize
 correct_kurtosis probability sector trend_inflation period date_order decimal sheet draws seed log_prices
 carry_forward average_repeats split_date split_inflation encoding no_header""".split()
-_CSV_COLUMNS = ("name", "weight", "frequency", "frequency_per", "std", "kurtosis", "trend_inflation", "mean_absolute")
+_CSV_COLUMNS = (
+    "name",
+    "weight",
+    "frequency",
+    "frequency_per",
+    "std",
+    "kurtosis",
+    "trend_inflation",
+    "mean_absolute",
+)
 
 
 @click.command()

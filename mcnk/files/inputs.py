@@ -63,7 +63,15 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
                 _mark_high_inflation(table)
         if "sectors" not in content:
             return _moments_from_table(content)
-        top_keys = ("name", "sectors", "frequency_per", "second_regime", "free_share", *_KINDS, *SHARED_SETTINGS)
+        top_keys = (
+            "name",
+            "sectors",
+            "frequency_per",
+            "second_regime",
+            "free_share",
+            *_KINDS,
+            *SHARED_SETTINGS,
+        )
         shared = checked_table(content, "the file", allowed=top_keys)
         entries = shared.pop("sectors")
         name = shared.pop("name", None)
@@ -246,7 +254,7 @@ def _write_file(
     members = inputs_by_sector(source)
     for member in members.values():
         if not isinstance(member, classes):
-            names = ' or '.join(kind.__name__ for kind in classes)
+            names = " or ".join(kind.__name__ for kind in classes)
             raise InputError(f"this writes {names}, and got {type(member).__name__}.")
     content = {"format": FORMAT, "name": source.name}
     if isinstance(source, Sectors):

@@ -239,7 +239,9 @@ def _errors_drawn(calibration: Calibration) -> dict[str, float]:
     targets = calibration.targets
     assert targets
     is_fitted = "mean_absolute" in targeted_keys(targets, calibration.parameters.model)
-    return {key: error for key, error in targets.standard_errors.items() if key != "mean_absolute" or is_fitted}
+    return {
+        key: error for key, error in targets.standard_errors.items() if key != "mean_absolute" or is_fitted
+    }
 
 
 def _label_in_sector(sector: str, key: str) -> str:

@@ -148,7 +148,9 @@ def _draw_changes(fits: list[Calibration], panel: Axes, title: str) -> None:
         if isinstance(state, SteadyState):
             density = np.add(*binned_changes(fit, edges))
         elif isinstance(state, ManyProductsSteadyState):  # its density may be infinite at both ends
-            density = np.diff(np.sign(edges) * state.policy.share_smaller_than(abs(edges)) / 2) / np.diff(edges)
+            density = np.diff(np.sign(edges) * state.policy.share_smaller_than(abs(edges)) / 2) / np.diff(
+                edges
+            )
         else:
             density = binned_density(sizes, state.price_change_density(sizes) * np.diff(fine_edges), edges)
         panel.stairs(density, 100 * edges, color=colour, linewidth=1.5, label=label(fit))
@@ -172,7 +174,9 @@ def _gaps_without_barriers(state: HazardSteadyState | ManyProductsSteadyState, a
     panel.fill_between(100 * gap, density, color=style.GREEN, alpha=0.15, linewidth=0)
     panel.plot(100 * gap, density, color=style.GREEN)
     panel.set_ylim(bottom=0)
-    style.label_panel(panel, "Price gaps", x="gap from the frictionless price, per cent", y="per cent of firms per point")
+    style.label_panel(
+        panel, "Price gaps", x="gap from the frictionless price, per cent", y="per cent of firms per point"
+    )
     return panel
 
 

@@ -147,7 +147,9 @@ def as_moments(
     frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
     estimates, draws = table[0], table[1:]
     frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates[:regime_columns].tolist()
-    mean_absolute = float(estimates[-1]) if statistics.has_mean_absolute and estimates[-1] < MAX_SIZE else None
+    mean_absolute = (
+        float(estimates[-1]) if statistics.has_mean_absolute and estimates[-1] < MAX_SIZE else None
+    )
     feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
     if std >= MAX_SIZE:  # the limit of Moments
         raise NoAnswerError(
@@ -202,7 +204,9 @@ def _frequency_unit(frequencies: Array, period: str) -> str:
     return unit
 
 
-def _sampling_errors(all_draws: Array, columns: Mapping[str, int]) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
+def _sampling_errors(
+    all_draws: Array, columns: Mapping[str, int]
+) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
     """Return the standard errors and correlations of the moments in ``columns``, without those that never vary."""
     draws = all_draws[np.isfinite(all_draws).all(axis=1)]
     if len(draws) < len(all_draws):

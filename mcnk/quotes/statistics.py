@@ -111,7 +111,9 @@ def price_change_statistics(
     resampled = _bootstrap(
         by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
     )
-    return Statistics(values=values, draws=resampled, sizes=sizes, weights=weights, has_mean_absolute=not is_corrected)
+    return Statistics(
+        values=values, draws=resampled, sizes=sizes, weights=weights, has_mean_absolute=not is_corrected
+    )
 
 
 def _check_enough_changes(description: Description, has_second_regime: bool) -> None:

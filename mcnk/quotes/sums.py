@@ -211,7 +211,8 @@ def sum_piece(
     pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
     changed, sizes = _sums_by_group(group, [weight, weight * size])
     usable, deviations, squares, absolute = _sums_by_group(
-        group, [usable_weight * term for term in (1, deviation, deviation**2, abs(standardised + centres.mean))]
+        group,
+        [usable_weight * term for term in (1, deviation, deviation**2, abs(standardised + centres.mean))],
     )
     totals = Totals(
         pairs=pair_sums[0],

@@ -41,7 +41,9 @@ def test_the_reference_fits(case):
 def test_the_reference_firms_are_among_the_fits_to_their_moments(case, recwarn):
     truth, moments = case["parameters"], case["moments"]
     kurtosis = moments["kurtosis"] if truth["zeta"] else None
-    given = mcnk.Moments(moments["frequency"], moments["std"], kurtosis, truth["trend_inflation"], shape=truth["shape"])
+    given = mcnk.Moments(
+        moments["frequency"], moments["std"], kurtosis, truth["trend_inflation"], shape=truth["shape"]
+    )
     found = mcnk.calibrate(given)
     expected = pytest.approx([truth[key] for key in KEYS], rel=1e-4)  # the moments have seven digits
     assert any(values(firm) == expected for firm in (found.parameters, *found.alternatives))
@@ -49,7 +51,11 @@ def test_the_reference_firms_are_among_the_fits_to_their_moments(case, recwarn):
 
 @pytest.mark.parametrize(
     ("key", "change"),
-    [("kurtosis", {"shape": 0.2}), ("kurtosis", {"shape": 1, "kurtosis": 7}), ("mean_absolute", {"mean_absolute": 0.05})],
+    [
+        ("kurtosis", {"shape": 0.2}),
+        ("kurtosis", {"shape": 1, "kurtosis": 7}),
+        ("mean_absolute", {"mean_absolute": 0.05}),
+    ],
 )
 @pytest.mark.slow
 def test_the_range_in_an_error_is_just_what_can_be_reached(key, change):
@@ -86,7 +92,9 @@ def test_a_second_frequency_out_of_reach():
         mcnk.calibrate(moments)
     low, high = error.value.reachable
     assert low == pytest.approx(0.105) and high < 0.1466
-    inside = mcnk.calibrate(replace(moments, second_regime={"trend_inflation": 0.1, "frequency": 0.99 * high}))
+    inside = mcnk.calibrate(
+        replace(moments, second_regime={"trend_inflation": 0.1, "frequency": 0.99 * high})
+    )
     assert inside.at_inflation(0.1).firms.frequency == pytest.approx(12 * 0.99 * high)
 
 
@@ -131,15 +139,22 @@ def test_stored_files_of_format_3_open_whole(tmp_path):
     ]
     for name, fitted in mcnk.calibrate(moments).sectors.items():
         firm = stored.sectors[name]
-        assert values(fitted.parameters, firm.meanings) == pytest.approx(values(firm, firm.meanings), rel=1e-5)
+        assert values(fitted.parameters, firm.meanings) == pytest.approx(
+            values(firm, firm.meanings), rel=1e-5
+        )
     mcnk.write_parameters(stored, tmp_path / "p.json")
     mcnk.write_moments(moments, tmp_path / "m.json")
-    assert (mcnk.read_parameters(tmp_path / "p.json"), mcnk.read_moments(tmp_path / "m.json")) == (stored, moments)
+    assert (mcnk.read_parameters(tmp_path / "p.json"), mcnk.read_moments(tmp_path / "m.json")) == (
+        stored,
+        moments,
+    )
 
 
 def test_keys_of_another_firm_in_a_parameters_file(tmp_path):
     def read(keys):
-        (path := tmp_path / "p.yaml").write_text(f"parameters: {{nu: 0.003, menu_cost: 0.1, trend_inflation: 0, {keys}}}")
+        (path := tmp_path / "p.yaml").write_text(
+            f"parameters: {{nu: 0.003, menu_cost: 0.1, trend_inflation: 0, {keys}}}"
+        )
         return mcnk.read_parameters(path)
 
     assert read("zeta: 1, shape: .inf") == mcnk.Parameters(1, 0.003, 0.1, 0)
@@ -164,7 +179,10 @@ def test_calibrate_gives_every_firms_slope_and_no_ped(tmp_path):
 @pytest.mark.parametrize("change", [{"shape": 0.5}, {"products": 4}, {"products": 1}])
 def test_the_drawn_densities_have_the_firms_moments(change):
     fitted = mcnk.calibrate(mcnk.Moments(1.26, 0.0759, trend_inflation=0, **change))
-    gap, density = (fitted_axis / scale for fitted_axis, scale in zip(mcnk.plot.gaps(fitted).lines[0].get_data(), (100, 1), strict=True))
+    gap, density = (
+        fitted_axis / scale
+        for fitted_axis, scale in zip(mcnk.plot.gaps(fitted).lines[0].get_data(), (100, 1), strict=True)
+    )
     step = gap[1] - gap[0]
     # The pictures cut the tails, and bin the changes.
     assert density.sum() * step == pytest.approx(1, abs=0.01)
@@ -178,7 +196,9 @@ def test_a_sweep_over_the_shape_keeps_the_moments():
     rows = run("sweep --moments french.yaml --over shape=0.2,1,inf --report pricing_loss")["rows"]
     assert [row["status"] for row in rows] == ["no block", "ok", "ok"]
     for row, shape in zip(rows[1:], (1, None), strict=True):
-        assert row["menu_costs"] == pytest.approx(mcnk.calibrate(replace(FRANCE, shape=shape)).firms.pricing_loss["menu_costs"])
+        assert row["menu_costs"] == pytest.approx(
+            mcnk.calibrate(replace(FRANCE, shape=shape)).firms.pricing_loss["menu_costs"]
+        )
 
 
 @pytest.mark.slow
@@ -214,9 +234,17 @@ def test_quotes_give_a_shape_with_an_interval(tmp_path):
     # 200 bootstrap draws give a standard error to about 5%.
     assert moments.standard_errors["mean_absolute"] == pytest.approx(seen.std() / len(seen) ** 0.5, rel=0.15)
     assert moments.correlations["std"]["mean_absolute"] > 0.8
-    assert mcnk.calibrate(moments).parameters == mcnk.calibrate(replace(moments, mean_absolute=None, standard_errors={}, correlations={})).parameters
+    assert (
+        mcnk.calibrate(moments).parameters
+        == mcnk.calibrate(
+            replace(moments, mean_absolute=None, standard_errors={}, correlations={})
+        ).parameters
+    )
     shape = mcnk.uncertainty(mcnk.calibrate(moments, "random-menu-cost"), draws=20).table.loc["shape"]
-    assert shape["estimate"] == pytest.approx(1, abs=3 * shape["standard_error"]) and shape["standard_error"] < 0.3
+    assert (
+        shape["estimate"] == pytest.approx(1, abs=3 * shape["standard_error"])
+        and shape["standard_error"] < 0.3
+    )
 
 
 def test_standardising_frees_the_mean_absolute_change_of_unlike_scales():
