@@ -36,7 +36,7 @@ class Review:
         raise NotImplementedError
 
     def flexibility(self, levels: Array) -> Array:
-        """Return, for all periods but the first, the share of a lasting rise in the target that reaches prices at once."""
+        """Return, from the second period on, the share of a lasting rise in the target that reaches prices at once."""
         raise NotImplementedError
 
     def policy_error(self, levels: Array) -> Array:

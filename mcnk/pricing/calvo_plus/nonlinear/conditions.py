@@ -13,11 +13,10 @@ and whose distribution function is Phi. With m the target, a prime for the next 
 The unknowns are log(s - a) and log(b - s), because Newton's method could otherwise close the band. ``text`` writes
 the same equations for Dynare, and a test holds the two equal.
 
-``levels`` has one row a period, with the columns named below; F is ``SHARE``. keep is the chance of no free price
-change in a period, and cost the menu cost.
+``levels`` has one row a period, with the columns of ``Review`` and those named below; F is ``SHARE``.
+keep is the chance of no free price change in a period, and cost the menu cost.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,12 +27,20 @@ from scipy.special import ndtr
 from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.losses import LAST, NEXT, NOW
+from mcnk.pricing.periodic.review import (
+    CHECKED_GAPS,
+    INFLATION,
+    LOSS,
+    SHARE,
+    TARGET,
+    Review,
+    matrix_times_vector,
+)
 
-# The columns of a period's levels. The slopes u follow, and then the masses h.
+# The columns after the shared ones. The slopes u follow, and then the masses h.
 SCALAR_COLUMNS = 7
-INFLATION, TARGET, SHARE, LOSS, RESET, BELOW, ABOVE = range(SCALAR_COLUMNS)
+RESET, BELOW, ABOVE = range(LOSS + 1, SCALAR_COLUMNS)
 BAND = slice(RESET, ABOVE + 1)
-_CHECKED_GAPS = 120  # the fewest at which policy_error compares costs
 
 
 class _Band(NamedTuple):
@@ -48,7 +55,7 @@ class _Band(NamedTuple):
         return _Band(*(part[periods] for part in self))
 
 
-class Conditions:
+class Conditions(Review):
     """The equations for one firm, a period of ``step`` years and ``count`` nodes.
 
     Their rows are: each u_i, the reset point, the two thresholds, each h_i, the share, the mean gap and the loss.
@@ -56,14 +63,7 @@ class Conditions:
 
     def __init__(self, parameters: Parameters, step: float, count: int) -> None:
         assert parameters.nu and parameters.menu_cost
-        self.parameters, self.step, self.count = parameters, step, count
-        self.keep = math.exp(-parameters.zeta * step)  # the chance of no free price change in a period
-        self.beta = math.exp(-parameters.discount_rate * step)
-        self.spread = math.sqrt(2 * parameters.nu * step)  # the std of a period's step
-        self.drift = parameters.trend_inflation * step
-        # The menu cost, in units of half a squared gap for one period. A gap x costs elasticity (elasticity - 1) x^2/2
-        # a year, as a share of a year's profit, which is also the unit of parameters.menu_cost.
-        self.cost = parameters.menu_cost / (parameters.elasticity * (parameters.elasticity - 1) * step)
+        super().__init__(parameters, step, count)
         self.slopes = slice(SCALAR_COLUMNS, SCALAR_COLUMNS + count)  # the columns of u
         self.masses = slice(SCALAR_COLUMNS + count, SCALAR_COLUMNS + 2 * count)  # and of h
 
@@ -74,8 +74,6 @@ class Conditions:
         return (nodes + 1) / 2, weights / 2
 
     def evaluate(self, levels: Array, mean_gap: float, derivatives: bool) -> tuple[Array, Array]:
-        """Return the residuals of all periods but the first and the last. If asked, return also their
-        derivatives, by period, equation, date (last, now, next) and column."""
         n = self.count
         periods = len(levels) - 2
         # The firm has n + 3 equations, the masses n and the aggregates 3. With one column more, the host closes the
@@ -104,12 +102,12 @@ class Conditions:
         # Away from the next band W is a parabola, which is back within the cost only near the target.
         margin = 3 * self.spread  # few steps are longer than three stds
         to_cover = np.hstack([reset, lower, upper, target, ahead[:, :1] - margin, ahead[:, -1:] + margin])
-        grid_size = max(_CHECKED_GAPS, 2 * self.count)
+        grid_size = max(CHECKED_GAPS, 2 * self.count)
         grid = np.linspace(to_cover.min(axis=1), to_cover.max(axis=1), grid_size, axis=1)
         gaps = np.hstack([reset, grid])
         chances = ndtr((ahead[:, None] - gaps[:, :, None]) / self.spread)
         next_slopes = discounted_weights * levels[2:, self.slopes]
-        w = (gaps - target) ** 2 / 2 - _matrix_times_vector(chances, next_slopes)
+        w = (gaps - target) ** 2 / 2 - matrix_times_vector(chances, next_slopes)
         excess = (w - w[:, :1]) / self.cost  # over W(s), which is in the first column
         # Inside the band the excess must lie between 0 and 1, and outside it above 1.
         is_inside = (lower <= gaps) & (gaps <= upper)
@@ -124,9 +122,9 @@ class Conditions:
         """
         band, n = self._band(levels), self.count
         arrivals = band.points[1:, :n] + levels[1:, INFLATION, None]
-        _, density_slope = self._step_density(arrivals[:, :, None] - band.points[:-1, None, : n + 1])
+        _, density_slope = self.step_density(arrivals[:, :, None] - band.points[:-1, None, : n + 1])
         staying = (
-            self.keep * band.weights[1:] * _matrix_times_vector(density_slope, self._all_masses(levels[:-1]))
+            self.keep * band.weights[1:] * matrix_times_vector(density_slope, self._all_masses(levels[:-1]))
         )
         return 1 + (staying * (band.points[1:, :n] - levels[1:, RESET, None])).sum(axis=1)
 
@@ -151,11 +149,6 @@ class Conditions:
         ahead = following.points[:, : self.count] + levels[2:, INFLATION, None]
         return ahead, self.beta * self.keep * following.weights
 
-    def _step_density(self, distances: Array) -> tuple[Array, Array]:
-        """Return the normal density of a period's step in the gap, and its derivative, at ``distances``."""
-        density = np.exp(-((distances / self.spread) ** 2) / 2) / (self.spread * math.sqrt(2 * math.pi))
-        return density, -distances / self.spread**2 * density
-
     def _firm_residuals(self, levels: Array, now: _Band, following: _Band, jacobian: Array) -> Array:
         """Return the residuals of u at each node, u(s) = 0 and W(a) = W(b) = W(s) + cost, and fill in ``jacobian``."""
         n = self.count
@@ -163,7 +156,7 @@ class Conditions:
         next_slopes = discounted_weights * levels[2:, self.slopes]
         # By period, point of this band (the n nodes, then s, a and b) and node of the next band.
         distances = ahead[:, None] - now.points[:, :, None]
-        density, density_slope = self._step_density(distances)
+        density, density_slope = self.step_density(distances)
         off_target = now.points - levels[1:-1, TARGET, None]
 
         def rows(for_u: Array, for_w: Array) -> Array:
@@ -171,15 +164,15 @@ class Conditions:
             return np.concatenate([for_u[:, : n + 1], for_w[:, -2:] - for_w[:, -3:-2]], axis=1)
 
         kernel = rows(for_u=density, for_w=-ndtr(distances[:, n:] / self.spread))
-        expected = _matrix_times_vector(kernel, next_slopes)
+        expected = matrix_times_vector(kernel, next_slopes)
         residuals = rows(for_u=off_target, for_w=off_target**2 / 2) + expected
         residuals[:, :n] -= levels[1:-1, self.slopes]
         residuals[:, -2:] -= self.cost
         if len(jacobian):
             # The derivatives in the place of each next node, which inflation and the next band both move.
             on_next_nodes = rows(density_slope, -density) * next_slopes[:, None]
-            curvature = 1 - _matrix_times_vector(density_slope, next_slopes)  # u'(x)
-            slope = off_target + _matrix_times_vector(density, next_slopes)  # u(x), which is W'(x)
+            curvature = 1 - matrix_times_vector(density_slope, next_slopes)  # u'(x)
+            slope = off_target + matrix_times_vector(density, next_slopes)  # u(x), which is W'(x)
             moves = now.point_derivatives
             jacobian[:, :, NOW, BAND] = rows(curvature[:, :, None] * moves, slope[:, :, None] * moves)
             jacobian[:, :, NOW, TARGET] = -rows(np.ones_like(off_target), off_target)
@@ -199,10 +192,10 @@ class Conditions:
         last_masses = self._all_masses(levels[:-2])
         arrivals = now.points[:, :n] + levels[1:-1, INFLATION, None]  # the nodes as last period's gaps
         # By period, node reached, and point left: last period's nodes and its reset point.
-        density, density_slope = self._step_density(arrivals[:, :, None] - last.points[:, None, : n + 1])
+        density, density_slope = self.step_density(arrivals[:, :, None] - last.points[:, None, : n + 1])
         staying = self.keep * now.weights[:, :, None]
         transition = staying * density
-        inflow = _matrix_times_vector(transition, last_masses)
+        inflow = matrix_times_vector(transition, last_masses)
         if len(jacobian):
             on_distances = staying * density_slope * last_masses[:, None]
             on_arrivals = on_distances.sum(axis=2)
@@ -228,7 +221,7 @@ class Conditions:
         # Each equation sums one thing over all firms: 1, the gap or the loss.
         mean_gap_row, loss_row = 1, 2
         per_firm = np.stack([np.ones_like(gaps), gaps, losses], axis=1)
-        residuals = _matrix_times_vector(per_firm, masses) - [1, mean_gap, 0]
+        residuals = matrix_times_vector(per_firm, masses) - [1, mean_gap, 0]
         residuals[:, loss_row] -= levels[:, LOSS]
         if len(jacobian):
             # The mean gap and the loss depend on where the gaps are. The total mass does not.
@@ -242,7 +235,3 @@ class Conditions:
     def _all_masses(self, levels: Array) -> Array:
         """Return the masses at the nodes and at the reset point."""
         return np.hstack([levels[:, self.masses], levels[:, SHARE, None]])
-
-
-def _matrix_times_vector(matrices: Array, vectors: Array) -> Array:
-    return (matrices @ vectors[:, :, None])[:, :, 0]

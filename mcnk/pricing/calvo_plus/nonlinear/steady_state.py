@@ -10,22 +10,12 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.pricing.calvo_plus.nonlinear.conditions import (
-    ABOVE,
-    BAND,
-    BELOW,
-    INFLATION,
-    LOSS,
-    RESET,
-    SCALAR_COLUMNS,
-    SHARE,
-    Conditions,
-)
+from mcnk.pricing.calvo_plus.nonlinear.conditions import ABOVE, BAND, BELOW, RESET, SCALAR_COLUMNS, Conditions
+from mcnk.pricing.periodic.review import INFLATION, LOSS, MAX_POLICY_ERROR, SHARE
 
 # A barrier that is checked once a period acts like one this many stds of a period's shock further out
 # (Siegmund 1979).
 _OVERSHOOT = 0.5826
-MAX_POLICY_ERROR = 1e-4  # of the menu cost; less is the error of the nodes
 
 
 class DiscreteSteadyState(NamedTuple):
@@ -60,14 +50,12 @@ def discrete_steady_state(conditions: Conditions, band: tuple[float, float, floa
     # that resets. These follow the firm's n + 3 equations, and only those of the mean gap and the loss come after.
     mass_rows = np.arange(n + 3, 2 * n + 4)
     mass_columns = np.r_[conditions.masses, SHARE]  # np.r_ writes out the slice of the nodes' masses
-    _solve_in_place(conditions, levels, rows=mass_rows, columns=mass_columns)
+    levels[mass_columns] += conditions.static_step(levels, mass_rows, mass_columns)
     # Against a mean gap of zero, the residual of that equation is the true mean gap. The loss follows from it.
     mean_gap_row, loss_row = -2, -1
-    residuals, _ = _static_equations(conditions, levels, mean_gap=0.0)
+    residuals, _ = conditions.static_equations(levels)
     mean_gap = float(residuals[mean_gap_row])
-    _solve_in_place(
-        conditions, levels, rows=np.array([loss_row]), columns=np.array([LOSS]), mean_gap=mean_gap
-    )
+    levels[[LOSS]] += conditions.static_step(levels, np.array([loss_row]), np.array([LOSS]), mean_gap)
     if levels[conditions.masses].min() < -1e-12 or levels[SHARE] <= 0:
         raise NoAnswerError(f"{n} nodes are too few: they give a negative mass of firms.")
     return DiscreteSteadyState(levels, mean_gap)
@@ -117,8 +105,8 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
     firm_columns = np.r_[BAND, conditions.slopes]  # BAND is the columns RESET, BELOW and ABOVE
     for _ in range(40):
         try:
-            _solve_in_place(conditions, levels, slope_rows, slope_columns)
-            step = _newton_step(conditions, levels, firm_rows, firm_columns)
+            levels[slope_columns] += conditions.static_step(levels, slope_rows, slope_columns)
+            step = conditions.static_step(levels, firm_rows, firm_columns)
         except np.linalg.LinAlgError:
             return False
         # The size of the step, relative to the band. It is damped to a quarter at most.
@@ -132,25 +120,3 @@ def _newton_on_band(conditions: Conditions, levels: Array) -> bool:
             (policy_error,) = conditions.policy_error(three_periods)
             return bool(policy_error < MAX_POLICY_ERROR)  # false if it is NaN
     return False
-
-
-def _static_equations(conditions: Conditions, levels: Array, mean_gap: float) -> tuple[Array, Array]:
-    """Return the residuals and their derivatives when all three dates have the same levels."""
-    three_periods = np.tile(levels, (3, 1))
-    (residuals,), (jacobian,) = conditions.evaluate(three_periods, mean_gap, derivatives=True)
-    return residuals, jacobian.sum(axis=1)  # over the dates, since a level moves at all three
-
-
-def _newton_step(
-    conditions: Conditions, levels: Array, rows: Array, columns: Array, mean_gap: float = 0.0
-) -> Array:
-    """Return Newton's step in ``levels[columns]`` for the equations ``rows``. Only the last two hold ``mean_gap``."""
-    residuals, jacobian = _static_equations(conditions, levels, mean_gap)
-    return -np.linalg.solve(jacobian[np.ix_(rows, columns)], residuals[rows])
-
-
-def _solve_in_place(
-    conditions: Conditions, levels: Array, rows: Array, columns: Array, mean_gap: float = 0.0
-) -> None:
-    """Set ``levels[columns]`` so that the equations ``rows`` hold. They must be linear in those, so one step does."""
-    levels[columns] += _newton_step(conditions, levels, rows, columns, mean_gap)

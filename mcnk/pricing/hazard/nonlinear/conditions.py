@@ -77,13 +77,17 @@ class Conditions(Review):
         # By period, node reached, and point left.
         moves = points[1:-1, 1:, None] + levels[1:-1, INFLATION, None, None] - points[:-2, None]
         density, density_slope = self.step_density(moves)
-        masses = self._masses(levels, density, density_slope, slopes, slope_derivatives, jacobian[:, n + 1 : -4])
+        masses = self._masses(
+            levels, density, density_slope, slopes, slope_derivatives, jacobian[:, n + 1 : -4]
+        )
         sums = self._sums(levels[1:-1], points[1:-1], mean_gap, jacobian[:, -4:, NOW])
         sums[:, MENU_COSTS_ROW] += self._costs_borne(levels, moves, density, jacobian[:, MENU_COSTS_ROW])
         if derivatives:
             offsets = points[:, 1:] - points[:, :1]  # each is its own derivative in its log
             jacobian[..., RESET] = jacobian[..., self.band].sum(axis=3)
-            jacobian[..., self.distances] *= np.stack([offsets[:-2], offsets[1:-1], offsets[2:]], axis=1)[:, None]
+            jacobian[..., self.distances] *= np.stack([offsets[:-2], offsets[1:-1], offsets[2:]], axis=1)[
+                :, None
+            ]
         return np.hstack([firm, masses, sums]), jacobian
 
     def points(self, levels: Array) -> Array:
@@ -168,7 +172,11 @@ class Conditions(Review):
 
         As shares of output, dispersion costs elasticity/2 times the gaps' variance, and menu costs elasticity * paid.
         """
-        elasticity, masses, ones = self.parameters.elasticity, levels[:, self.all_masses], np.ones_like(points)
+        elasticity, masses, ones = (
+            self.parameters.elasticity,
+            levels[:, self.all_masses],
+            np.ones_like(points),
+        )
         forgone = -elasticity * np.append(0, self.gains) * ones
         per_firm = np.stack([ones, points, forgone, elasticity / 2 * (points - mean_gap) ** 2], axis=1)
         residuals = matrix_times_vector(per_firm, masses) - [1, mean_gap, 0, 0]

@@ -23,7 +23,7 @@ from mcnk.pricing.periodic.firms import FEWEST_NODES, MAX_NODES, PeriodicFirms, 
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
-_SETTLED = 2e-6  # of the steady state
+_SETTLED = 1e-5  # of the steady state
 # With more nodes the cap grows by less than their number, so that they also lie closer.
 _MORE_NODES, _WIDER_CAP = 1.25, 1.12
 # Up to this share of firms, a wider cap shows the cap's effect. If most were beyond both, the two would agree.

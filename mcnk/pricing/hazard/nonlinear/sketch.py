@@ -13,7 +13,7 @@ from mcnk.pricing.periodic.review import Review
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
-_BEYOND_CAP = 1e-6  # the share of firms that would keep a price there
+_BEYOND_CAP = 1e-5  # of the gaps' mean square, on each side
 _MOST_POINTS = 1001
 
 
@@ -33,7 +33,7 @@ def sketch_of(state: "HazardSteadyState", step: float) -> Sketch:
     """Solve roughly for firms that review their prices every ``step`` years."""
     review, offers = Review(state.parameters, step, count=0), Offers(state.parameters.shape, step)
     # The gaps' tails are at worst Calvo's, which fall by e over the typical price change.
-    reach = 18 * math.hypot(state.std, state.parameters.trend_inflation / state.frequency)
+    reach = 20 * math.hypot(state.std, state.parameters.trend_inflation / state.frequency)
     reach += 10 * review.spread + abs(review.drift)
     gaps = np.linspace(-reach, reach, min(math.ceil(4 * reach / review.spread), _MOST_POINTS))
     transition = softmax(-(((gaps + review.drift - gaps[:, None]) / review.spread) ** 2) / 2, axis=1)
@@ -44,11 +44,12 @@ def sketch_of(state: "HazardSteadyState", step: float) -> Sketch:
     z = np.sign(gaps - reset) * np.sqrt(np.maximum(w - least, 0) / review.cost)
     staying = review.keep * offers.chance_of_none(z)
     arrivals = np.linalg.solve(np.eye(len(gaps)) - transition.T * staying, transition[best])
-    kept = staying * arrivals / arrivals.sum()
-    lowest = gaps[min(best, np.searchsorted(kept.cumsum(), _BEYOND_CAP))]
-    highest = gaps[::-1][min(len(gaps) - 1 - best, np.searchsorted(kept[::-1].cumsum(), _BEYOND_CAP))]
+    # What the cap can change is the loss of the firms that would keep a price beyond it.
+    losses = staying * abs(arrivals) * (gaps - reset) ** 2
+    losses /= losses.sum()
+    lowest, highest = _end_of_tail(gaps, losses), _end_of_tail(gaps[::-1], losses[::-1])
     room = review.spread  # for a shock. Paths that need more get it with more nodes
-    cap = abs(np.interp([lowest - room, highest + room], gaps, z)).max()
+    cap = abs(np.interp([min(lowest, reset) - room, max(highest, reset) + room], gaps, z)).max()
     return Sketch(gaps, np.maximum.accumulate(z), float(offers.capped(cap)))
 
 
@@ -65,6 +66,11 @@ def _cost_by_policy_iteration(review: Review, offers: Offers, gaps: Array, trans
         if abs(change).max() < 1e-3 * review.spread**2:
             break
     return w
+
+
+def _end_of_tail(gaps: Array, losses: Array) -> float:
+    """Return the gap up to which the ``losses`` sum to ``_BEYOND_CAP``. It moves smoothly with the parameters."""
+    return float(np.interp(math.log(_BEYOND_CAP), np.log(losses.cumsum() + 1e-300), gaps))
 
 
 def _vertex(x: Array, y: Array) -> tuple[float, float]:

@@ -33,7 +33,9 @@ class DiscreteSteadyState(NamedTuple):
     def distance(self, other: "DiscreteSteadyState") -> float:
         """Return the largest relative difference in the share, the loss and the reset point."""
         columns = [SHARE, LOSS, RESET]
-        sizes = np.abs([self.levels[SHARE], self.levels[LOSS], abs(self.levels[LOSS]) ** 0.5])  # a typical gap
+        sizes = np.abs(
+            [self.levels[SHARE], self.levels[LOSS], abs(self.levels[LOSS]) ** 0.5]
+        )  # a typical gap
         return float(abs((self.levels[columns] - other.levels[columns]) / sizes).max())
 
 

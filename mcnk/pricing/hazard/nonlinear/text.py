@@ -75,7 +75,10 @@ def _equations(nodes: range, unit_factor: str) -> tuple[Equation, ...]:
     loss = f"paid + elasticity*({text.variance(nodes)})/2"
     return (
         Equation(f"0 = {text.slope(nodes, 's')}", "Reset price"),
-        *(Equation(f"gain{k} = {text.gain(nodes, f'x{k}')}", f"Gain from a reset at node {k}") for k in nodes),
+        *(
+            Equation(f"gain{k} = {text.gain(nodes, f'x{k}')}", f"Gain from a reset at node {k}")
+            for k in nodes
+        ),
         *map(mass, nodes),
         *text.totals(nodes),
         Equation(f"paid = elasticity*(keep*(mean_offer - {saved}) - {forgone})", "Menu costs"),
