@@ -104,10 +104,20 @@ class Request:
         self.facts |= matched._facts()
         return matched.calibration
 
+    @cached_property
+    def firms_that_fit(self) -> "list[Calibration]":
+        """The calibration, and other kinds of firm with its moments."""
+        from mcnk.calibration.firm_range import firms_that_fit
+        from mcnk.calibration.result import require_one_sector
+
+        return firms_that_fit(require_one_sector(self.calibration))
+
     def _given_calibration(self) -> "Calibration | SectorCalibration":
+        from mcnk.pricing.model import FirmParameters
+
         source = self.read_input()
         # A parameters file may instead state the firms' policy outright, as a band of inaction or a hazard.
-        if not isinstance(source, mcnk.Moments | mcnk.Parameters | mcnk.Sectors):
+        if not isinstance(source, mcnk.Moments | FirmParameters | mcnk.Sectors):
             raise InputError(
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
