@@ -97,7 +97,8 @@ def _on_enough_nodes(state: "HazardSteadyState", step: float) -> Firms:
             firms = _on_nodes(state, step, sketch, count, chosen=False)
             if firms.steady_state.distance(firms.with_more_nodes.steady_state) <= _SETTLED:
                 return firms
-        count = _even(1.08 * count)
+        # Small steps, so as not to overshoot by much. Either the nodes or the cap may be what falls short.
+        count, sketch = _even(1.08 * count), sketch._replace(cap=1.02 * sketch.cap)
     raise NoAnswerError(
         f"the gaps that firms bear span {span:.0f} times a period's change in a firm's cost, and the nonlinear "
         f"block's steady state does not settle on {MAX_NODES} nodes, which is the limit. Use another period, or "
