@@ -14,7 +14,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period, length_in_years
-from mcnk.base.report import Printable, Report, Table, format_cell
+from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
 from mcnk.blocks.exact import exact_kernels
@@ -71,14 +71,16 @@ class Accuracy(Printable):
         for name, row in self.table.iterrows():
             in_per_cent = [_to_three_digits(100 * row[variable]) for variable in _VARIABLES]
             rows.append((name, _to_three_digits(row.relative_mse), row.correlation, *in_per_cent))
+        primary = f"The primary index is {self.primary_index}. " if self.primary_index else ""
+        problems = self.table["problem"].groupby(self.table["problem"], sort=False).groups
         parts: list[Table | str] = [
             Table(("block", "relative MSE", "correlation", *(f"{name}, %" for name in _VARIABLES)), rows),
             "The first two columns are the paper's criterion: the price level after a nominal cost shock. The "
             "others are the largest errors in the four-equation model, in per cent of each response's peak. The "
             "nonlinear block is taken to first order, and differs because its firms review prices once a period.",
-            f"The primary index is {format_cell(self.primary_index)}. The Calvo curve that fits best has a slope of "
+            f"{primary}The Calvo curve that fits best has a slope of "
             f"{self.calvo_slope:.4g} (theta = {self.calvo_theta:.4g}).",
-            *(f"{name}: {problem}" for name, problem in self.table["problem"].items() if problem),
+            *(f"{', '.join(names)}: {problem}" for problem, names in problems.items() if problem),
         ]
         return Report(self.title, parts)
 

@@ -133,7 +133,8 @@ def test_dispersion_is_that_of_the_nonlinear_block_as_reviews_grow_frequent(seve
         firms = mcnk.Sectors(sectors, {"smooth": 0.7, "sharp": 0.3})
 
     def gap(firms, period):
-        return peak_error(*(after_nominal_cost(firms, kind, period)[2] for kind in ("nonlinear", "exact")))
+        nonlinear, exact = (after_nominal_cost(firms, kind, period)[2] for kind in ("nonlinear", "exact"))
+        return abs(nonlinear - exact).max()  # not as a share: the two kinds' responses partly cancel
 
     # The gap is one of timing. It is of the order of the period's root at a barrier, and less without one.
     monthly = gap(firms, "month")
