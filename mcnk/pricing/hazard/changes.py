@@ -68,8 +68,8 @@ def _spells(firm: Firm) -> Iterator[tuple[float, Array]]:
     log_step = 0.3 * min(1, variation)
     age, step, survivors = 0.0, 1e-8 / firm.frequency, mesh.unit_mass
     while survivors.sum() > 1e-10:
-        terms = (mesh.occupation(firm.hazard - pole / step, survivors) / step for pole in _POLES)
-        survivors = sum(residue * term for residue, term in zip(_RESIDUES, terms, strict=True)).real
+        terms = [mesh.occupation(firm.hazard - pole / step, survivors) / step for pole in _POLES]
+        survivors = (_RESIDUES @ np.array(terms)).real
         age += step
         step = age * math.expm1(log_step)
         yield math.sqrt(2 * firm.parameters.noise * age), log_step * age * firm.hazard * survivors

@@ -69,7 +69,7 @@ def paid_hazard(parameters: RandomMenuCosts, gain: Array) -> Array:
 
 
 def solve_firm(parameters: RandomMenuCosts, start: Firm | None = None, reach: float = 0.0) -> Firm:
-    """Return the optimal policy, on a mesh that holds all the firms. The gain is also right for gaps up to ``reach``."""
+    """Return the optimal policy, on a mesh that holds all the firms, and any gap up to ``reach``."""
     rate, spread = _rough_scales(parameters)
     if start is None:
         mesh = Mesh(_first_edges(parameters, rate, spread), parameters.nu, parameters.trend_inflation)
