@@ -285,8 +285,12 @@ def _sum_over_sectors(
         for note in response.notes
         if note not in notes
     ]
-    # Only these columns add up over sectors.
-    columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
+    # Only these columns add up over sectors, and many products have no path of the frequency.
+    columns = [
+        name
+        for name in ("output", "price_level", "fpa", "frequency")
+        if all(name in response.table for response in responses.values())
+    ]
     return ShockResponse(
         title=calibration.title,
         size=first.size,
