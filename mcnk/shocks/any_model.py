@@ -225,7 +225,7 @@ def _one_sector_response(
     firms = model.firms if isinstance(model, Calibration) else model
     policy = firms.policy if isinstance(firms, ManyProductsSteadyState) else firms
     if isinstance(policy, MultiProductModel):
-        if not is_one_plain_shock or math.isfinite(horizon) or getattr(settings, "complementarity", 0):
+        if not is_one_plain_shock or math.isfinite(horizon) or getattr(settings, "complementarity", False):
             raise InputError(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
