@@ -225,7 +225,7 @@ def _one_sector_response(
     firms = model.firms if isinstance(model, Calibration) else model
     policy = firms.policy if isinstance(firms, ManyProductsSteadyState) else firms
     if isinstance(policy, MultiProductModel):
-        if not is_one_plain_shock or math.isfinite(horizon) or getattr(settings, "complementarity", 0):
+        if not is_one_plain_shock or math.isfinite(horizon) or getattr(settings, "complementarity", False):
             raise InputError(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
@@ -285,8 +285,12 @@ def _sum_over_sectors(
         for note in response.notes
         if note not in notes
     ]
-    # Only these columns add up over sectors.
-    columns = [name for name in ("output", "price_level", "fpa", "frequency") if name in first.table]
+    # Only these columns add up over sectors, and many products have no path of the frequency.
+    columns = [
+        name
+        for name in ("output", "price_level", "fpa", "frequency")
+        if all(name in response.table for response in responses.values())
+    ]
     return ShockResponse(
         title=calibration.title,
         size=first.size,
