@@ -120,4 +120,5 @@ def _candidates(targets: Moments) -> Iterator[tuple[Moments, str]]:
     yield replace(plain, shape=1), RANDOM
     if lowest := fit_lowest_shape(plain):  # with no kurtosis to fit, no change is free
         yield replace(plain, shape=lowest.parameters.shape, kurtosis=None), RANDOM
-    yield plain, MANY
+    if plain.kurtosis and plain.kurtosis < 3:
+        yield plain, MANY

@@ -118,10 +118,15 @@ def write_parameters(parameters: FirmParameters | Sectors[Any], path: PathLike) 
     >>> mcnk.read_parameters("france_parameters.yaml") == france.parameters
     True
     """
-    from mcnk.pricing.multi_product.firm import ManyProducts
 
-    kinds = (Parameters, RandomMenuCosts, ManyProducts)
-    _write_file(parameters, path, kinds, lambda member: {"parameters": parameter_table(member)})
+    def table_of(firm: FirmParameters) -> dict[str, Any]:
+        if foreign := [key for key in firm.meanings if key not in PARAMETER_KEYS]:
+            raise InputError(
+                f"a parameters file cannot hold the {' and '.join(foreign)} of a {firm.model} model."
+            )
+        return {"parameters": parameter_table(firm)}
+
+    _write_file(parameters, path, FirmParameters, table_of)
 
 
 def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
@@ -133,7 +138,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(moments, path, (Moments,), lambda member: _mark_high_inflation(moment_table(member)))
+    _write_file(moments, path, Moments, lambda member: _mark_high_inflation(moment_table(member)))
 
 
 def _mark_high_inflation(table: Any) -> Any:
@@ -216,16 +221,18 @@ def _parameters_from_table(content: dict[str, Any]) -> "FirmParameters | HazardM
 
 def _selected_firm_from_table(table: dict[str, Any], name: str) -> FirmParameters:
     """Build the firm that ``shape`` or ``products`` selects."""
-    from mcnk.pricing.multi_product.firm import ManyProducts
-
     key = "shape" if "shape" in table else "products"
-    firm: Any = RandomMenuCosts if key == "shape" else ManyProducts
+    firm: type[FirmParameters] = RandomMenuCosts
+    if key == "products":
+        from mcnk.pricing.multi_product.firm import ManyProducts
+
+        firm = ManyProducts
     foreign = [other for other in table if other not in (*firm.meanings, *SHARED_SETTINGS)]
     if foreign:
         raise InputError(f"a firm with {key} has no {' and no '.join(foreign)}. Delete one or the other.")
     required = [own for own in (*firm.meanings, "trend_inflation") if own != "noise"]
     checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)
-    return firm(**table, name=name)  # type: ignore[no-any-return]
+    return firm(**table | {"name": name})
 
 
 def _sectors_from_entries(
@@ -249,13 +256,12 @@ def _sectors_from_entries(
 
 
 def _write_file(
-    source: Any, path: PathLike, classes: tuple[type, ...], table_of: Callable[[Any], dict[str, Any]]
+    source: Any, path: PathLike, expected_class: type, table_of: Callable[[Any], dict[str, Any]]
 ) -> None:
     members = inputs_by_sector(source)
     for member in members.values():
-        if not isinstance(member, classes):
-            names = " or ".join(kind.__name__ for kind in classes)
-            raise InputError(f"this writes {names}, and got {type(member).__name__}.")
+        if not isinstance(member, expected_class):
+            raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
     content = {"format": FORMAT, "name": source.name}
     if isinstance(source, Sectors):
         content["sectors"] = [

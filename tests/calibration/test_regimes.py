@@ -292,7 +292,7 @@ def test_a_fit_that_is_calvo_in_effect_says_so():
 def test_every_command_takes_each_shipped_file(cli, name):
     found = cli(f"calibrate --moments {name}.yaml -o p.yaml --plot c.png --json")
     assert cli("calibrate --parameters p.yaml --json")["moments"] == pytest.approx(found["moments"], rel=1e-9)
-    assert "format: 2" in Path("p.yaml").read_text()
+    assert "format: 3" in Path("p.yaml").read_text()
     assert (name == "us") == bool(found["parameters"]["noise"])
     Path("printed.json").write_text(json.dumps(found))
     assert mcnk.read_parameters("printed.json") == mcnk.read_parameters("p.yaml")
