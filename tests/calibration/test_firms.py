@@ -37,6 +37,7 @@ def test_the_reference_fits(case):
     assert state.moments == pytest.approx({key: case["moments"][key] for key in state.moments}, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["cases"], ids=lambda case: case["name"])
 def test_the_reference_firms_are_among_the_fits_to_their_moments(case, recwarn):
     truth, moments = case["parameters"], case["moments"]
