@@ -36,7 +36,7 @@ def history(past: "History", since: str | None = None, ax: Any = None) -> list[A
 
     inflation.plot(dates, table["inflation"], color=style.BLACK, linewidth=1, label="Inflation")
     without = table["inflation"] - table["repricing"]
-    look = {"color": style.VERMILION, "linewidth": 0}
+    look: dict[str, Any] = {"color": style.VERMILION, "linewidth": 0}
     inflation.fill_between(dates, without, table["inflation"], label="Added by faster repricing", **look)
     style.add_zero_line(inflation)
     share.plot(dates, table["share"], color=style.GREEN, linewidth=0.6, alpha=0.5, label="Model")
