@@ -74,6 +74,7 @@ def modes_of(firm: Firm, function: Array, readings: Array) -> Modes:
         if error < _TOLERANCE and modes.rates.real.min() > 0:
             return modes
     raise NoAnswerError(
-        f"the firms' responses hold only to {error:.1e} of their size: the drift is too strong beside the noise. "
+        f"no stable sum of {size} exponentials fits the firms' responses: inflation of "
+        f"{firm.parameters.trend_inflation:g} is too strong beside a nu of {firm.parameters.nu:g}. "
         "Calvo-plus, which has no shape, is solved in closed form."
     )

@@ -40,7 +40,7 @@ class RandomMenuCosts(FirmParameters):
 
     Examples
     --------
-    >>> firms = RandomMenuCosts(zeta=0.9, nu=0.0036, menu_cost=0.066, shape=1, trend_inflation=0.02).solve()
+    >>> firms = mcnk.RandomMenuCosts(zeta=0.9, nu=0.0036, menu_cost=0.066, shape=1, trend_inflation=0.02).solve()
     >>> round(firms.frequency, 2)  # price changes a year
     1.26
     """

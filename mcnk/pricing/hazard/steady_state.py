@@ -30,9 +30,9 @@ class HazardSteadyState(PricingModel):
 
     Examples
     --------
-    >>> state = RandomMenuCosts(zeta=0.9, nu=0.0036, menu_cost=0.066, shape=1, trend_inflation=0.02).solve()
-    >>> state.hazard([0, 0.1]).round(1)  # price changes a year
-    array([0.9, 2.3])
+    >>> state = mcnk.RandomMenuCosts(zeta=0.9, nu=0.0036, menu_cost=0.066, shape=1, trend_inflation=0.02).solve()
+    >>> state.hazard([0, 0.1]).round(2)  # price changes a year
+    array([0.9 , 2.03])
     """
 
     parameters: RandomMenuCosts
