@@ -11,9 +11,11 @@ from reference import DATA, peak_error
 from scipy.integrate import cumulative_trapezoid, quad
 
 import mcnk
+from mcnk.blocks.dispersion import with_dispersion
 from mcnk.economy.paths.foresight import PathSolver
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.syntax import parse, parse_equation
+from mcnk.equations.system import Equation, System
 from mcnk.pricing.hazard.nonlinear.offers import Offers
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 
@@ -68,7 +70,9 @@ def on_plain_grid(p, step, inflation, marginal_cost, rest=120):
         mean = kept @ gaps + share * reset
         variance = kept @ gaps**2 + share * reset**2 - mean**2
         flexibility = 1 + (stays * (gaps - reset)) @ np.gradient(arrivals, gaps)
-        figures.append((mean, share / step, p.elasticity * variance / 2, p.elasticity * paid @ arrivals, flexibility))
+        figures.append(
+            (mean, share / step, p.elasticity * variance / 2, p.elasticity * paid @ arrivals, flexibility)
+        )
     steady = np.append(figures[rest - 1][:4], 0)
     return (np.array(figures[rest:-rest]) - steady).T
 
@@ -92,8 +96,7 @@ def test_a_plain_grid_with_no_cap_agrees_after_a_shock_that_outruns_the_first_ca
     parameters = replace(NARROW, zeta=0.3, shape=0.6, complementarity=0.3, trend_inflation=0.05)
     block = block_of(parameters)
     solver = PathSolver(mcnk.Model(block).host.system, ["pinf", "mc", "fpa"])
-    shocks = list(mcnk.Model(block).host.system.shocks)
-    found = solver.path(-0.1 * np.eye(len(shocks))[[0]], 40)
+    found = solver.path(np.array([[-0.1, 0, 0]]), 40)
     path, source = found.every_variable(40), found.parts[0].source
     assert source.conditions.cap > block.system.parts[0].source.conditions.cap
     mean, fpa, dispersion, paid, flexibility = on_plain_grid(parameters, 1 / 4, path["pinf"], path["mc"])
@@ -110,7 +113,10 @@ def test_a_high_shape_is_calvo_plus():
     limit = mcnk.Parameters(1, 0.004, 0.05, 0.04)
     paths = [
         mcnk.Model(block_of(parameters)).solve().irf("monetary", -0.05, 8)
-        for parameters in (RandomMenuCosts(zeta=1, nu=0.004, menu_cost=0.05, shape=1000, trend_inflation=0.04), limit)
+        for parameters in (
+            RandomMenuCosts(zeta=1, nu=0.004, menu_cost=0.05, shape=1000, trend_inflation=0.04),
+            limit,
+        )
     ]
     assert max(peak_error(paths[0][name], paths[1][name]) for name in VARIABLES) < 2e-3
 
@@ -139,7 +145,9 @@ def test_the_text_and_the_arrays_are_the_same_equations(unit):
     known = dict(system.parameters)
     for name, text in system.shorthands.items():
         known[name] = constant_value(parse(text), value)
-    sides = np.array([[constant_value(side, value) for side in parse_equation(e.text)] for e in system.equations])
+    sides = np.array(
+        [[constant_value(side, value) for side in parse_equation(e.text)] for e in system.equations]
+    )
     (residuals,), (jacobian,) = source.evaluate(path, True)
     assert sides[:, 1] - sides[:, 0] == pytest.approx(residuals, abs=1e-14)
     for date, column in np.ndindex(3, len(names)):
@@ -209,3 +217,43 @@ def test_a_history_finds_the_cost_that_made_it():
     assert max(peak_error(past.table[name][16:], path[name]) for name in ("fpa", "marginal_cost")) < 0.01
     assert past.table["share"].iloc[0] == pytest.approx(CASES[1]["steady_state"]["share"], rel=1e-4)
     assert (past.table["flexibility"] > past.table["share"]).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shape", "largest"), [(2, 0.0017), (1, 0.0030)])
+def test_a_smoother_hazard_delays_the_euro_areas_tipping_point(shape, largest):
+    """The independent figures have two digits."""
+    moments = replace(mcnk.read_moments("euro_area.yaml"), free_share=0, shape=shape)
+    given = {"inflation": "p", "marginal_cost": "z", "period": "quarter", "units": "fraction"}
+    economy = mcnk.Economy("p z", {"e": 0.001}, {}, ["z = 0.8*z(-1) + e"], **given)
+    with pytest.warns(mcnk.McnkWarning):
+        found = mcnk.Model(block_of(moments), economy).solve().impacts("e", [0.01])
+    assert found.attrs["tipping_points"][0]["size"] == pytest.approx(largest, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_sectors_that_mix_kinds():
+    """A sector near the Calvo-plus limit may stand in for that limit, to about 2/shape, in dispersion too."""
+    limit = mcnk.Parameters(1, 0.004, 0.05, NARROW.trend_inflation)
+    near = replace(NARROW, zeta=1, nu=0.004, menu_cost=0.05, shape=1000)
+    names, paths = ["mc", "fpa", "pricing_loss", "dispersion"], []
+    host = System(("pinf", "mc"), (Equation("pinf = 0.5*pinf(-1) + e"),), shocks={"e": 0.01})
+    for first in (near, limit):
+        sectors = {"a": first, "b": NARROW, "c": replace(limit, menu_cost=None)}
+        block = block_of(mcnk.Sectors(sectors, {"a": 0.5, "b": 0.3, "c": 0.2}))
+        paths.append(PathSolver(host + with_dispersion(block), names).path(np.array([[0.02]]), 12).path.T)
+    assert max(map(peak_error, *paths)) < 2e-3
+
+
+@pytest.mark.slow
+def test_dynare_finds_an_exported_path(cli, dynare, tmp_path):
+    """The shock is edited, so that Dynare must solve for itself."""
+    (tmp_path / "firms.yaml").write_text(json.dumps({"parameters": CASES[1]["parameters"]}))
+    given = f"--parameters {tmp_path / 'firms.yaml'} --period quarter --block nonlinear"
+    cli(f"export {given} --size -0.03 --horizon 40 -o ahead.mod")
+    text = (tmp_path / "ahead.mod").read_text()
+    assert "values (-0.03)" in text
+    (tmp_path / "ahead.mod").write_text(text.replace("values (-0.03)", "values (-0.029)"))
+    theirs, ours = dynare(tmp_path / "ahead.mod"), cli(f"irf {given} --size -0.029 --horizon 24 --json")
+    for label, name in zip(VARIABLES, ("pinf", "y", "r", "fpa", "pricing_loss"), strict=True):
+        assert peak_error(theirs["endo_simul"][theirs["names"].index(name)][1:25], ours[label]) < 1e-6

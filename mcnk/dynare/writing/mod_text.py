@@ -57,8 +57,8 @@ def check_writable(system: System) -> None:
         counts = " and ".join(str(count) for count in node_counts if count)
         raise InputError(
             f"with {counts} nodes the nonlinear block is too large to write out: its terms grow as their square, and "
-            f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer sectors or the exact "
-            "block; or solve it with `mcnk irf`."
+            f"the limit is {_MOST_NODES} in one sector. Use a longer period, fewer --nodes or sectors, or the "
+            "exact block; or solve it with `mcnk irf`."
         )
 
 

@@ -32,7 +32,8 @@ class Offers(NamedTuple):
 
     def mean_up_to(self, z: Array | float) -> Array:
         """Return the mean of the lesser of z^2 and the best offer, which is ``chance_of_none``'s integral over z^2."""
-        return self.capped(z) ** 2 * hyp1f1(1 / self.shape, 1 + 1 / self.shape, -self._expected_under(z))
+        expected = np.maximum(self._expected_under(z), 1e-16)  # hyp1f1 fails on much smaller numbers
+        return self.capped(z) ** 2 * hyp1f1(1 / self.shape, 1 + 1 / self.shape, -expected)
 
     def gauss_rule(self, count: int, cap: float) -> tuple[Array, Array]:
         """Return the nodes and weights for ``chance_of_none`` from -cap to cap, by Stieltjes's recurrence."""
