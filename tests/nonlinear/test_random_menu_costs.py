@@ -166,7 +166,12 @@ def test_paths_that_the_nodes_do_not_describe_are_no_equilibrium():
     assert "gain" in source.why_no_equilibrium(cost_now)
 
 
-@pytest.mark.parametrize(("nodes", "fact"), [(21, "22"), (6, "6 nodes")])
+def test_spare_nodes_widen_the_cap():
+    spare = block_of(FRANCE, nodes=40).system.parts[0].source
+    assert spare.conditions.cap > 1.1 * source_of(FRANCE).conditions.cap
+
+
+@pytest.mark.parametrize(("nodes", "fact"), [(21, "22"), (6, "6 nodes"), (12, "12 nodes")])
 def test_odd_or_too_few_nodes_are_refused(nodes, fact):
     with pytest.raises((mcnk.InputError, mcnk.NoAnswerError), match=fact):
         block_of(FRANCE, nodes=nodes)

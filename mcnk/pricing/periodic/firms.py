@@ -81,7 +81,7 @@ class PeriodicFirms:
     @cached_property
     def _steady_residuals(self) -> Array:
         """The residuals in the steady state. With them taken out, a path of zeros is an exact solution."""
-        levels, mean_gap = self.steady_state
+        levels, mean_gap = self.steady_state.levels, self.steady_state.mean_gap
         three_periods = np.tile(levels, (3, 1))  # one period, with its lag and its lead
         residuals, _ = self.conditions.evaluate(three_periods, mean_gap, derivatives=False)
         return residuals

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_integer
@@ -23,7 +21,7 @@ from mcnk.pricing.periodic.firms import FEWEST_NODES, MAX_NODES, PeriodicFirms, 
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
-_SETTLED = 1e-5  # of the steady state
+_SETTLED = 3e-5  # of the steady state and its pass-through
 # With more nodes the cap grows by less than their number, so that they also lie closer.
 _MORE_NODES, _WIDER_CAP = 1.25, 1.12
 # Up to this share of firms, a wider cap shows the cap's effect. If most were beyond both, the two would agree.
@@ -79,6 +77,8 @@ def nonlinear_curve(state: "HazardSteadyState", period: str, nodes: int | None) 
             f"use {nodes + 1}."
         )
     sketch = sketch_of(state, step)
+    # Nodes to spare widen the cap, about as they do in with_more_nodes.
+    sketch = sketch._replace(cap=sketch.cap * math.sqrt(max(1, nodes / _first_count(sketch))))
     firms = on_given_nodes(lambda count: _on_nodes(state, step, sketch, count, chosen=True), nodes)
     return curve_of(firms, period, MEANINGS)
 
@@ -90,8 +90,7 @@ def _on_nodes(state: "HazardSteadyState", step: float, sketch: Sketch, count: in
 
 def _on_enough_nodes(state: "HazardSteadyState", step: float) -> Firms:
     sketch = sketch_of(state, step)
-    span = np.ptp(sketch.gaps_at(sketch.cap * np.array([-1, 1]))) / math.sqrt(2 * state.parameters.nu * step)
-    count = _even(max(1.3 * span, FEWEST_NODES))
+    count, span = _first_count(sketch), sketch.span
     while count <= MAX_NODES:
         with contextlib.suppress(NoAnswerError):  # too few nodes may give no steady state at all
             firms = _on_nodes(state, step, sketch, count, chosen=False)
@@ -104,6 +103,10 @@ def _on_enough_nodes(state: "HazardSteadyState", step: float) -> Firms:
         f"block's steady state does not settle on {MAX_NODES} nodes, which is the limit. Use another period, or "
         "the exact block."
     )
+
+
+def _first_count(sketch: Sketch) -> int:
+    return _even(max(1.3 * sketch.span, FEWEST_NODES))
 
 
 def _even(count: float) -> int:

@@ -23,6 +23,12 @@ class Sketch(NamedTuple):
     gaps: Array
     z: Array
     cap: float
+    spread: float  # the std of a period's step
+
+    @property
+    def span(self) -> float:
+        """The range of gaps under the cap, in stds of a period's step."""
+        return float(np.ptp(self.gaps_at(self.cap * np.array([-1, 1])))) / self.spread
 
     def gaps_at(self, z: Array) -> Array:
         """Return the gaps at which the gain has these levels."""
@@ -50,7 +56,7 @@ def sketch_of(state: "HazardSteadyState", step: float) -> Sketch:
     lowest, highest = _end_of_tail(gaps, losses), _end_of_tail(gaps[::-1], losses[::-1])
     room = review.spread  # for a shock. Paths that need more get it with more nodes
     cap = abs(np.interp([min(lowest, reset) - room, max(highest, reset) + room], gaps, z)).max()
-    return Sketch(gaps, np.maximum.accumulate(z), float(offers.capped(cap)))
+    return Sketch(gaps, np.maximum.accumulate(z), float(offers.capped(cap)), review.spread)
 
 
 def _cost_by_policy_iteration(review: Review, offers: Offers, gaps: Array, transition: Array) -> Array:

@@ -16,14 +16,17 @@ from mcnk.pricing.hazard.nonlinear.conditions import (
     Conditions,
 )
 from mcnk.pricing.hazard.nonlinear.sketch import Sketch
-from mcnk.pricing.periodic.review import INFLATION, LOSS, MAX_POLICY_ERROR, SHARE
+from mcnk.pricing.losses import NOW
+from mcnk.pricing.periodic.review import INFLATION, LOSS, MAX_POLICY_ERROR, SHARE, TARGET
 
 
 class DiscreteSteadyState(NamedTuple):
-    """The levels of the columns of ``Conditions``, and the mean price gap."""
+    """The levels of the columns of ``Conditions``, the mean price gap, and its response on impact to a target
+    that moves for one period."""
 
     levels: Array
     mean_gap: float
+    passthrough: float
 
     @property
     def band_and_share(self) -> dict[str, float]:
@@ -31,12 +34,14 @@ class DiscreteSteadyState(NamedTuple):
         return {"reset": float(self.levels[RESET]), "share": float(self.levels[SHARE])}
 
     def distance(self, other: "DiscreteSteadyState") -> float:
-        """Return the largest relative difference in the share, the loss and the reset point."""
+        """Return the largest relative difference in the share, the loss, the reset point and the pass-through.
+
+        Nodes that lie too far apart spoil the responses, in which they move, about 100 times more than the levels.
+        """
         columns = [SHARE, LOSS, RESET]
-        sizes = np.abs(
-            [self.levels[SHARE], self.levels[LOSS], abs(self.levels[LOSS]) ** 0.5]
-        )  # a typical gap
-        return float(abs((self.levels[columns] - other.levels[columns]) / sizes).max())
+        share, loss, _ = abs(self.levels[columns])
+        in_levels = (self.levels[columns] - other.levels[columns]) / [share, loss, loss**0.5]  # a typical gap
+        return max(float(abs(in_levels).max()), abs(self.passthrough / other.passthrough - 1))
 
 
 def discrete_steady_state(conditions: Conditions, sketch: Sketch) -> DiscreteSteadyState:
@@ -58,7 +63,14 @@ def discrete_steady_state(conditions: Conditions, sketch: Sketch) -> DiscreteSte
     mean_gap = float(conditions.static_equations(levels)[0][MEAN_GAP_ROW])
     rows, losses = np.array([MENU_COSTS_ROW, LOSS_ROW]), np.array([MENU_COSTS, LOSS])
     levels[losses] += conditions.static_step(levels, rows, losses, mean_gap)
-    return DiscreteSteadyState(levels, mean_gap)
+    return DiscreteSteadyState(levels, mean_gap, _passthrough(conditions, levels, mean_gap))
+
+
+def _passthrough(conditions: Conditions, levels: Array, mean_gap: float) -> float:
+    """Hold inflation, the past and the future, and let all other equations hold as the target moves."""
+    _, (jacobian,) = conditions.evaluate(np.tile(levels, (3, 1)), mean_gap, derivatives=True)
+    of_mean_gap, others = jacobian[MEAN_GAP_ROW, NOW], np.delete(jacobian[:, NOW], MEAN_GAP_ROW, axis=0)
+    return float(-of_mean_gap[SHARE:] @ np.linalg.solve(others[:, SHARE:], others[:, TARGET]))
 
 
 def _newton_on_nodes(conditions: Conditions, levels: Array) -> bool:

@@ -28,7 +28,7 @@ def nonlinear_system(conditions: Conditions, steady_state: DiscreteSteadyState, 
     meanings = text.SHARED_MEANINGS | MEANINGS | _TEXT_MEANINGS
     meanings |= {f"far{k}": f"log distance from the reset point to node {k}, deviation" for k in nodes}
     meanings |= {f"h{k}": f"mass that keeps its price at node {k}, deviation" for k in nodes}
-    levels, mean_gap = steady_state
+    levels, mean_gap, _ = steady_state
     own = {
         "mean_offer": conditions.mean_offer,
         "mean_gap": mean_gap,
