@@ -17,8 +17,8 @@ from mcnk.pricing.hazard.firm import Firm
 # In units of the frequency. The checks run from cycles of many spells to a small part of one.
 _SHIFTS = (2.0, 8.0, 32.0, 1.0, 128.0, 16.0, 4.0, 1024.0)
 CHECKS = np.geomspace(0.3, 100, 7) * 1j + np.geomspace(0.2, 20, 7)
-_SIZES = (24, 36, 54, 80, 120, 180)
-_TOLERANCE = 1e-7
+_SIZES = (32, 48, 80, 120, 180)
+_TOLERANCE = 1e-6
 
 
 class Modes(NamedTuple):
@@ -74,6 +74,7 @@ def modes_of(firm: Firm, function: Array, readings: Array) -> Modes:
         if error < _TOLERANCE and modes.rates.real.min() > 0:
             return modes
     raise NoAnswerError(
-        f"the firms' responses hold only to {error:.1e} of their size: the drift is too strong beside the noise. "
+        f"no stable sum of {size} exponentials fits the firms' responses: inflation of "
+        f"{firm.parameters.trend_inflation:g} is too strong beside a nu of {firm.parameters.nu:g}. "
         "Calvo-plus, which has no shape, is solved in closed form."
     )
