@@ -24,7 +24,7 @@ class Offers(NamedTuple):
     def capped(self, z: Array | float) -> Array:
         """Return |z|, or the level under which an offer is sure to come if that is lower."""
         with np.errstate(over="ignore"):
-            return np.minimum(abs(z), np.power(_SURE / self.step, 0.5 / self.shape))
+            return np.minimum(np.abs(z), np.power(_SURE / self.step, 0.5 / self.shape))
 
     def chance_of_none(self, z: Array | float) -> Array:
         """Return the chance of no offer under z^2."""
