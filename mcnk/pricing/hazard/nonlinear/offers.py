@@ -24,7 +24,7 @@ class Offers(NamedTuple):
     def capped(self, z: Array | float) -> Array:
         """Return |z|, or the level under which an offer is sure to come if that is lower."""
         with np.errstate(over="ignore"):
-            return np.minimum(abs(z), np.power(_SURE / self.step, 0.5 / self.shape))
+            return np.minimum(np.abs(z), np.power(_SURE / self.step, 0.5 / self.shape))
 
     def chance_of_none(self, z: Array | float) -> Array:
         """Return the chance of no offer under z^2."""
@@ -32,7 +32,8 @@ class Offers(NamedTuple):
 
     def mean_up_to(self, z: Array | float) -> Array:
         """Return the mean of the lesser of z^2 and the best offer, which is ``chance_of_none``'s integral over z^2."""
-        return self.capped(z) ** 2 * hyp1f1(1 / self.shape, 1 + 1 / self.shape, -self._expected_under(z))
+        expected = np.maximum(self._expected_under(z), 1e-16)  # hyp1f1 fails on much smaller numbers
+        return self.capped(z) ** 2 * hyp1f1(1 / self.shape, 1 + 1 / self.shape, -expected)
 
     def gauss_rule(self, count: int, cap: float) -> tuple[Array, Array]:
         """Return the nodes and weights for ``chance_of_none`` from -cap to cap, by Stieltjes's recurrence."""
