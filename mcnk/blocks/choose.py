@@ -34,7 +34,11 @@ def build_block(
     check_options(calibration, kind, **options)
     block = _build(calibration, kind, checked_period(period), options)
     # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
-    notes = block.notes if kind in ("calvo", "host") else (*block.notes, *_free_share_notes(calibration))
+    notes = (
+        block.notes
+        if kind in ("calvo", "host")
+        else (*block.notes, *_free_share_notes(calibration), *calibration.firms.trend_notes)
+    )
     return replace(block, notes=notes, calibration=calibration, options=options)
 
 

@@ -38,8 +38,17 @@ def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float
     calibration = calibration._with_sectors(new_sectors)
     if "trend_inflation" in values:
         inflation = Percentage(values["trend_inflation"])  # a plain float past 100% would be refused
-        calibration = calibration.at_inflation(inflation)
+        calibration = at_chosen_inflation(calibration, inflation)
     return calibration
+
+
+def at_chosen_inflation(calibration: AnyCalibration, inflation: float) -> AnyCalibration:
+    """Move trend inflation to see its effect, which firms that leave it out would hide."""
+    moved = calibration.at_inflation(inflation)
+    for _, firms in moved.firms.parts:
+        if firms.trend_notes:
+            firms.refuse("response to trend inflation", "Choose 0, or another kind of firm.")
+    return moved
 
 
 def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration:

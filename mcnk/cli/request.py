@@ -122,9 +122,13 @@ class Request:
                 "a band or a hazard serves only `mcnk shock`. A Phillips curve needs zeta and menu_cost."
             )
         calibration = mcnk.calibrate(source, **self.options.given_as_keywords("model", "solution"))
-        if self.options.at_inflation is None:
-            return calibration
-        return calibration.at_inflation(self.options.at_inflation)
+        if self.options.at_inflation is not None:
+            from mcnk.calibration.adjust import at_chosen_inflation
+
+            calibration = at_chosen_inflation(calibration, self.options.at_inflation)
+        if not (self.options.economy or self.options.host_file):  # which may have a trend of its own
+            self.notes += calibration.firms.trend_notes
+        return calibration
 
     def calibrations(self) -> "list[Calibration | SectorCalibration]":
         """Calibrate to each file of a repeated --moments or --parameters."""

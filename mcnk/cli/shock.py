@@ -102,8 +102,12 @@ def _pricing_model(request: Request) -> Any:
         model = mcnk.calibrate(source, **fit_options)  # given parameters, it solves for their steady state
     if request.options.at_inflation is None:
         return model
-    if not isinstance(model, mcnk.MultiProductModel):
+    if isinstance(model, mcnk.HazardModel):
         return model.at_inflation(request.options.at_inflation)
+    if not isinstance(model, mcnk.MultiProductModel):
+        from mcnk.calibration.adjust import at_chosen_inflation
+
+        return at_chosen_inflation(model, request.options.at_inflation)
     if checked_inflation(request.options.at_inflation, "--at-inflation"):
         raise InputError("the multi-product theory has no trend inflation, so --at-inflation can only be 0.")
     return replace(model, trend_inflation=0.0)

@@ -80,6 +80,7 @@ class PricingModel(Printable):
 
     parameters: FirmParameters
     frequency: float
+    trend_notes: tuple[str, ...] = ()  # what it costs to solve the firms without their trend, if they are
 
     # The steady state
 

@@ -8,6 +8,7 @@ import pytest
 from reference import DATA, peak_error
 
 import mcnk
+from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.pricing.multi_product.firm import ManyProducts, fit_many_products
 
 CASES = json.loads((DATA / "hazard.json").read_text())["multiproduct"]
@@ -115,9 +116,9 @@ def test_a_harmless_trend_is_left_out_and_measured(trend):
     assert peak_error(responses(calibration), responses(firms(10))) < 1e-12
     twin = mcnk.calibrate(mcnk.Moments(1.2, 0.0759 * 1.26 / 1.2, 2.5, 0))  # a month is a tenth of its spell
     effect = peak_error(responses(twin.at_inflation(trend))["output"], responses(twin)["output"])
-    (note,) = calibration.firms.notes
+    (note,) = calibration.firms.trend_notes
     assert f"{effect:.1%}" in note and "left out" in str(calibration)
-    assert not firms(10).firms.notes
+    assert not firms(10).firms.trend_notes
 
 
 @pytest.mark.parametrize("trend", [0.04, -0.04, 0.9])
@@ -126,7 +127,9 @@ def test_a_trend_that_matters_is_refused_wherever_it_comes_from(trend, tmp_path)
         firms(10, trend_inflation=trend)
     with pytest.raises(mcnk.NoAnswerError, match="multi-product"):
         firms(10).at_inflation(trend)
-    assert firms(10, frequency=1.26 * abs(trend) / 0.01, trend_inflation=trend).firms.notes  # it is relative
+    assert firms(
+        10, frequency=1.26 * abs(trend) / 0.01, trend_inflation=trend
+    ).firms.trend_notes  # it is relative
 
 
 def test_dispersion_is_still_at_zero_inflation_and_refused_under_a_trend(french):
@@ -149,3 +152,16 @@ def test_other_blocks_are_refused_by_name(kind, missing):
 def test_bad_parameters(change):
     with pytest.raises(mcnk.InputError, match=next(iter(change))):
         replace(ManyProducts(4, 0.004, 0.1), **change)
+
+
+def test_a_trend_left_out_is_noted_by_the_block_and_never_swept(cli, tmp_path):
+    calibration = firms(10, trend_inflation=0.01)
+    (note,) = calibration.firms.trend_notes
+    assert note in mcnk.pricing_block(calibration).notes
+    assert note in mcnk.sweep(calibration, {"phi_pi": [2.0]}).attrs["notes"]
+    with pytest.raises(mcnk.InputError, match=r"multi-product.*trend"):
+        adjusted_calibration(calibration, {"trend_inflation": 0.015})
+    mcnk.write_parameters(calibration.parameters, "p.yaml")
+    assert note in cli("passthrough --parameters p.yaml --json")["notes"]
+    assert "multi-product" in cli("irf --parameters p.yaml --at-inflation 1.5%", status=2).stderr
+    assert "left out" not in cli("irf --parameters p.yaml --at-inflation 0").stdout

@@ -134,6 +134,7 @@ def sweep(
     rows = _run_tasks(question, tasks, executor, show_progress=progress)
     table = _results_table(rows, axes=list(axes), period=period, reports=reports)
     table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
+    table.attrs["notes"] += calibration.firms.trend_notes
     return table
 
 

@@ -91,12 +91,12 @@ class ManyProducts(FirmParameters):
 
 @dataclass(frozen=True, repr=False)
 class ManyProductsSteadyState(PricingModel):
-    """The firms at zero inflation. ``notes`` say what leaving out a trend costs."""
+    """The firms at zero inflation. ``trend_notes`` say what leaving out a trend costs."""
 
     parameters: ManyProducts
     frequency: float
     policy: MultiProductModel
-    notes: tuple[str, ...] = ()
+    trend_notes: tuple[str, ...] = ()
 
     @property
     def std(self) -> float:
@@ -186,7 +186,7 @@ class ManyProductsSteadyState(PricingModel):
                 "root of the sum of squared gaps at which it resets",
             ),
         ]
-        return Report("Steady state", [Table(("threshold", "value", ""), rows), *self.notes])
+        return Report("Steady state", [Table(("threshold", "value", ""), rows), *self.trend_notes])
 
 
 def fit_many_products(products: float, frequency: float, std: float, settings: Any) -> ManyProducts:
