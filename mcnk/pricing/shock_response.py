@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, NoAnswerError, unknown_name_error, warn
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table, format_cell
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_TIMES = 10_000
 FIXED_POLICY = (
@@ -52,7 +55,7 @@ class ShockResponse(Printable):
 
     title: str
     size: float | None
-    table: pd.DataFrame
+    table: "pd.DataFrame"
     cumulative_output: float
     impact_share: float | None
     summary: Mapping[str, float]
@@ -135,14 +138,16 @@ def checked_times(times: ArrayLike) -> Array:
     return checked
 
 
-def table_over_time(times: Array, columns: Mapping[str, Array]) -> pd.DataFrame:
+def table_over_time(times: Array, columns: Mapping[str, Array]) -> "pd.DataFrame":
     """Lay paths out by time. Adding zero turns -0.0 into 0.0."""
+    import pandas as pd
+
     return pd.DataFrame(
         {name: path + 0.0 for name, path in columns.items()}, index=pd.Index(times, name="years")
     )
 
 
-def spell_table(ages: Array, survival: Array, flow: Array) -> pd.DataFrame:
+def spell_table(ages: Array, survival: Array, flow: Array) -> "pd.DataFrame":
     """Tabulate by age, in years, the share of prices still unchanged and the yearly hazard of a change.
 
     ``flow`` is the yearly rate of first price changes, so the hazard is flow / survival.

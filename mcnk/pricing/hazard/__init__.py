@@ -1,1 +1,1 @@
-"""Firms with one product, any band and any hazard, whose policy is held fixed."""
+"""Firms with one product and a hazard: random menu costs and, for ``mcnk shock``, any band or hazard that is given."""

@@ -5,10 +5,9 @@ Each product loses B * gap ** 2 a year.
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize import brentq
@@ -21,6 +20,9 @@ from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.multi_product.sphere import Ball
 from mcnk.pricing.settings import checked_inflation, checked_product_count, loss_curvature
 from mcnk.pricing.shock_response import checked_times, spell_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Ellipsoid(NamedTuple):
@@ -243,7 +245,7 @@ class MultiProductModel(Printable):
         heights = np.where(slack > 0, positive_slack ** (beta_shape - 1), 0)
         return heights / (special.beta(0.5, beta_shape) * math.sqrt(self.threshold))
 
-    def spells(self, times: ArrayLike) -> pd.DataFrame:
+    def spells(self, times: ArrayLike) -> "pd.DataFrame":
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages = checked_times(times)
         n = self._require_finite_independent("the hazard of spells")
