@@ -174,7 +174,7 @@ class PricingModel(Printable):
 
     def nonlinear(self, period: str, nodes: int | None) -> Curve:
         """Return the nonlinear equations, with a ``pricing_loss``, on this many nodes or on enough."""
-        self.refuse("nonlinear block", "Use the exact block.")
+        self.refuse("nonlinear block", "Use the exact block for small shocks, or another kind of firm.")
 
     @property
     def cost_of_change(self) -> float:
