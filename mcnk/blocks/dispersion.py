@@ -17,7 +17,6 @@ from mcnk.blocks.exact import (
     equation_from_sum,
     exact_reduction,
     expected_costs,
-    has_trend,
     write_weighted_sum,
 )
 from mcnk.equations.system import Equation, System
@@ -37,7 +36,8 @@ def with_dispersion(block: Block) -> System:
     system = block.system
     if block.kind == "nonlinear":
         return system + _from_pricing_loss(block)
-    if block.kind != "calvo" and has_trend(block.calibration.firms):
+    has_trend = any(part.settings.trend_inflation for _, part in block.calibration.firms.parts)
+    if block.kind != "calvo" and has_trend:  # without one, dispersion does not move to first order
         return system + _from_thresholds(block)
     return system + System(("dispersion",), (Equation("dispersion = 0", _TAG),), meanings=_MEANINGS)
 

@@ -146,7 +146,7 @@ def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
     price_level = write_sum("g1", gains[0], x) + write_sum("cb1", backward.c[0], w, sign="-")
     equations.append(equation_from_sum("0", price_level, "Price level"))
     frequency = ""  # without trend inflation the flows out of the two barriers cancel exactly
-    if has_trend(firms):
+    if any(part.settings.trend_inflation and not part.trend_notes for _, part in firms.parts):
         frequency = write_sum("g2", gains[1], x) + write_sum("cb2", backward.c[1], w, sign="-")
     equations.append(equation_from_sum("fpa", frequency, "Frequency of price adjustment"))
 
@@ -156,11 +156,6 @@ def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
     meanings |= dict.fromkeys(q, "summary of expected costs")
     meanings |= dict.fromkeys(w, "summary of the distribution of prices")
     return System(("fpa", *thresholds, *q, *w), tuple(equations), parameters, meanings=meanings)
-
-
-def has_trend(firms: PricingModel) -> bool:
-    """Say whether any sector has trend inflation. If none has, neither fpa nor dispersion moves to first order."""
-    return any(part.settings.trend_inflation for _, part in firms.parts)
 
 
 def expected_costs(parameters: dict[str, float], forward: Realisation, q: Sequence[str]) -> list[Equation]:

@@ -114,6 +114,7 @@ def test_policy_and_swap_with_one_product_are_those_of_golosov_lucas(tmp_path):
 def test_a_harmless_trend_is_left_out_and_measured(trend):
     calibration = firms(10, trend_inflation=trend)
     assert peak_error(responses(calibration), responses(firms(10))) < 1e-12
+    assert not responses(calibration)["fpa"].any()
     twin = mcnk.calibrate(mcnk.Moments(1.2, 0.0759 * 1.26 / 1.2, 2.5, 0))  # a month is a tenth of its spell
     effect = peak_error(responses(twin.at_inflation(trend))["output"], responses(twin)["output"])
     (note,) = calibration.firms.trend_notes
