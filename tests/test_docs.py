@@ -38,6 +38,7 @@ def write_sample_data():
     shutil.copytree(ROOT / "solvers", "solvers")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples(cli, page):
     write_sample_data()
@@ -85,6 +86,7 @@ def test_the_python_page_lists_exactly_the_public_names():
     assert all(getattr(mcnk, name).__doc__ for name in mcnk.__all__)
 
 
+@pytest.mark.slow
 def test_the_scripts_that_the_manual_runs_can_start():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     scripts = sorted(set(re.findall(r"python solvers/(\w+)\.py", manual)))

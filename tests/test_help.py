@@ -18,6 +18,7 @@ PUBLIC = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*markup enters the curve:mcnk.McnkWarning")  # of the example host
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):

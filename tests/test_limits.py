@@ -9,6 +9,7 @@ from reference import peak_error
 import mcnk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "complementarity"), [("phillips_curve", 0), ("jacobians", 0.5)])
 def test_long_jacobians_equal_the_dense_ones(french, monkeypatch, method, complementarity):
     parameters = replace(french.parameters, complementarity=complementarity, trend_inflation=0.1)
@@ -38,6 +39,7 @@ def test_sectors_that_share_one_exact_block_equal_separate_ones(monkeypatch):
         assert peak_error(shared[name], separate[name]) < 1e-3  # each block is within 0.05%
 
 
+@pytest.mark.slow
 def test_the_most_sectors_with_the_exact_block():
     block = mcnk.pricing_block(sectors(200), "exact", "quarter")
     assert block.coefficients["error"] < 5e-4 and mcnk.Model(block).verdict == "unique"

@@ -36,8 +36,10 @@ def with_dispersion(block: Block) -> System:
     system = block.system
     if block.kind == "nonlinear":
         return system + _from_pricing_loss(block)
-    has_trend = any(part.settings.trend_inflation for _, part in block.calibration.firms.parts)
-    if block.kind != "calvo" and has_trend:  # without one, dispersion does not move to first order
+    # Without a trend, dispersion does not move to first order.
+    if block.kind != "calvo" and any(
+        part.settings.trend_inflation for _, part in block.calibration.firms.parts
+    ):
         return system + _from_thresholds(block)
     return system + System(("dispersion",), (Equation("dispersion = 0", _TAG),), meanings=_MEANINGS)
 

@@ -35,6 +35,7 @@ def economy_of(*sectors):
     return mcnk.calibrate(mcnk.Sectors(members, dict.fromkeys(members, 1 / len(members))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values", [(1.15, 0.0036, 0.165, 0.06), (0, 0.0037, 0.012, 0.1), (0.5, 0.004, 0.05, -0.03)]
 )
@@ -85,6 +86,7 @@ def test_the_reduction_meets_the_tolerance():
     )  # that of thresholds and states together
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("several", [False, True])
 def test_the_nonlinear_block_nears_the_exact_one_as_reviews_grow_frequent(several):
     calibration = economy_of(firms(), firms(0.6, 0.003, 0.2, elasticity=4)) if several else firms()

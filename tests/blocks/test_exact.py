@@ -30,6 +30,7 @@ def sequence_space(calibration, period, length, persistence):
     return {"inflation": inflation @ cost, "output": output @ cost, "fpa": fpa @ cost}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(32))
 def test_the_default_block_is_accurate_neutral_stable_and_determinate(seed):
     rng = np.random.default_rng(seed)

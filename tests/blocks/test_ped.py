@@ -26,6 +26,7 @@ def test_reference_responses(case):
             )  # stored to 8 digits or 9 places
 
 
+@pytest.mark.slow
 def test_proposition_3_follows_from_theorem_2(french):
     """On sequences proportional to z**t, the block's equations must vanish wherever Theorem 2 holds."""
     z, theta, beta, epsilon, psi_p, p, reset, fpa, cost = sp.symbols(

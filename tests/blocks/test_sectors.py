@@ -62,6 +62,7 @@ def test_moving_inflation_keeps_the_sectors_apart():
     )
 
 
+@pytest.mark.slow
 def test_sectors_in_files(cli):
     Path("two.yaml").write_text(FILE)
     first = cli("calibrate --moments two.yaml -o stored.yaml --plot two.png --json")["sectors"]

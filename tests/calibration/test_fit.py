@@ -38,6 +38,7 @@ def fits(moments):
     return [triple(each) for each in (calibration.parameters, *calibration.alternatives)]
 
 
+@pytest.mark.slow
 @cases_with("moments")
 def test_reference_moments_give_back_their_parameters(case):
     given, parameters = case["moments"], mcnk.Parameters(**case["parameters"])
@@ -47,6 +48,7 @@ def test_reference_moments_give_back_their_parameters(case):
     assert pytest.approx(triple(parameters), rel=1e-7) in found  # the moments are stored to 12 digits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_round_trip(seed):
     rng = np.random.default_rng(seed)
@@ -59,6 +61,7 @@ def test_round_trip(seed):
     assert pytest.approx((zeta, nu, menu_cost), rel=1e-6) in found  # kurtosis is flat near Calvo
 
 
+@pytest.mark.slow
 def test_two_solutions():
     moments = mcnk.Moments(2, 0.08, 2.8, 0.16)
     larger, smaller = (1.855431, 0.00222621, 0.211987), (0.902964, 0.00782155, 0.0344362)  # to 6 digits
@@ -75,6 +78,7 @@ def test_two_solutions_just_above_the_lowest_kurtosis():
     assert len(fits(mcnk.Moments(2, 0.08, 1.91129, 0.16))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kurtosis", "inflation", "lowest"),
     [(6, 0, 1), (1.05, 0.032, 1.13), (1.5, -0.08, 1.80), (1.5, 0.16, 1.91)],
@@ -123,6 +127,7 @@ def test_bad_moments(change, message):
         )
 
 
+@pytest.mark.slow
 def test_a_second_refit_keeps_to_the_second_solution(monkeypatch):
     """Without Newton's shortcut, a refit finds both solutions and must choose."""
     monkeypatch.setattr("mcnk.calibration.search.newton", lambda *_: None)

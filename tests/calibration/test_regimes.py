@@ -52,6 +52,7 @@ def test_from_the_reference_to_parameters(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_round_trips(seed):
     rng = np.random.default_rng(seed)
@@ -87,6 +88,7 @@ def test_mexicos_middle_regime_is_predicted():
     )
 
 
+@pytest.mark.slow
 def test_a_simulated_panel_confirms_the_sizes(us):
     quotes = simulated_quotes(us.steady_state, items=1500, days=3000, seed=0)
     found = mcnk.moments_from_quotes(quotes).moments
@@ -208,6 +210,7 @@ def mean_absolute_by_quadrature(state):
     return free + sum(abs(size) * share for size, share in atoms.items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "zetas"),
     [
@@ -228,6 +231,7 @@ def test_both_fits_to_a_mean_absolute_change_at_high_inflation(values, zetas):
         assert moments == pytest.approx(expected, rel=1e-8)  # the quadrature's tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_known_parameters_are_among_the_fits_to_their_mean_absolute_change(seed):
     zeta, nu, menu_cost, inflation = 10 ** np.random.default_rng(seed).uniform(
@@ -288,6 +292,7 @@ def test_a_fit_that_is_calvo_in_effect_says_so():
         mcnk.calibrate(mcnk.Moments(1.26, 0.0759, 5.8, 0.02))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["uk", "us", "euro_area", "mexico"])
 def test_every_command_takes_each_shipped_file(cli, name):
     found = cli(f"calibrate --moments {name}.yaml -o p.yaml --plot c.png --json")
@@ -305,6 +310,7 @@ def test_every_command_takes_each_shipped_file(cli, name):
         cli(f"{command} --moments {name}.yaml")
 
 
+@pytest.mark.slow
 def test_sectors_standard_errors_and_sweeps(cli):
     Path("s.yaml").write_text(
         "frequency_per: month\ntrend_inflation: 2%\nfree_share: 0.5\nsecond_regime: {trend_inflation: 9%}\nsectors:\n"
@@ -332,6 +338,7 @@ def test_the_plot_of_frequencies_leaves_room_above_its_highest_point():
     assert bottom == 0 and top > 1.02 * 10.1  # a marker's radius is under 2% of the height
 
 
+@pytest.mark.slow
 def test_quotes_by_period_and_split_into_regimes(cli):
     rng, count = np.random.default_rng(0), 600
     shares, means = np.repeat([[0.1, 0.14], [0.015, 0.055]], [37, 24], axis=1)

@@ -75,6 +75,7 @@ def textbook_solution(state):
     return found, lambda x: cost(x, 0, c) - cost(s, 0, c)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parameters",
     [

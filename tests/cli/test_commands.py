@@ -39,6 +39,7 @@ def test_stored_parameters_give_the_same_answer(cli):
         assert (first["parameters"], first["ped"]) == (second["parameters"], second["ped"])
 
 
+@pytest.mark.slow
 def test_the_second_solution_can_be_chosen(cli):
     Path("two.yaml").write_text("{frequency: 2, std: 0.08, kurtosis: 2.8, trend_inflation: 0.16}")
     first, second = (cli(f"calibrate --moments two.yaml --solution {n} --json") for n in (1, 2))
@@ -64,6 +65,7 @@ def test_policy(cli):
     assert cli(f"policy {FRENCH} --bounds phi_pi=2:3 --json")["at_bound"] is True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "name", "start"),
     [
@@ -144,6 +146,7 @@ def test_a_flag_is_listed_by_its_purpose_in_the_command(cli, command, flag, neig
     assert neighbour in flags and "--moments" not in flags
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

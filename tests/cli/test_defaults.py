@@ -12,6 +12,7 @@ import mcnk
 SHIPPED = sorted(path.name for path in (ROOT / "calibration").glob("*.yaml"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", ["month", "quarter"])
 @pytest.mark.parametrize("file", SHIPPED)
 def test_shipped_files_need_no_option(cli, file, period):
@@ -70,6 +71,7 @@ def test_the_rate_is_the_one_that_a_rule_sets_and_output_is_always_drawn(cli, fr
     assert "GDP" in [panel.get_title("left") for panel in mcnk.plot.responses(table)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["irf", "passthrough"])
 def test_other_blocks_are_drawn_beside_the_exact_one(cli, command):
     cli(f"{command} --moments french.yaml --beside ped,calvo --plot both.svg")

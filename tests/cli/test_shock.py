@@ -11,6 +11,7 @@ def parameters(text):
     return "--parameters p.yaml"
 
 
+@pytest.mark.slow
 def test_a_band_in_place_of_the_menu_cost(cli):
     given = parameters(
         "zeta: 0.5, nu: 0.005, trend_inflation: 0.15, elasticity: 7, band: {lower: -0.12, reset: 0.05, upper: 0.18}"
@@ -82,6 +83,7 @@ def test_sectors_are_summed(cli):
     )
 
 
+@pytest.mark.slow
 def test_compare(cli):
     Path("m.yaml").write_text("{frequency: 2, std: 0.1, kurtosis: 2, trend_inflation: 0}")
     found = cli("shock --moments m.yaml --marginal --compare --json --plot a.png -o a.csv")
@@ -91,6 +93,7 @@ def test_compare(cli):
     assert "1 to 3" in cli(f"shock {FRENCH} --size 0.2 --compare --json")["excluded"]["multi-product"]
 
 
+@pytest.mark.slow
 def test_sizes(cli):
     found = cli(f"shock {FRENCH} --at-inflation 20% --sizes -0.4:0.4:9 --json --plot a.png")
     assert found["sizes"][4] == 0 and len(found["reversals"]["impact_output"]) == 1

@@ -29,6 +29,7 @@ def history_of(calibration, observed, period="quarter", parameters=ECONOMY, **op
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_the_reference_histories(case):
     past = history_of(
@@ -90,6 +91,7 @@ def test_the_figures_at_other_slopes_are_those_of_whole_histories(flat_us):
     assert past.repricing_by_slope(date)[2] == pytest.approx(expected.table["repricing"][date], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_like_sectors_are_one_and_calvo_firms_never_reprice_faster(french):
     calvo = mcnk.Parameters(1.26, None, None, 0.02)
     one, two, mixed, only_calvo = (
@@ -108,6 +110,7 @@ def test_like_sectors_are_one_and_calvo_firms_never_reprice_faster(french):
     assert np.diff(mixed["share"]) == pytest.approx(np.diff(mixed["fpa"]) / 4, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_monthly_data_with_gaps_find_their_period_and_are_measured_from_the_trend(cli):
     yearly = 2 + 400 * np.repeat(SURGE[12:], 2) + 0.01 * np.arange(28)
     data = pd.DataFrame({"month": pd.period_range("2020-01", periods=28, freq="M").astype(str), "pi": yearly})
@@ -125,6 +128,7 @@ def test_monthly_data_with_gaps_find_their_period_and_are_measured_from_the_tren
     assert pd.read_csv("all.csv")["share"].tolist() == pytest.approx(found["share"])
 
 
+@pytest.mark.slow
 def test_a_period_with_no_solution_is_named_and_earlier_ones_are_kept(flat_us):
     """Inflation that is expected to swing wildly splits the band."""
     swinging, calm = ECONOMY | {"rho_cost": -0.8}, 0.1 * SURGE
@@ -137,6 +141,7 @@ def test_a_period_with_no_solution_is_named_and_earlier_ones_are_kept(flat_us):
         past.response(29, "cost")
 
 
+@pytest.mark.slow
 def test_a_response_past_a_tipping_point_is_refused(flat_us):
     """With a weak rule and a flat curve, the model tips where its own paths do."""
     weak = ECONOMY | {"alpha": 0.2, "phi_pi": 1.1, "rho_cost": 0.8}
@@ -180,6 +185,7 @@ def test_the_contributions_are_dynares_shock_decomposition(cli, dynare, french, 
         assert peak_error(list(found["contributions"][name].values()), expected) < 1e-6
 
 
+@pytest.mark.slow
 def test_us_inflation_gives_the_measured_share(cli, outside_data):
     path = outside_data("us_quarterly.csv")
     found = cli("history", path, "--moments", "us.yaml", "--observe", "inflation=cpi:index", "--json")
@@ -191,11 +197,13 @@ def test_us_inflation_gives_the_measured_share(cli, outside_data):
     assert misses.count() > 130 and (misses**2).mean() ** 0.5 < 0.03
 
 
+@pytest.mark.slow
 def test_the_shipped_us_series_need_no_option(cli):
     printed = cli("history us-macro --moments us.yaml --plot story.png --at 1975Q3 --shock monetary").stdout
     assert "1975Q3" in printed and "sacrifice ratio" in printed and Path("story.png").stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

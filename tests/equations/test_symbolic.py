@@ -50,6 +50,7 @@ def test_the_conditions_of_discretion_give_the_textbook_trade_off(french):
     assert sympy.simplify(solved[variables["y"](t)] - expected) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("numeric", [False, True])
 def test_the_nonlinear_block_holds_along_its_path(french, numeric):
     from mcnk.economy.models.model import simulator_of

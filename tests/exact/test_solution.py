@@ -38,6 +38,7 @@ def test_reference_passthrough(case):
         assert peak_error(found[name], path) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [(1.15, 0.0036, 0.166, 0.1), (0, 0.0037, 0.012, -0.05)])
 def test_finite_differences_agree_for_a_humped_cost(values):
     def cost(t):
@@ -111,6 +112,7 @@ def test_prices_are_even_and_the_frequency_odd_in_inflation(french, inflation):
     assert peak_error(up["fpa"], -down["fpa"]) < 1e-6  # at 1e-4 it is the small difference of two flows
 
 
+@pytest.mark.slow
 def test_strong_drift_against_high_precision_inversion():
     """After a lasting shock all thresholds move by 1, so the mean gap is a short formula to invert."""
     calibration = calibrated(0, 0.0037, 0.012, 1.0)
@@ -163,6 +165,7 @@ def test_calvos_generalised_phillips_curve_is_the_textbook_one():
     )
 
 
+@pytest.mark.slow
 @cases_with("exact_irf")
 def test_the_sequence_jacobian_package_takes_the_phillips_curve(case):
     import sequence_jacobian as sj
@@ -212,6 +215,7 @@ def test_bad_input(french):
             call()
 
 
+@pytest.mark.slow
 def test_a_jump_in_cost_is_resolved_or_refused(french):
     # Calvo's reset price is exp(-r (T - t)) before a jump at T, with r = zeta + rho, and prices follow it at rate zeta.
     calvo = calibrated(4, None, None, 0)

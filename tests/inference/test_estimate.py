@@ -63,6 +63,7 @@ def test_the_likelihood_is_that_of_one_large_normal(french):
     )
 
 
+@pytest.mark.slow
 def test_known_parameters_and_shocks_are_recovered(french):
     result = mcnk.estimate(french, simulate(french, 600), OBSERVE, "quarter", block="ped", starts=1)
     assert result.converged
@@ -113,6 +114,7 @@ def test_units_dates_and_gaps(tmp_path, french):
         mcnk.estimate(french, tmp_path / "macro.csv", observe, "month")
 
 
+@pytest.mark.slow
 def test_a_users_economy_with_a_constant_and_a_unit_root(french):
     equations = [
         "y = y(+1) - (1.5*pi + v - pi(+1))",
@@ -146,6 +148,7 @@ def test_the_frequency_needs_noise_beside_inflation(french, kind):
         evaluate(french, simulate(french, 50), observe, block=kind)
 
 
+@pytest.mark.slow
 def test_the_us_example(cli):
     found = cli(
         "estimate us-macro --moments french.yaml --block ped,calvo --starts 1 --plot s.png -o e.csv --json"

@@ -70,6 +70,7 @@ def test_the_likelihood_at_the_starts_is_dynares(dynare, tmp_path, french, data,
     )  # rounding over 300 periods
 
 
+@pytest.mark.slow
 def test_theta_is_estimated_under_the_hosts_curve_and_skipped_under_a_block(cli, data):
     answer = cli(COMMAND, "--block", "host,exact")
     host, exact = (answer["blocks"][kind]["parameters"] for kind in ("host", "exact"))

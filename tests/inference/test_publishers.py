@@ -60,6 +60,7 @@ def test_an_unfinished_quarter_is_left_out_and_long_ones_do_not_jump(fit):
     assert "12 to 14 weeks" in " ".join(finished.reading)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["W-FRI", "W-MON", "14D", "D", "B"])
 @pytest.mark.parametrize("how", ["sum", "mean", "last"])
 @pytest.mark.filterwarnings("ignore:.*make the sums of sales jump", "ignore:.*seasonally adjusted")
@@ -288,6 +289,7 @@ def test_the_report_leads_on_to_irf(cli):
     assert cli("", *words, "--shock", "monetary").stdout.split()[-200:] == given.stdout.split()[-200:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [

@@ -40,6 +40,7 @@ def slopes_and_differences(model):
     return model.slopes(point, point - step, point + step), np.array(changes) / (2 * step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("kind", "gaps"), [("ped", False), ("ped", True), ("exact", True)])
 def test_the_score_is_the_slope_of_statsmodels_likelihood(french, kind, gaps, seed):

@@ -14,6 +14,7 @@ def slope(moments):
     return mcnk.pricing_block(mcnk.calibrate(moments), "ped").coefficients["slope"]
 
 
+@pytest.mark.slow
 def test_one_uncertain_moment_maps_its_own_interval(french):
     result = mcnk.uncertainty(
         mcnk.calibrate(replace(french.targets, standard_errors={"kurtosis": 0.2})), block="ped", draws=1000
@@ -25,6 +26,7 @@ def test_one_uncertain_moment_maps_its_own_interval(french):
     assert list(result.drivers["share_of_variance"]) == [pytest.approx(1)]
 
 
+@pytest.mark.slow
 def test_the_drivers_add_up_to_the_simulated_error(french):
     moments = replace(french.targets, standard_errors=ERRORS, correlations={"frequency": {"kurtosis": -0.8}})
     result = mcnk.uncertainty(mcnk.calibrate(moments), block="ped", draws=600)
@@ -38,6 +40,7 @@ def test_the_drivers_add_up_to_the_simulated_error(french):
     assert result.drivers["share_of_variance"].idxmax() == "kurtosis"
 
 
+@pytest.mark.slow
 def test_draws_that_no_model_fits_are_counted():
     with pytest.warns(mcnk.McnkWarning, match=r"5\.8.*Calvo"):
         calibration = mcnk.calibrate(mcnk.Moments(1, 0.1, 5.8, 0, standard_errors={"kurtosis": 0.2}))
@@ -65,6 +68,7 @@ def test_a_drawn_frequency_may_pass_one_a_month():
     assert result.table.loc["zeta", "standard_error"] == pytest.approx(0.6, rel=0.15)  # 3 s.e. of 200 draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solution", [1, 2])
 def test_draws_stay_with_the_chosen_solution_and_inflation(solution):
     with collect_warnings():
@@ -78,6 +82,7 @@ def test_draws_stay_with_the_chosen_solution_and_inflation(solution):
     assert not table.loc["epsilon"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ped", "exact"])
 def test_bands_from_a_file(cli, french, kind):
     mcnk.write_moments(replace(french.targets, standard_errors=ERRORS), "m.yaml")
@@ -122,6 +127,7 @@ def test_calibrate_gives_intervals_for_the_ped_that_it_prints(cli, french):
     assert found["uncertainty"]["intervals"]["psi_pi"]["estimate"] == pytest.approx(found["ped"]["psi_pi"])
 
 
+@pytest.mark.slow
 def test_sectors(french):
     members = {
         "a": replace(french.targets, standard_errors=ERRORS, name="a"),

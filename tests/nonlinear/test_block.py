@@ -30,6 +30,7 @@ def block(french):
     return mcnk.pricing_block(french, "nonlinear", "quarter")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "expected"), PATHS, ids=[f"{c['name']}, {r['size']}" for c, r in PATHS])
 def test_reference_paths(case, expected):
     """The reference is good to 1e-6 of each peak."""
@@ -63,6 +64,7 @@ def test_the_published_jacobians(free, menu_cost, upper, prices):
     assert list(paths["price_level"]) == pytest.approx(prices, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shock", "size"), [("monetary", -0.12), ("demand", -0.15)])
 def test_firms_on_a_plain_fine_grid_give_the_same_inflation(french, shock, size):
     """The grid's error is of the order of its spacing squared over that of a period's step, 2e-5."""
@@ -116,6 +118,7 @@ def test_the_text_is_at_rest_at_zero(block):
     assert len(block.equations) == 2 * block.coefficients["nodes"] + 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_any_calibration_and_shock_gives_a_sound_path_or_says_how_far_it_got(seed):
     rng = np.random.default_rng(seed)
@@ -161,6 +164,7 @@ def test_a_small_shock_gives_the_first_order_path(block):
     assert list(solution.cumulative_response("cost", 0.3)) == pytest.approx(list(total[:6]), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_without_a_menu_cost_it_is_calvo_with_its_dispersion():
     calibration = mcnk.calibrate(mcnk.Parameters(1.2, 0.004, None, 0.04))
     ours, calvo = (
@@ -174,6 +178,7 @@ def test_without_a_menu_cost_it_is_calvo_with_its_dispersion():
     assert max(peak_error(far[name], ours[name]) for name in ("inflation", "pricing_loss")) < 1e-6
 
 
+@pytest.mark.slow
 def test_equal_sectors_are_one_and_unequal_ones_lie_between(french, block):
     def path(other):
         sectors = mcnk.Sectors({"a": french.parameters, "b": other}, {"a": 0.3, "b": 0.7})
@@ -210,6 +215,7 @@ def test_node_counts_that_cannot_be_used(french):
         mcnk.pricing_block(french, "exact", nodes=12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [-0.5, -0.7, -1, -30])
 def test_a_split_inaction_set_is_no_answer(block, size):
     with pytest.raises(mcnk.NoAnswerError, match=r"largest size solved is -0\.4.*no longer form one band"):

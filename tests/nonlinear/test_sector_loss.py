@@ -30,6 +30,7 @@ def discounted(values):
     return float(BETA ** np.arange(len(values)) @ values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", OTHERS)
 @pytest.mark.parametrize(("complementarity", "elasticity"), [(0, 6), (0.6, 11), (-0.4, 3)])
 def test_the_discounted_loss_is_the_second_order_formula(other, complementarity, elasticity):
@@ -41,6 +42,7 @@ def test_the_discounted_loss_is_the_second_order_formula(other, complementarity,
     assert discounted(path["pricing_loss"]) == pytest.approx(discounted(formula), rel=2e-5, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", OTHERS)
 def test_under_trend_inflation_relative_prices_cost_nothing_to_first_order(other):
     """Firms minimise the loss given the price level, whose multiplier is eta times the mean gap. A Calvo sector's

@@ -33,6 +33,7 @@ def changes(law, size, count, seed=0):
     return [StoredRows(condensed(rows | {"group": (category % GROUPS).astype(np.int16)}))]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_halvings")
 @pytest.mark.parametrize("size", [5, 12, 40, 200])
 @pytest.mark.parametrize("law", LAWS)

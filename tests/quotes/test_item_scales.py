@@ -33,6 +33,7 @@ def measure(rows, correct_kurtosis=True, draws=0):
     return price_change_statistics([StoredRows(condensed(rows))], correct_kurtosis, draws, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("per_item", "per_category"), [(2, None), (10, None), (2, 6), (6, 6), (3, 12), (4, 30), (5, 2000)]
 )

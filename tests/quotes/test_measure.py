@@ -248,6 +248,7 @@ def test_both_corrections_remove_the_kurtosis_of_pooling():
         )
 
 
+@pytest.mark.slow
 def test_sectors_go_through_a_file_to_a_block(cli, clean):
     clean.assign(group=np.where(clean["id"].str.startswith("00"), "=a", "b")).to_csv("q.csv", index=False)
     printed = cli("moments q.csv --sector group --trend-inflation 2% -o m.yaml --plot m.png --json")
@@ -270,6 +271,7 @@ def test_the_bootstrap_is_seeded_and_ignores_the_order_of_rows(clean):
     assert first.standard_errors["frequency"] == pytest.approx(np.sqrt(share * (1 - share) / 420), rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_simulated_panel_gives_back_its_parameters(french):
     quotes = simulated_quotes(french.steady_state, items=1000, days=3000, seed=0)
     daily = mcnk.moments_from_quotes(quotes).moments

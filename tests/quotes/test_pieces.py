@@ -131,6 +131,7 @@ def any_kurtosis(monkeypatch):
     monkeypatch.setattr("mcnk.quotes.statistics._MOST_BIAS", np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_halvings", "any_kurtosis")
 @pytest.mark.parametrize("options", OPTIONS, ids=lambda options: ",".join(options))
 def test_every_option_gives_the_same_in_pieces(quotes, options, shrink, temporary, monkeypatch):
@@ -162,6 +163,7 @@ def test_a_kurtosis_that_a_few_items_decide_is_refused():
         measured(panel(60, 14, misprint=5.0), sector="division", weights="spending", standardize="product")
 
 
+@pytest.mark.slow
 def test_pieces_give_what_pandas_gives(quotes, shrink):
     clean = quotes[(quotes["price"] > 0) & (quotes["date"] != "NA")].dropna(subset="product")
     clean = clean.drop_duplicates([*ID, "date", "price"]).drop_duplicates([*ID, "date"], keep=False)
@@ -173,6 +175,7 @@ def test_pieces_give_what_pandas_gives(quotes, shrink):
     np.testing.assert_allclose(measured(quotes)[0][2:7], expected, rtol=ROUNDING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
 def test_files_are_read_in_batches(quotes, shrink, tmp_path):
     whole = measured(quotes)
@@ -259,6 +262,7 @@ def test_a_temporary_file_that_is_cut_short_or_gone_is_reported(tmp_path):
         stored.rows()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quotes", [(60, 14)], indirect=True)
 def test_a_hundred_batches_and_some_with_no_usable_row(quotes, shrink):
     unpriced = quotes[:200].assign(price=None)
@@ -268,6 +272,7 @@ def test_a_hundred_batches_and_some_with_no_usable_row(quotes, shrink):
     assert_same(measured(padded), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process with no signal")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_command_leaves_no_file(tmp_path, temporary, number):

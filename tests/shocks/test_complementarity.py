@@ -55,6 +55,7 @@ def test_past_the_pole_there_are_numbers_and_we_refuse_them():
         mcnk.shock(replace(MODELS["C"], complementarity=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pole", "hump", "bound"), [("G", 1.034485, 1.0077, 1.000023), ("C", 1.161888, 1.0284, 1.000116)]
 )
@@ -87,6 +88,7 @@ def test_kimball():
     assert mcnk.kimball(5, 10, 0.5) == pytest.approx((6 / 7, 35), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inflation", [0, 0.1, 0.3])
 def test_the_solver_agrees_with_the_exact_jacobians(french, inflation):
     calibration = mcnk.calibrate(replace(french.parameters, complementarity=0.6, trend_inflation=inflation))
@@ -113,6 +115,7 @@ def test_strong_drift_lowers_the_critical_value_in_both_methods(french):
             ask()
 
 
+@pytest.mark.slow
 def test_no_hump_comes_before_a_cycle(french):
     assert mcnk.complementarity_limits(french.at_inflation(0.5), 10).hump is None
 

@@ -75,6 +75,7 @@ def test_many_products_from_moments_and_from_parameters_agree():
         mcnk.shock(mcnk.calibrate(replace(firm.parameters, complementarity=0.5)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("products", [10, math.inf])
 def test_a_trend_left_out_is_gauged_at_the_size_of_the_shock(products):
     model = mcnk.shock_model(mcnk.Moments(1.26, 0.0759, None, 0.02, products=products))

@@ -110,6 +110,7 @@ ROWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS)
 def test_reference_rows(row):
     model, expected = ROWS[row]
@@ -170,6 +171,7 @@ def test_spectra_in_closed_form():
     assert (banded(0.1).selection, mcnk.HazardModel(0.005, 1).selection) == pytest.approx((4, 1), rel=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inflation", [0, 0.1, 0.6])
 def test_a_constant_hazard_is_calvo_plus(french, inflation):
     calibration, times = french.at_inflation(inflation), [0, 0.05, 0.3, 1.5]
@@ -185,6 +187,7 @@ def test_a_constant_hazard_is_calvo_plus(french, inflation):
         )  # the elements' error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kurtosis", [1.1, 1.7454074, 3.413, 5.5])
 def test_a_power_hazard_fits_the_moments_and_the_sufficient_statistic(kurtosis):
     model = mcnk.shock_model(mcnk.Moments(1.26, 0.0759, kurtosis, 0), "hazard")

@@ -30,6 +30,7 @@ def test_calvo_prices_take_up_half_a_shock_in_log_2_over_the_frequency(sigma):
     assert half_life == pytest.approx(math.log(2) / 2, rel=1e-6)  # the search's last step
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.5, 3])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_price_level_is_half_the_shock_at_its_half_life(family, sigma):

@@ -41,6 +41,7 @@ def test_steady_states_and_no_shock(name):
     assert (row["output"], row["fpa"]) == pytest.approx((0, 0), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_function", [False, True], ids=["closed form", "elements"])
 @pytest.mark.parametrize(
     "line",
@@ -73,6 +74,7 @@ def test_one_shock(line, as_function):
     assert "held fixed" in linear.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_function", [False, True], ids=["closed form", "elements"])
 @pytest.mark.parametrize(
     ("name", "first", "delay", "second", "time", "expected"),
@@ -97,12 +99,14 @@ def test_two_shocks_at_once_are_not_their_sum():
     )
 
 
+@pytest.mark.slow
 def test_output_changes_sign():
     reversals = mcnk.size_dependence(model("P"), [1, 1.6, 2], aggregator="ces").attrs["reversals"]
     assert reversals == {"impact_output": [close(1.652761)], "cumulative_output": [close(1.557044)]}
     assert not any(mcnk.size_dependence(model("P"), np.linspace(-2.5, 2.5, 11)).attrs["reversals"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inflation", [0, 0.1, 1])
 def test_a_tiny_shock_is_the_exact_linear_solution(french, inflation):
     calibration, times = french.at_inflation(inflation), [0.01, 0.1, 0.5, 2]
@@ -134,6 +138,7 @@ def test_very_short_times_follow_the_heat_kernel():
     assert survival == pytest.approx(1 - 2 * erfc(5), abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_mass_and_mirror_symmetry(seed):
     rng = np.random.default_rng(seed)

@@ -45,6 +45,7 @@ def assert_same(quick, slow, states):
         np.testing.assert_allclose(quick.constant / scale, slow.constant / scale, **CLOSE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_sparse", [False, True])
 def test_random_models_of_every_verdict(as_sparse):
     verdicts = []

@@ -54,6 +54,7 @@ def assert_same(ours, expected):
         assert peak_error(ours[name], expected[name]) < 1e-8  # both are solved to 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FLOORS)
 def test_each_way_to_write_a_floor_gives_the_path_of_max(tmp_path, french, form):
     ours = model_of(write_host(tmp_path / "ours.mod", **FLOORS[form]), french)

@@ -154,6 +154,7 @@ def test_a_replaced_curve_gets_the_wedge_and_the_block_follows_every_removal(hos
     assert text.index("model_remove") < text.index("mcnk_fpa")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "left"),
     [("linear", None), ("linear, use_dll", "use_dll"), ("block, linear", "block")],

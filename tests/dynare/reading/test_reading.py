@@ -172,6 +172,7 @@ def test_results_older_than_a_file_of_loaded_values_are_refused(host, dynare, tm
         solve()
 
 
+@pytest.mark.slow
 def test_long_chains_of_parameters_and_blank_lines(tmp_path, french):
     """At a cost that doubled with each level, this would never end."""
     chain = "".join(f"p{k + 1} = p{k}*(1 - p{k}) + 0.1;\n" for k in range(16, 3000))

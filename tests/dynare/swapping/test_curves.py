@@ -51,6 +51,7 @@ def calvo(theta):
 # Finding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", ["stick", 0.75])
 @pytest.mark.parametrize(
     ("name", "changes", "inflation", "cost"),
@@ -311,6 +312,7 @@ def test_ramsey_policy_gets_no_static_equation(host, swap, tmp_path):
 # The check and its warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "inflation", "theta", "cause"),
     [

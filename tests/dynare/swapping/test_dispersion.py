@@ -43,6 +43,7 @@ def tightening(path, kind="exact", **options):
     return model_of(path, kind, **options).solve().irf("e_v", horizon=12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["exact", "nonlinear", "ped"])
 def test_a_tightening_lowers_output_whatever_the_old_theta(host, kind):
     found = tightening(host(), kind)
@@ -94,6 +95,7 @@ def test_a_large_shock_moves_it_by_the_variance_of_the_gaps(host, dynare, tmp_pa
     assert peak_error(np.log(paths["s"] / paths["s"][0]), expected) < 1e-5  # Dynare's tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -194,6 +196,7 @@ def test_wage_dispersion_is_left_alone_though_it_shares_theta(host):
     assert np.ptp(kept / found["dw"][1:]) < 1e-8  # its own law, to first order
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reset", ["reset", "((1 - theta*Pi^(eps - 1))/(1 - theta))^(1/(1 - eps))"])
 def test_under_full_indexation_the_check_passes_and_the_block_still_sets_it(host, reset):
     model, rest = TEXT.split("steady_state_model")

@@ -50,6 +50,7 @@ def choices(message):
     return re.findall(r"(?m)^ +(--inflation \S+ --theta \S+)", message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "inflation", "theta"),
     [

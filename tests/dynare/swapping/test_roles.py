@@ -74,6 +74,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "shock", "options", "right"), CASES)
 def test_the_cases_give_the_right_values(host, block, french, case, shock, options, right):
     path = host(case=case)
@@ -315,6 +316,7 @@ def rewritten(random):
     return "\n".join(text), levels
 
 
+@pytest.mark.slow
 def test_rewriting_a_host_changes_no_swapped_response(tmp_path, block):
     def swapped(random):
         text, levels = rewritten(random)

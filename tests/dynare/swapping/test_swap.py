@@ -101,6 +101,7 @@ def test_calvo_at_another_theta_is_the_host_at_that_theta_in_dynare(swap, dynare
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("host", "line", "indexation", "beta", "cost"),
     [
@@ -133,6 +134,7 @@ def test_a_named_marginal_cost_keeps_the_steady_state(swap, dynare, tmp_path):
     assert dynare(tmp_path / "new.mod")["dr"]["ys"][3] == pytest.approx(5 / 6, abs=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("host", "words"),
     [
@@ -148,6 +150,7 @@ def test_each_trap_is_named(swap, host, words):
     assert any(words in warning for warning in swap(host)["warnings"])
 
 
+@pytest.mark.slow
 def test_a_plain_host_gets_no_warning_and_a_wrong_theta_fails_the_check(swap, cli):
     assert swap("plain")["warnings"] == swap("markup_shock")["warnings"] == []
     assert "--period" in str(swap("plain", source="--moments french.yaml --period week")["warnings"])
@@ -155,6 +158,7 @@ def test_a_plain_host_gets_no_warning_and_a_wrong_theta_fails_the_check(swap, cl
     assert swap("plain", "--force")["check"] == "failed"
 
 
+@pytest.mark.slow
 def test_the_closest_calvo_to_a_calvo_block_is_itself(swap):
     assert swap("whole_model", "--plot", "change.png", source=calvo(0.62))["closest_theta"] == pytest.approx(
         0.62, abs=2e-4

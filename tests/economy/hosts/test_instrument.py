@@ -21,6 +21,7 @@ def small_model(french, text, **options):
     return mcnk.Model(mcnk.pricing_block(french, "calvo", "quarter"), economy)
 
 
+@pytest.mark.slow
 def test_the_example_host_has_a_spell_at_the_bound_in_any_folder(cli):
     floored = cli(f"{AT_THE_BOUND} whole_model.mod --instrument r --floor=-0.4")
     assert floored["periods_at_bound"] == [1, 2, 3] and any("shipped" in note for note in floored["notes"])

@@ -126,6 +126,7 @@ def test_no_rule_inside_the_bounds(model):
         mcnk.optimal_rule(model, bounds={"phi_pi": (0, 0.9)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_two_coefficients_beat_a_grid(french, seed):
     rng = np.random.default_rng(seed)

@@ -38,6 +38,7 @@ def critical(free):
     return -0.01 / free.irf("e", 0.001)["wish"][0] * 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SWITCHES)
 def test_a_response_is_refused_just_past_the_switch(tmp_path, french, free, critical, form):
     solution = model_of(write_host(tmp_path / "host.mod", **SWITCHES[form]), french).solve()
@@ -49,6 +50,7 @@ def test_a_response_is_refused_just_past_the_switch(tmp_path, french, free, crit
         solution.irf("e", 1.001 * critical, horizon=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["comparison", "square", "another rule"])
 def test_every_other_answer(tmp_path, french, free, critical, form):
     model = model_of(write_host(tmp_path / "host.mod", **SWITCHES[form]), french)

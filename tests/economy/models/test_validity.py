@@ -50,6 +50,7 @@ def test_no_frequency_falls_below_the_free_changes_unannounced(name):
                 assert path["fpa"].min() >= -room or caught
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COUNTRIES)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_at_the_stated_limit_the_nonlinear_block_is_near_its_first_order(cli, name, sign):
@@ -123,6 +124,7 @@ def test_the_advice_at_a_corner_works(cli, name):
     assert not cli(line, "--set", re.search(r"--set (std_cost=[\d.e-]*\d)", warning)[1])["at_bound"]
 
 
+@pytest.mark.slow
 def test_a_curve_that_bends_back_is_explained_and_no_table_comes_twice(cli):
     line = "irf --moments french.yaml --period quarter"
     bent = cli(f"{line} --block nonlinear --sizes -0.08,-0.04,-0.01 --plot curve.svg").stdout
@@ -132,6 +134,7 @@ def test_a_curve_that_bends_back_is_explained_and_no_table_comes_twice(cli):
         assert "to first order:" not in cli(f"{line} --block exact {options}").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("period", "rows", "dates"),
     [

@@ -35,6 +35,7 @@ def largest_size(told):
     return float(re.search(r"largest size solved is (-?[\d.]*\d)", str(told))[1])
 
 
+@pytest.mark.slow
 def test_a_spiral_is_refused_with_the_largest_size_that_has_a_path(cli):
     line = f"irf --economy {DATA / 'cases/solving/spiral_at_floor.mod'} --moments french.yaml --block exact"
     line += " --period quarter --instrument R --floor -0.01 --shock ea --size"

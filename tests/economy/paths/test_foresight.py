@@ -42,6 +42,7 @@ def test_a_floor_that_is_never_reached_changes_nothing(french, kind):
     assert peak_error(floored[list(free)], free) < 1e-9 and floored.attrs["periods_at_bound"] == []
 
 
+@pytest.mark.slow
 def test_no_path_gives_the_largest_size_and_that_one_solves(french):
     floored = solution(french, "nonlinear", floor=-0.015, rho_demand=0.7)
     with pytest.raises(mcnk.NoAnswerError, match=r"largest size solved is -0\.0123"):
@@ -84,6 +85,7 @@ def test_a_surprise_starts_from_the_state_reached(french):
     assert peak_error(apart[60:], first) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_horizon_does_not_matter(french):
     slow = solution(french, "nonlinear", rho_monetary=0.95)
     assert peak_error(slow.irf("monetary", -0.02, 3), slow.irf("monetary", -0.02, 1000)[:3]) < 1e-9
@@ -132,6 +134,7 @@ def test_per_cent_is_scaled_and_unknown_units_are_asked_for(french):
     assert model(0.25).moments()["std"]["p"] > 0
 
 
+@pytest.mark.slow
 def test_the_command_line(cli):
     found = cli(
         f"irf {FRENCH} --block nonlinear --shock demand --size -0.012 --set rho_demand=0.7 --floor -1.5% "
@@ -162,6 +165,7 @@ def test_the_command_line(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

@@ -32,6 +32,7 @@ def model(host, french):
     return mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), mcnk.read_economy(host, **OPTIONS))
 
 
+@pytest.mark.slow
 def test_the_quick_solution_is_that_of_qz(model, monkeypatch):
     verdicts = [model.with_parameters(**change).verdict for change in ({"phi_pi": 0.5}, {"rho_a": 1.01})]
     assert verdicts == ["indeterminate", "no stable solution"]
@@ -60,6 +61,7 @@ def test_responses_are_dynares(host, french, model, dynare):
         assert max(peak_error(theirs[f"{name}_{shock}"], ours[name]) for name in ("pi", "y")) < 1e-7
 
 
+@pytest.mark.slow
 def test_the_closest_theta_by_wedges_is_that_of_full_solutions(host, french, monkeypatch):
     solved = []
     monkeypatch.setattr(
@@ -73,6 +75,7 @@ def test_the_closest_theta_by_wedges_is_that_of_full_solutions(host, french, mon
     )  # the search's
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "size"), [("nonlinear", 25), ("exact", 60)])
 def test_a_path_by_wedges_is_that_of_elimination(tmp_path, french, monkeypatch, kind, size):
     (tmp_path / "floor.mod").write_text(linked_economies(1, floor=-0.4))
@@ -88,6 +91,7 @@ def test_a_path_by_wedges_is_that_of_elimination(tmp_path, french, monkeypatch, 
     )  # Newton's 1e-10
 
 
+@pytest.mark.slow
 def test_a_path_in_a_large_host(tmp_path, french):
     """A ring of six and one of seven differ only by what has come all the way round."""
     paths = []

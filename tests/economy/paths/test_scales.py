@@ -38,6 +38,7 @@ def solution(french, kind, floor, scales):
     return mcnk.Model(mcnk.pricing_block(french, kind, "quarter"), economy).solve()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too large for first order:mcnk.McnkWarning")
 @pytest.mark.parametrize("name", "yrzuk")
 @pytest.mark.parametrize("scale", [1e12, 1e-12])

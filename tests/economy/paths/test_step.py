@@ -21,6 +21,7 @@ def draws(std, periods=8):
     return {shock: std * random.standard_normal(periods) for shock in ("monetary", "demand")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("std", "parameters"),
     [(0.001, {}), (0.02, {}), (0.002, {"rho_demand": 0.9}), (0.002, {"floor": -0.003})],
@@ -62,6 +63,7 @@ def test_a_state_can_be_stepped_twice(french):
         assert peak_error(after.path[1:11, stepper.columns[0]], expected["inflation"]) < 2e-5  # the nodes'
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcnk.McnkWarning")
 def test_many_surprises_in_an_economy_that_never_comes_back(french):
     """After one rise the rate stays at its cap for ever, so every path is unsettled."""

@@ -38,6 +38,7 @@ def given_cost():
     return mcnk.Model(mcnk.pricing_block(calibration, "nonlinear", "quarter"), economy)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*outside its slope:mcnk.McnkWarning")
 def test_a_flat_curve_tips_at_the_same_size_whatever_is_asked(cli):
     line = f"irf --economy {ROOT / 'solvers/whole_model.mod'} --moments {DATA / 'cases/solving/flat_us.yaml'}"
@@ -52,6 +53,7 @@ def test_a_flat_curve_tips_at_the_same_size_whatever_is_asked(cli):
     assert cli(line, 0.33 * slope / 0.051, "--json")["pi"][0] == pytest.approx(1.284, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
     """Given inflation in period 1, its peak, the size is an unknown, and Newton's method passes round the turn."""
     point = tipping_point(given_cost.solve(), "e", 0.01)
@@ -73,6 +75,7 @@ def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
     assert sizes[5] == pytest.approx(point["size"], rel=5e-5)  # the nodes' error
 
 
+@pytest.mark.slow
 def test_impacts_mark_the_tipping_point_on_each_side(given_cost):
     solution = given_cost.solve()
     with pytest.warns(mcnk.McnkWarning, match="3 of 5 sizes"):
@@ -84,12 +87,14 @@ def test_impacts_mark_the_tipping_point_on_each_side(given_cost):
     assert solution.impacts("e", [0.001]).attrs["tipping_points"] == []
 
 
+@pytest.mark.slow
 def test_wedges_find_the_tipping_point_of_elimination(given_cost, monkeypatch):
     expected = tipping_point(given_cost.solve(), "e", 0.01)
     monkeypatch.setattr(stack_module, "_ELIMINATED_UP_TO", 0)
     assert tipping_point(given_cost.solve(), "e", 0.01) == pytest.approx(expected, rel=1e-4)  # GMRES's 1e-5
 
 
+@pytest.mark.slow
 def test_scenarios_tip_too_and_an_earlier_surprise_leaves_less_room(given_cost):
     solution = given_cost.solve()
     alone = tipping_point(solution, "e", 0.01)["size"]
@@ -104,6 +109,7 @@ def test_scenarios_tip_too_and_an_earlier_surprise_leaves_less_room(given_cost):
     assert largest([0, 0, 0.01]) == pytest.approx(largest([0, 0, 0.3]), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_answer_moves_continuously_up_to_the_tipping_point(seed):
     rng = np.random.default_rng(seed)
@@ -132,6 +138,7 @@ def test_the_answer_moves_continuously_up_to_the_tipping_point(seed):
         solution.irf("cost", rng.uniform(1.001, 1.5) * point["size"])
 
 
+@pytest.mark.slow
 def test_commitment_has_a_tipping_point_too():
     block = mcnk.pricing_block(
         mcnk.calibrate(mcnk.Parameters(0.54, 0.0078, 0.094, 0.038)), "nonlinear", "quarter"

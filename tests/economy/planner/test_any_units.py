@@ -66,6 +66,7 @@ def assert_same(scaled, plain, units):
         assert scaled_stds / units == pytest.approx(stds, rel=CLOSE, abs=0), policy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e12, 1e-12])
 @pytest.mark.parametrize(("kind", "sectors"), SIZES)
 def test_one_variable_one_equation_or_the_loss(french, kind, sectors, factor):
@@ -112,6 +113,7 @@ shocks; var eu; stderr 0.01; end;
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e12, 1e16, 1e-12, 1e-16])
 @pytest.mark.parametrize("scaled", ["currency", "account", "euler"])
 def test_a_nonlinear_host_and_its_steady_state(french, tmp_path, scaled, factor):

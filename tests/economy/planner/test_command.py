@@ -18,6 +18,7 @@ def table(cli, file, loss="pi=1,y=0.1"):
     return cli(f"policy {GIVEN} --loss {loss} --json --economy", CASES / file)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "loss", "scale"),
     [("output_in_trillions.mod", "pi=1,y=0.1", 1), ("plain.mod", "pi=1e-9,y=1e-10", 1e-9)],
@@ -49,6 +50,7 @@ def test_a_bound_that_would_bind_is_refused_with_a_command_that_works(cli):
     cli("policy --moments french.yaml --loss pi=1,y=0.1 --economy", CASES / "rule_with_bound.mod", status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bounded", ["i = max({0}, {1})", "0 = min(i - ({0}), i - ({1}))", "i = min(-({0}), {1})"]
 )
@@ -71,6 +73,7 @@ def test_a_floor_in_python_is_respected_too(french):
     assert mcnk.optimal_rule(model.with_parameters(floor=-1)).loss == mcnk.optimal_rule(model).loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", ["month", "quarter"])
 @pytest.mark.parametrize("file", SHIPPED)
 def test_shipped_moments_need_no_options_and_the_advice_holds(cli, file, period):

@@ -29,6 +29,7 @@ def model(tmp_path_factory, french):
     return ring(tmp_path_factory.mktemp("ring"), french, 4, rule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [LOSS, {"pricing_loss": 1, "gap": 2, "y_1": 1}])
 def test_the_stand_in_gives_the_full_models_loss_and_verdict(model, weights, monkeypatch):
     host = model.host
@@ -59,6 +60,7 @@ def test_the_search_is_the_plain_one_and_shows_progress(model, monkeypatch):
     assert quick.loss == pytest.approx(plain.loss, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [LOSS, LOSS | {"r": 0.5}])
 def test_distant_economies_hardly_move_discretion(tmp_path, french, loss):
     """Each link passes on about a hundredth. The weight on r brings sunspots, and the forecasts' own equations."""
@@ -69,6 +71,7 @@ def test_distant_economies_hardly_move_discretion(tmp_path, french, loss):
     assert abs(far - near).max() < 1e-4 * abs(near).max()
 
 
+@pytest.mark.slow
 def test_the_baseline_is_the_rule_for_the_models_own_curve(french):
     economy = mcnk.read_economy("whole_model.mod", instrument="r")
     exact = mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), economy)
@@ -81,6 +84,7 @@ def test_the_baseline_is_the_rule_for_the_models_own_curve(french):
     assert comparison.cost_of_calvo > 0
 
 
+@pytest.mark.slow
 def test_one_tiny_coefficient_leaves_a_ring_of_weak_links_alone(tmp_path, french):
     plain, touched = (
         ring(tmp_path, french, 12, rule).solve().irf("e_a_1")["y"]

@@ -33,6 +33,7 @@ def exact(french):
     return mcnk.Model(mcnk.pricing_block(french, "exact", "quarter"), alpha=2, std_cost=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["calvo", "exact", "nonlinear", "ped"])
 @pytest.mark.parametrize("seed", range(4))
 def test_commitment_never_loses(seed, kind):
@@ -49,6 +50,7 @@ def test_commitment_never_loses(seed, kind):
         assert error < (3e-3 if kind == "exact" else 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_perturbed_nonlinear_optimum_is_worse(seed):
     """Follow the optimal path under a strong rule, with monetary innovations, and then nudge those."""
@@ -70,6 +72,7 @@ def test_a_perturbed_nonlinear_optimum_is_worse(seed):
     assert abs(up - down) < 0.2 * (up + down - 2 * same)  # no first-order gain, beside the second-order loss
 
 
+@pytest.mark.slow
 def test_a_floor_and_a_large_shock_together(french):
     model = mcnk.Model(
         mcnk.pricing_block(french, "nonlinear", "quarter"), alpha=2, rho_demand=0.8, floor=-0.01
@@ -92,6 +95,7 @@ def test_a_floor_and_a_large_shock_together(french):
         assert planners_loss(ruled, scenario) > best or rates.min() < -0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["calvo", "exact", "nonlinear"])
 def test_sectors_need_no_new_term(kind):
     moments = {"a": mcnk.Moments(2.5, 0.09, 3, 0.02), "b": mcnk.Moments(0.8, 0.07, 4, 0.02)}
@@ -190,6 +194,7 @@ def test_what_is_first_order_or_has_no_effect_says_so(cli, exact):
     assert "only through the rule" in told[0]
 
 
+@pytest.mark.slow
 def test_the_table_and_the_picture(cli):
     given = "--moments french.yaml --period quarter --block exact --set alpha=2 --set std_cost=0.05"
     table = cli(f"policy {given} --loss welfare --json")

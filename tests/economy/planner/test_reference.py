@@ -27,6 +27,7 @@ def allowed(case):
     return 1e-6 if case["block"] == "calvo" else 5e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LINEAR, ids=lambda case: case["name"])
 @pytest.mark.parametrize("policy", ["commitment", "discretion"])
 @pytest.mark.parametrize("loss", ["welfare", "weight"])
@@ -65,6 +66,7 @@ def test_commitment_at_a_floor(case):
     assert max(peak_error(path[name], expected[name]) for name in PATHS) < allowed(case)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "expected"), LARGE, ids=lambda each: each.get("name", each.get("size")))
 def test_commitment_after_a_large_shock(case, expected):
     solution = model_of(case).with_policy("commitment").solve()

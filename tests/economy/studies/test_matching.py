@@ -68,6 +68,7 @@ def test_the_host_block_answers_where_a_swap_is_refused(cli):
     cli(line, "--block", "host", "--beside", "exact", "--moments", "french.yaml", "--plot", "a.png", status=1)
 
 
+@pytest.mark.slow
 def test_the_host_block_is_the_baseline_in_pictures_and_sweeps(cli):
     cli(f"irf {WHOLE} --moments french.yaml --plot a.svg")
     cli(f"irf {WHOLE} --moments french.yaml --plot b.svg --beside none")
@@ -82,6 +83,7 @@ def test_the_host_block_is_the_baseline_in_pictures_and_sweeps(cli):
     assert own == own_at_8 < exact < exact_at_8 < 0
 
 
+@pytest.mark.slow
 def test_the_matched_french_model_stays_within_a_tenth_of_the_hosts_inflation(cli):
     for shock in SHOCKS:
         line = f"irf {WHOLE} --shock {shock} --horizon 40 --json"
@@ -100,6 +102,7 @@ def test_calvo_firms_are_matched_by_the_ratio_of_slopes(cli):
     assert found.errors["e"] < 1e-3
 
 
+@pytest.mark.slow
 def test_a_matched_swap_writes_that_model_and_says_where_it_tips(cli):
     found = cli("swap whole_model.mod --moments euro_area.yaml --match --block nonlinear -o new.mod --json")
     assert f"mcnk_complementarity = {found['complementarity']:.4f}"[:-1] in Path("new.mod").read_text()
@@ -113,6 +116,7 @@ def test_match_needs_a_curve_to_match(cli):
     assert "--economy" in cli("irf --moments french.yaml --match", status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [0.015, 1.5], ids=["fractions", "per cent"])
 def test_the_block_stands_at_the_hosts_trend_unless_told_otherwise(cli, target):
     line = f"irf {host(target)} --json"

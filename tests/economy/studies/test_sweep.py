@@ -68,6 +68,7 @@ def test_progress_goes_to_standard_error(french, capsys):
     assert "point" in printed.err and not printed.out
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     rows = cli(
         "sweep --moments french.yaml --over trend_inflation=0:4%:3 --block ped,exact --weight 1 "

@@ -82,6 +82,7 @@ def test_cumulative_output_is_kurtosis_over_six_times_the_frequency(zeta, shape)
     assert step * lags.sum() == pytest.approx(state.kurtosis / (6 * state.frequency), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_stated_error_holds_for_any_shape_and_trend(seed, monkeypatch):
     random = np.random.default_rng(seed)

@@ -45,6 +45,7 @@ def test_one_huge_text_does_not_pad_the_others():
     assert len(set(fingerprints(pa.array(["x" * 10**7, *map(str, range(10**5))])))) == 10**5 + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", [1, 20])
 @pytest.mark.parametrize(
     "odd", ["7", "", "id", "```", None, " 7", "7\t", '"7"', "\uff17", "7\u00a0", "a b", "#item"]

@@ -129,6 +129,7 @@ def saved_by_month(folder, form):
     return sorted(folder.rglob("*.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     ["upload-pricequotes%Y%m.csv", "%B_%Y.csv", "p%Y%m%d_v2.csv", "%Y/%m.csv", "%Y-%m (got 2024-05-17).csv"],

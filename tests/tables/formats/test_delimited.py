@@ -34,6 +34,7 @@ def test_a_single_column_keeps_its_commas(tmp_path):
     assert delimited_rows(path, 100)[0] == [["1,5"], ["2"], ["-2,5"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("ending", [".csv", ".csv.gz"])  # a block of a .gz file may end within a letter
 def test_accents_read_alike_wherever_a_block_ends(tmp_path, monkeypatch, ending, encoding):

@@ -35,6 +35,7 @@ def base():
     return pd.read_csv(CASES / "base.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "period", "per_year"),
     [
@@ -139,6 +140,7 @@ def test_labels_that_repeat(cli):
     assert (found["pairs"], found["changes"]) == BASE[:2]
 
 
+@pytest.mark.slow
 def test_several_files(cli, base):
     files = sorted((CASES / "monthly").iterdir())
     with zipfile.ZipFile("all.zip", "w") as archive:
@@ -190,6 +192,7 @@ def test_a_packed_file_is_measured_before_it_is_held(cli, monkeypatch):
     assert "unpacks to more" in cli("moments q.csv.gz", status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_any_spelling_gives_the_clean_result_or_asks(tmp_path, base, seed):
     rng = np.random.default_rng(seed)

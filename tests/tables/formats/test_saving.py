@@ -57,6 +57,7 @@ def test_the_cases(names, expected):
     assert counts([CASES / name for name in names.split()]) == expected
 
 
+@pytest.mark.slow
 def test_periods_are_read_by_a_process_that_has_met_none():
     command = [sys.executable, "-m", "mcnk", "moments", CASES / "period.parquet", "--json", "--draws", "0"]
     found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -69,6 +70,7 @@ def test_the_same_rate(french, name):
     pd.testing.assert_frame_equal(data_of(french, [CASES / "cpi.csv", CASES / name]), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "scale"), [("0.00*%", 1), ("[$%]0.0", 1), ("0.0%_)", 0.01), ("[Red]0%", 0.01)]
 )
@@ -176,6 +178,7 @@ def test_the_noise_of_single_precision_is_none(base, scale):
     assert counts(base.assign(price=unit_values.astype(float))) == BASE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["%Y%m%d%H%M%S", "%Y-%m-%dT%H-%M", "p_%Y_%m_%d_%H%M%S_v2", "%d-%m-%Y %H.%M"])
 def test_a_day_and_a_time_in_each_name(tmp_path, base, form):
     for k, (_, rows) in enumerate(base.groupby("date")):
@@ -234,6 +237,7 @@ def test_the_three_encodings(start, text):
         assert encoding_of((mark + start + text).encode(encoding)) == encoding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("word", "encoding"), [("Żółć", "cp1250"), ("Цена", "cp1251"), ("価格", "cp932"), ("é", "utf-16-le")]
 )
@@ -256,6 +260,7 @@ def test_what_is_no_encoding_is_refused(name):
         counts(CASES / "base.csv", encoding=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("comment", "encoding"),
     [("Ťažká cena", "cp1250"), ("価格、硬直性", "cp932"), ("Żółć", "utf-8"), ("é", "utf-16-be")],

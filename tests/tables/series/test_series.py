@@ -36,6 +36,7 @@ def base():
     return pd.read_csv(CASES / "base.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -145,6 +146,7 @@ def test_dates_that_cannot_be_used_are_never_passed_over(fit, base, dates, messa
         fit(base.drop(columns="date").assign(when=dates))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_any_spelling_gives_the_clean_result_or_asks(fit, base, tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -256,6 +258,7 @@ def test_a_unit_written_once_is_no_second_unit(fit, base):
     assert fit(base.assign(unit=["index"] + [""] * 59)).log_likelihood == BASE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", list(itertools.permutations(["date", "year", "geo"])), ids=",".join)
 def test_whole_dates_beside_a_year_still_date_a_panel_of_countries(fit, base, order):
     years = base["date"].str[:4]
