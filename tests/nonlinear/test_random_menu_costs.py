@@ -121,6 +121,15 @@ def test_a_high_shape_is_calvo_plus():
     assert max(peak_error(paths[0][name], paths[1][name]) for name in VARIABLES) < 2e-3
 
 
+def test_noise_moves_no_path():
+    """It enters a price only at a reset, and never causes one."""
+    quiet, noisy = (
+        mcnk.Model(block_of(replace(NARROW, noise=noise))).solve().irf("monetary", -0.01, 8)
+        for noise in (0, 0.004)
+    )
+    assert max(peak_error(noisy[name], quiet[name]) for name in VARIABLES) < 1e-9  # the solver's rounding
+
+
 @pytest.mark.parametrize("shape", [0.15, 1, 300])
 def test_the_gauss_rule_integrates_its_highest_power(shape):
     offers = Offers(shape, step=0.25)

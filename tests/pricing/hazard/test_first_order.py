@@ -169,7 +169,7 @@ def test_optimal_policy_nears_that_of_calvo_plus(policy):
     assert peak_error(found, expected) < 0.015  # as for the responses under a rule
 
 
-@pytest.mark.slow
+@pytest.mark.newer_dynare
 def test_dynare_gives_the_exported_block_s_responses(dynare, tmp_path):
     # Dynare adds 1e-14 to the shocks' variances, so they must not be small.
     model = model_of(FRANCE, "month").with_parameters(std_monetary=0.1, std_cost=0.1)
