@@ -6,15 +6,17 @@ tests/pricing/test_toy_firm.py has a whole one.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, NoReturn
 
 from mcnk.base.errors import InputError
 from mcnk.base.periods import length_in_years
 from mcnk.base.report import Printable, Report, Table
 from mcnk.equations.system import System
-from mcnk.linear.kernels import Kernels, Response, Transforms, discrete_time_kernels, step_response
 from mcnk.pricing.calvo import calvo_coefficients
 from mcnk.pricing.settings import SHARED_SETTINGS, Settings
+
+if TYPE_CHECKING:  # the kernels load SciPy, which reading a file or measuring quotes does not need
+    from mcnk.linear.kernels import Kernels, Response, Transforms
 
 THRESHOLD_MEANINGS = {
     "lower": "log price gap at which a firm pays to raise its price",
@@ -134,17 +136,21 @@ class PricingModel(Printable):
 
     # First order
 
-    def transforms(self) -> Transforms:
+    def transforms(self) -> "Transforms":
         """Return the first-order responses in continuous time."""
         raise NotImplementedError
 
-    def kernels(self, step: float) -> Kernels:
+    def kernels(self, step: float) -> "Kernels":
         """Return the first-order responses, for a period of ``step`` years."""
+        from mcnk.linear.kernels import discrete_time_kernels
+
         return discrete_time_kernels(self.transforms(), step)
 
-    def variance_response(self, step: float, steps: int) -> Response:
+    def variance_response(self, step: float, steps: int) -> "Response":
         """Return the response of the gaps' variance to each threshold, from ``variance`` and ``radius`` of the
         transforms."""
+        from mcnk.linear.kernels import step_response
+
         transforms = self.transforms()
         if not hasattr(transforms, "variance"):
             self.refuse("price dispersion", "Use a model in which dispersion costs no output.")
@@ -155,9 +161,11 @@ class PricingModel(Printable):
         """The steady mean gap, which the dispersion between sectors needs."""
         self.refuse("mean price gap, which price dispersion needs")
 
-    def dispersion_response(self, step: float, on_price_level: float = 0.0) -> Response:
+    def dispersion_response(self, step: float, on_price_level: float = 0.0) -> "Response":
         """Return the response to each threshold of log dispersion, which is elasticity/2 times the gaps' variance,
         plus ``on_price_level`` times that of the price level."""
+        from mcnk.linear.kernels import Response
+
         kernels = self.kernels(step)
         variance, price = self.variance_response(step, len(kernels)), kernels.price_response
         on_variance = self.settings.elasticity / 2
