@@ -9,8 +9,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-from uuid import uuid4
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from mcnk.base.arrays import checked_array
 from mcnk.base.errors import InputError, McnkError, collect_warnings, unknown_name_error, warn
 from mcnk.base.numbers import checked_number, spells_infinity
 from mcnk.base.periods import checked_period
-from mcnk.base.progress import progress_bar
+from mcnk.base.tasks import run_in_order
 from mcnk.blocks.choose import build_block, options_by_kind
 from mcnk.calibration.adjust import adjustable_names, adjusted_calibration
 from mcnk.calibration.fit import calibrate
@@ -130,20 +129,15 @@ def sweep(
     batches = [
         economy_points[start : start + batch_size] for start in range(0, len(economy_points), batch_size)
     ]
-    tasks = [_Task(kind, pricing, batch) for kind in kinds for pricing in pricing_points for batch in batches]
-    rows = _run_tasks(question, tasks, executor, show_progress=progress)
+    tasks = [
+        (question, kind, pricing, batch) for kind in kinds for pricing in pricing_points for batch in batches
+    ]
+    answers = run_in_order(_answer, tasks, executor, progress, "point", [len(task[-1]) for task in tasks])
+    rows = [row for answer in answers for row in answer]
     table = _results_table(rows, axes=list(axes), period=period, reports=reports)
     table.attrs["notes"] = question.ped_notes(pricing_points) if "ped" in kinds else []
     table.attrs["notes"] += calibration.firms.trend_notes
     return table
-
-
-class _Task(NamedTuple):
-    """Some ``points``, which set the economy's parameters, and the block that they share."""
-
-    kind: str
-    pricing: dict[str, float]
-    points: list[dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -261,34 +255,6 @@ def _is_in_economy(name: str, settable: Sequence[str], adjustable: Sequence[str]
 
 def _without_owner(point: Mapping[str, float]) -> dict[str, float]:
     return {name.rpartition(".")[2]: value for name, value in point.items()}
-
-
-def _run_tasks(
-    question: _Question, tasks: list[_Task], executor: Executor | None, show_progress: bool
-) -> list[dict[str, Any]]:
-    futures = []
-    if executor:
-        futures = [executor.submit(_answer_afresh, uuid4().hex, question, *task) for task in tasks]
-    point_count = sum(len(task.points) for task in tasks)
-    rows = []
-    try:
-        with progress_bar(show_progress, total=point_count, unit="point") as advance:
-            for position, task in enumerate(tasks):
-                rows += futures[position].result() if executor else _answer(question, *task)
-                advance(len(task.points))
-    finally:  # after an error or an interruption, leave no work waiting
-        for future in futures:
-            if not future.done():
-                future.cancel()
-    return rows
-
-
-def _answer_afresh(_unique_name: str, *arguments: Any) -> list[dict[str, Any]]:
-    """Call ``_answer``. The unused first argument makes each task differ from all earlier ones.
-
-    Dask names a task by its arguments, and would hand a later sweep the tasks that this one has released.
-    """
-    return _answer(*arguments)
 
 
 def _answer(
