@@ -30,6 +30,11 @@ def unit_of(units: float | str | None) -> float | None:
         ) from None
 
 
+def gap_unit(unit: float) -> float:
+    """Return one unit of the output gap as a fraction. Unlike that of inflation, it is never annualised."""
+    return 1.0 if unit > 0.1 else 0.01
+
+
 def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
     """Guess a host's unit as a fraction, 1 or 0.01. Return also the most that one std of a shock moves inflation."""
     rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]  # each block's inflation

@@ -17,6 +17,7 @@ from mcnk.economy.first_order.dynamics import Dynamics
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.units import likely_unit, with_units
 from mcnk.economy.models import cautions
+from mcnk.economy.models.floored import check_only_bound_is_floor, under_floor
 from mcnk.economy.models.innovations import checked_innovation, innovation_table, shock_position
 from mcnk.economy.models.outputs import Outputs
 from mcnk.economy.paths.bound_reach import BoundReach
@@ -218,16 +219,23 @@ class Simulator:
         passed = [tipping_points[side] for side in sorted(tipping_points)]
         return sizes, columns, self.table_attrs(shock=shock_label, notes=notes, tipping_points=passed)
 
-    def simulate(self, innovations: Array, burn_in: int) -> dict[str, Array]:
-        """Return the first-order paths after innovations by period and shock, unless they reach a bound."""
+    def simulate(
+        self, innovations: Array, burn_in: int, gap: str | None
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Return the first-order paths after innovations by period and shock, under any floor, and their attrs."""
         switches.check_draws(self.host.system, self.law, innovations)
-        if self.host.system.has_bounds:
-            self._bound_reach.check_draws(innovations)
-        path = self.law.propagate(innovations, periods=len(innovations), rows=self._outputs.traced_rows)
-        path = path[burn_in:] + 0.0  # adding zero turns -0 into 0
-        output_paths, pricing_paths = np.hsplit(path, [len(self.output_rows)])
+        rows = self._outputs.traced_rows
+        reached = self._bound_reach.periods_reached(innovations) if self.host.system.has_bounds else 0
+        if reached:
+            check_only_bound_is_floor(self.host, reached, len(innovations))
+            names = [self.host.system.variables[row] for row in rows]
+            path, facts = under_floor(self.host, self.unit, names, innovations, burn_in, gap)
+        else:
+            path, facts = self.law.propagate(innovations, len(innovations), rows)[burn_in:], {}
+        # Adding zero turns -0 into 0.
+        output_paths, pricing_paths = np.hsplit(path + 0.0, [len(self.output_rows)])
         cautions.judge_size(self.host, self.unit, pricing_paths, size=None)
-        return dict(zip(self.host.outputs, output_paths.T, strict=True))
+        return dict(zip(self.host.outputs, output_paths.T, strict=True)), self.table_attrs(**facts)
 
     def correlated_innovations(self, shock: str, size: float | None) -> Array:
         """Return one period of innovations: this one, and those that its correlations move with it."""

@@ -32,8 +32,8 @@ class Solution(Printable):
     first-order path then stands beside it, in a column that ends in ``_first_order``, and ``attrs`` gives any
     ``periods_at_bound``. Only the path that is joined to the steady state is given: past a tipping point, or in a
     spiral at a bound, NoAnswerError says which size is the largest. Moments and simulations are always first order,
-    and are refused if the shocks reach a bound. A first-order path that is too large for the firm's band warns, and
-    ``attrs["first_order_share"]`` is the share of its shocks up to which it holds.
+    and moments are refused if the shocks reach a bound. A first-order path that is too large for the firm's band
+    warns, and ``attrs["first_order_share"]`` is the share of its shocks up to which it holds.
 
     Examples
     --------
@@ -177,10 +177,21 @@ class Solution(Printable):
         table.attrs["units"] = dict.fromkeys(simulator.host.outputs, "share of the variance")
         return table
 
-    def simulate(self, periods: int, *, seed: int = 0, burn_in: int = 1000) -> "pd.DataFrame":
-        """Return a path drawn with normal innovations, after ``burn_in`` periods from the steady state.
+    def simulate(
+        self, periods: int, *, seed: int = 0, burn_in: int = 1000, gap: str | None = None
+    ) -> "pd.DataFrame":
+        """Return a first-order path drawn with normal innovations, after ``burn_in`` periods from the steady state.
 
-        It is first order, so draws that reach a bound are refused.
+        It keeps a ``floor`` under a rule, and refuses draws that reach any other bound. ``attrs`` then lists the
+        ``periods_at_bound``, and the ``periods_rescued``: those in which the rate goes lower, since no path exists
+        or the output ``gap`` would fall past 25%. That is by default the variable named most like output.
+
+        Examples
+        --------
+        >>> calvo = mcnk.pricing_block(mcnk.calibrate(mcnk.read_moments("us.yaml")), "calvo", "quarter")
+        >>> model = mcnk.Model(calvo, alpha=0.1, std_demand=0.01, floor=-0.005)
+        >>> print(round(model.solve().simulate(400)["interest_rate"].min(), 6))
+        -0.005
         """
         simulator = self._simulator
         burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
@@ -188,8 +199,8 @@ class Solution(Printable):
         generator = np.random.default_rng(checked_seed(seed))
         draws = generator.standard_normal((burn_in + periods, len(self.shocks)))
         innovations = draws * simulator.law.stds  # a row a period, and a column a shock
-        paths = simulator.simulate(innovations, burn_in)  # which drops the first burn_in periods
-        return data_frame(paths, index_name=self.block.period, attrs=simulator.table_attrs())
+        paths, attrs = simulator.simulate(innovations, burn_in, gap)
+        return data_frame(paths, index_name=self.block.period, attrs=attrs)
 
     def _paths_after(self, shock: str | Mapping[str, Iterable[float]], size: float | None) -> Paths:
         return self._simulator.irf(shock, size) if isinstance(shock, str) else self._simulator.scenario(shock)

@@ -24,7 +24,10 @@ _DRAWS = 10_000  # periods; a bound that none of them reaches is too rare to mov
 _PERIODS = (256, 2048, 16_384)  # over which a response is traced, until it has died out
 _FORECASTS = (0, 1, 2, 4, 8, 16, 32)  # periods ahead. A bound acts as soon as it is expected to hold
 _ROUNDING = 1e-12
-_ADVICE = "irf and scenario respect the bound, the latter with surprise=True for drawn innovations."
+ADVICE = (
+    "Take the bound out of the model, or use smaller shocks. irf and scenario respect every bound, and simulate a "
+    "floor that is given as floor=, under a rule."
+)
 
 
 class BoundReach:
@@ -58,11 +61,11 @@ class BoundReach:
             raise NoAnswerError(
                 f"a bound lies {nearest:.2g} standard deviations from the steady state, so the shocks reach it in "
                 f"about {100 * ndtr(-nearest):.2g}% of periods. First-order moments and losses leave it out, and need "
-                f"it to be {_FAR} away. Take the bound out of the model, or use smaller shocks. {_ADVICE}"
+                f"it to be {_FAR} away. {ADVICE}"
             )
 
-    def check_draws(self, innovations: Array) -> None:
-        """Refuse innovations, by period and shock, after which a bound holds or is expected to."""
+    def periods_reached(self, innovations: Array) -> int:
+        """Count the periods in which a bound holds or is expected to, after innovations by period and shock."""
         from scipy.signal import oaconvolve
 
         periods = len(innovations)
@@ -74,12 +77,7 @@ class BoundReach:
                     self.check_moments()  # which refuses: the gap wanders for longer than it was traced
                 moves += oaconvolve(draws[:, None], response[ahead : ahead + periods], axes=0)[:periods]
             is_reached |= (moves > self._distances).any(axis=1)
-        if is_reached.any():
-            raise NoAnswerError(
-                f"these draws reach a bound, or lead people to expect it, in {is_reached.sum():,} of {periods:,} "
-                "periods with the burn-in, and a first-order simulation would leave it out. Take the bound out of "
-                f"the model, or use smaller shocks. {_ADVICE}"
-            )
+        return int(is_reached.sum())
 
     @cached_property
     def _responses(self) -> list[Array]:

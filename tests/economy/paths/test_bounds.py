@@ -79,13 +79,14 @@ def test_moments_refuse_a_floor_within_reach_and_keep_one_beyond(french, policy)
     assert far.welfare_loss() == pytest.approx(free.welfare_loss(), rel=1e-9, abs=1e-20)
 
 
-def test_a_simulation_stands_exactly_if_its_draws_stay_above_the_floor(french):
+def test_a_simulation_meets_the_floor_exactly_if_its_draws_reach_it(french):
     free = calvo(french, **SHOCKS).simulate(300, burn_in=0)
     lowest = free["interest_rate"].min()
     above = calvo(french, floor=1.001 * lowest, **SHOCKS).simulate(300, burn_in=0)
     assert peak_error(above["output"], free["output"]) < 1e-12
-    with pytest.raises(mcnk.NoAnswerError, match="in 1 of 300 periods"):
-        calvo(french, floor=0.999 * lowest, **SHOCKS).simulate(300, burn_in=0)
+    below = calvo(french, floor=0.999 * lowest, **SHOCKS).simulate(300, burn_in=0)
+    assert below.attrs["periods_at_bound"] == [free["interest_rate"].argmin()]
+    assert below["interest_rate"].min() == pytest.approx(0.999 * lowest, rel=1e-12)
 
 
 def test_a_random_walk_reaches_any_floor_in_the_end(french):
