@@ -64,3 +64,5 @@ from .shocks.complementarity.kimball import kimball as kimball
 from .shocks.complementarity.response import complementarity_limits as complementarity_limits
 from .solvers.gensys import GensysResult as GensysResult
 from .solvers.gensys import gensys as gensys
+from .targets.compare import compare_targets as compare_targets
+from .targets.result import TargetComparison as TargetComparison

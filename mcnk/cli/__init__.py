@@ -22,6 +22,7 @@ from mcnk.cli import (
     shock,
     swap,
     sweep,
+    target,
 )
 from mcnk.cli.headings import CommandWithHeadings
 
@@ -55,6 +56,7 @@ for command in (
     moments.moments,
     estimate.estimate,
     history.history,
+    target.target,
     shock.shock,
 ):
     commands.add_command(CommandWithHeadings(command))

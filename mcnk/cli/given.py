@@ -15,6 +15,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("free", "id", "date", "sale_value", "variables", "beside"), lists.split_commas),
     "report": lambda text: lists.split_commas(text.lower()),
     "sizes": partial(lists.read_number_list, "--sizes", "a size"),
+    "targets": partial(lists.read_number_list, "--targets", "a target"),
+    "move": partial(lists.read_number_list, "--move", "a target"),
     "times": partial(lists.read_number_list, "--times", "a time"),
     "settings": partial(lists.read_named_numbers, "--set"),
     "noise": partial(lists.read_named_numbers, "--noise"),
@@ -101,6 +103,13 @@ class Options:
     block_only: bool = False
     osr: bool = False
     dynare_order: int | None = None
+    targets: list[float] | None = None
+    move: list[float] | None = None
+    natural_rate: float | None = None
+    floor_level: float | None = None
+    complementarity: float | None = None
+    gap: str | None = None
+    histories: int | None = None
     at: str | None = None
     measured: str | None = None
     observe: tuple[str, ...] = ()

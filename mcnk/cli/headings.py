@@ -11,7 +11,8 @@ _FLAGS_BY_HEADING = {
     "Sales and outliers": "--sale --sale-value --v-filter --min-change --max-change",
     "Measurement": "--weights --standardize --correct-kurtosis --probability --trend-inflation",
     "Sectors and regimes": "--sector --by-period --split-date --split-inflation",
-    "Firms": "--moments --parameters --model --solution --at-inflation --compare",
+    "Firms": "--moments --parameters --model --solution --at-inflation --complementarity --compare",
+    "Targets": "--targets --move --natural-rate --floor-level --gap --histories",
     "Pricing block": "--block --period --index --indices --order --tolerance --nodes",
     "Economy": "--economy --set --aggregator",
     "Your model": "--inflation --theta --equation --marginal-cost --match --force --units",
@@ -35,6 +36,7 @@ _HEADINGS_BY_COMMAND = {
     "irf": {"--encoding": "Shocks"},
     "moments": {"--period": "Data"},
     "shock": {"--horizon": "Firms"},
+    "target": {"--seed": "Targets", "--period": "Your model"},
     "swap": {"--period": "Your model", "--shock": "Output"},
 }
 _OTHER = "Other options"

@@ -8,6 +8,7 @@ from mcnk.plot.exact import accuracy, contributions, density
 from mcnk.plot.shocks import models, shock, sizes
 from mcnk.plot.style import save
 from mcnk.plot.sweeps import determinacy, sweep
+from mcnk.plot.target import targets
 
 __all__ = [
     "accuracy",
@@ -30,4 +31,5 @@ __all__ = [
     "sizes",
     "swap",
     "sweep",
+    "targets",
 ]

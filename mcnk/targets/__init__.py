@@ -1,0 +1,1 @@
+"""Inflation targets under a floor on the interest rate."""
