@@ -18,6 +18,7 @@ from benchmark_history import history, large_history
 from benchmark_names import finding_names
 from benchmark_policy import large_policy
 from benchmark_quotes import monthly_parquet_files, one_csv_file
+from benchmark_target import target
 from linked_economies import linked_economies
 from timing import Row, fastest, in_dynare, in_octave, peak_megabytes, processes
 
@@ -190,6 +191,7 @@ IN_ORDER = (
     estimation,
     history,
     large_history,
+    target,
     policy,
     large_policy,
     exact,
