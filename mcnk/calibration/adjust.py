@@ -9,7 +9,7 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage
 from mcnk.calibration.choice import model_for, targeted_keys
 from mcnk.calibration.fit import calibrate, refit
-from mcnk.calibration.inputs import with_values
+from mcnk.calibration.inputs import Moments, with_values
 from mcnk.calibration.result import AnyCalibration, Calibration, checked_calibration, require_one_sector
 from mcnk.calibration.sectors import for_each_sector
 
@@ -30,15 +30,13 @@ def adjusted_calibration(calibration: AnyCalibration, values: Mapping[str, float
     The order matters. First it is fitted again to any new moments and settings. Then the firms' own parameters
     are overwritten. Last, trend inflation is moved with the parameters held.
     """
-    changed_moments = set(values) & set(MOMENTS)
-    if changed_moments - {"free_share"}:  # only the free share can be common to several sectors
+    if (values.keys() & MOMENTS) - {"free_share"}:  # only the free share can be common to several sectors
         require_one_sector(calibration)
     old_sectors = checked_calibration(calibration).sectors
-    new_sectors = for_each_sector(old_sectors, lambda sector: _adjusted_sector(sector, dict(values)))
+    new_sectors = for_each_sector(old_sectors, lambda sector: _adjusted_sector(sector, values))
     calibration = calibration._with_sectors(new_sectors)
-    if "trend_inflation" in values:
-        inflation = Percentage(values["trend_inflation"])  # a plain float past 100% would be refused
-        calibration = at_chosen_inflation(calibration, inflation)
+    if "trend_inflation" in values:  # as a plain float, a rate past 100% would be refused
+        return at_chosen_inflation(calibration, Percentage(values["trend_inflation"]))
     return calibration
 
 
@@ -53,43 +51,32 @@ def at_chosen_inflation(calibration: AnyCalibration, inflation: float) -> AnyCal
 
 def at_same_inflation(fitted: Calibration, original: Calibration) -> Calibration:
     """Repeat on a new fit any ``at_inflation`` that was applied to the original."""
-    if original._inflation_was_changed:
-        return fitted.at_inflation(original.parameters.trend_inflation)
-    return fitted
+    was_moved = original._inflation_was_changed
+    return fitted.at_inflation(original.parameters.trend_inflation) if was_moved else fitted
 
 
-def _adjusted_sector(calibration: Calibration, values: dict[str, Any]) -> Calibration:
+def _adjusted_sector(calibration: Calibration, values: Mapping[str, Any]) -> Calibration:
     """Apply all values but trend inflation to one sector. With no moments to refit, settings are just replaced."""
-    _refuse_unfitted_moments(calibration, values)
-    kinds = _KINDS if calibration.targets else ()
-    moments_and_settings = {key: values[key] for key in (*MOMENTS, *kinds, *_SETTINGS) if key in values}
-    new_parameters = {
-        key: values[key] for key in values if key not in (*moments_and_settings, "trend_inflation")
-    }
-    if calibration.targets and moments_and_settings:
-        other_kind = {other: None for key, other in permutations(_KINDS) if key in values}
-        targets = with_values(calibration.targets, other_kind | moments_and_settings)
-        is_new_kind = any(key in values for key in _KINDS)
-        refitted = refit(calibration, targets, model_for(targets, None) if is_new_kind else None)
-        calibration = at_same_inflation(refitted, original=calibration)
-    elif set(moments_and_settings) & set(MOMENTS):
+    parameters = {key: value for key, value in values.items() if key != "trend_inflation"}
+    if calibration.targets:
+        _refuse_unfitted_moments(calibration.targets, calibration.parameters.model, values)
+        to_fit = {key: parameters.pop(key) for key in (*MOMENTS, *_KINDS, *_SETTINGS) if key in values}
+        if to_fit:
+            other_kind = {other: None for key, other in permutations(_KINDS) if key in values}
+            targets = with_values(calibration.targets, other_kind | to_fit)
+            refitted = refit(calibration, targets, model_for(targets, None) if other_kind else None)
+            calibration = at_same_inflation(refitted, original=calibration)
+    elif values.keys() & MOMENTS:
         raise InputError("changing a moment calibrates again, so it needs moments, not parameters.")
-    else:
-        new_parameters |= moments_and_settings  # only settings are left, and they are parameters too
-    return _with_parameters(calibration, new_parameters) if new_parameters else calibration
+    return _with_parameters(calibration, parameters) if parameters else calibration
 
 
-def _refuse_unfitted_moments(calibration: Calibration, values: dict[str, Any]) -> None:
-    """Refuse to change a moment that the fit ignores, since nothing would move."""
-    if calibration.targets is None:
-        return
-    model = calibration.parameters.model
-    fitted_keys = ["frequency", *targeted_keys(calibration.targets, model)]
-    # A fit to two regimes takes the free share as given, where other fits infer it from the kurtosis.
+def _refuse_unfitted_moments(targets: Moments, model: str, values: Mapping[str, Any]) -> None:
+    fitted_keys = ["frequency", *targeted_keys(targets, model)]
     if "second_regime" in fitted_keys:
         fitted_keys.append("second_frequency")
         # The free share counts unless Golosov-Lucas was asked for by name, which overrides it with 0.
-        if model != "golosov-lucas" or calibration.targets.free_share == 0:
+        if model != "golosov-lucas" or targets.free_share == 0:
             fitted_keys.append("free_share")
     for key in MOMENTS:
         if key in values and key not in fitted_keys:
@@ -101,7 +88,6 @@ def _with_parameters(calibration: Calibration, parameters: dict[str, Any]) -> Ca
     for key in parameters:
         if not hasattr(calibration.parameters, key):
             calibration.firms.refuse(key, "Start from moments, to fit one." if key in _KINDS else "")
-    recalibrated = calibrate(replace(calibration.parameters, **parameters))
-    if any(key not in _SETTINGS for key in parameters):
-        return recalibrated
-    return replace(recalibrated, sample_frequency=calibration.sample_frequency)
+    solved = calibrate(replace(calibration.parameters, **parameters))
+    changes_firms = parameters.keys() - _SETTINGS
+    return solved if changes_firms else replace(solved, sample_frequency=calibration.sample_frequency)

@@ -45,10 +45,8 @@ def firm_range(calibration: Calibration) -> "pd.DataFrame":
 
 def has_rivals(calibration: Calibration) -> bool:
     """Say whether it was fitted to moments that other firms fit too."""
-    targets = calibration.targets
-    if targets is None or calibration.parameters.model == "calvo":
-        return False
-    return bool(targets.kurtosis or targets.second_regime)
+    targets, model = calibration.targets, calibration.parameters.model
+    return bool(targets and model != "calvo" and (targets.kurtosis or targets.second_regime))
 
 
 def firms_that_fit(calibration: Calibration) -> list[Calibration]:
@@ -74,10 +72,8 @@ def firm_rows(fits: list[Calibration]) -> list[dict[str, Any]]:
         figures = {"slope": None, "impact": None}
         with contextlib.suppress(McnkError):
             figures = impact_and_slope(fit) or figures
-        sizes = {key: fit.firms.moments.get(key) for key in ("kurtosis", "mean_absolute")}
-        rows.append(
-            {"firm": label(fit), "chosen": fit is fits[0], "free_share": free_share(fit), **figures, **sizes}
-        )
+        row = {"firm": label(fit), "chosen": fit is fits[0], "free_share": free_share(fit), **figures}
+        rows.append(row | {key: fit.firms.moments.get(key) for key in ("kurtosis", "mean_absolute")})
     return rows
 
 
@@ -114,8 +110,7 @@ def _candidates(targets: Moments) -> Iterator[tuple[Moments, str]]:
     plain = with_values(targets, {"shape": math.inf, "products": None, "product_correlation": 0})
     yield plain, "calvo-plus"
     if plain.second_regime:
-        for shape in _REGIME_SHAPES:
-            yield replace(plain, shape=shape, free_share=0), RANDOM
+        yield from ((replace(plain, shape=shape, free_share=0), RANDOM) for shape in _REGIME_SHAPES)
         return
     yield replace(plain, shape=1), RANDOM
     if lowest := fit_lowest_shape(plain):  # with no kurtosis to fit, no change is free

@@ -1,7 +1,7 @@
 """Calibrate any kind of firm to the moments of price changes."""
 
 import math
-from typing import Any, TypeVar, overload
+from typing import Any, overload
 
 from mcnk.base.errors import InputError, NoAnswerError, UnreachableMomentsError, unknown_name_error, warn
 from mcnk.base.numbers import checked_integer
@@ -9,21 +9,15 @@ from mcnk.base.report import per_cent
 from mcnk.calibration import search
 from mcnk.calibration.choice import MANY, RANDOM, given_shape, model_for, targeted_keys, warn_of_ignored_keys
 from mcnk.calibration.inputs import Moments, moments_by_name, refuse_several_changes_a_period, size_key
-from mcnk.calibration.regime_fit import fit_regimes
+from mcnk.calibration.regimes import CalvoPlusRegimes
 from mcnk.calibration.result import MODEL_TITLES, AnyCalibration, Calibration, SectorCalibration
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.parameters import Parameters
-from mcnk.pricing.calvo_plus.steady_state import (
-    SteadyState,
-    process_and_distribution,
-    state_on_band,
-    steady_state,
-)
-from mcnk.pricing.model import FirmParameters, PricingModel
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution, state_on_band
+from mcnk.pricing.model import FirmParameters
 from mcnk.pricing.settings import settings_of
 
-State = TypeVar("State", bound=PricingModel)
 _FIT_TOLERANCE = 1e-7  # the relative error allowed in each moment
 _CALVO_IN_EFFECT = 0.995  # the share of free price changes
 
@@ -78,14 +72,9 @@ def calibrate(
         result: AnyCalibration = SectorCalibration(sectors, source.weights, source.name)
     else:
         result = _calibrate_sector(source, model, solution)
-    if solution == 2 and not _has_second_solution(result):
+    if solution == 2 and not any(sector.alternatives for sector in result.sectors.values()):
         raise InputError("solution is 2, but there is only one parameter set. Leave it out.")
     return result
-
-
-def _has_second_solution(calibration: AnyCalibration) -> bool:
-    sectors = calibration.sectors
-    return any(sector.alternatives for sector in sectors.values())
 
 
 def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solution: int) -> Calibration:
@@ -103,8 +92,7 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
     model = model_for(source, model)
     warn_of_ignored_keys(source, model)
     states = _fit_states(source, model)
-    # The largest zeta comes first. A sector with a single fit keeps it, even if solution is 2.
-    chosen = states.pop(min(solution, len(states)) - 1)
+    chosen = states.pop(min(solution, len(states)) - 1)  # a sector with a single fit keeps it
     alternatives = tuple(state.parameters for state in states)
     if alternatives:
         other_solution = 2 if solution == 1 else 1
@@ -121,65 +109,42 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
             "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
             "fit that response."
         )
-    return Calibration(
-        chosen,
-        targets=source,
-        alternatives=alternatives,
-        sample_frequency=chosen.frequency,
-        _which_of_two=solution if alternatives else None,
-    )
+    which = solution if alternatives else None
+    return Calibration(chosen, source, alternatives, chosen.frequency, _which_of_two=which)
 
 
 def refit(calibration: Calibration, moments: Moments, model: str | None = None) -> Calibration:
-    """Fit this ``model``, or else the same, to nearby moments. If two parameter sets fit, keep to the larger or
-    smaller zeta as before."""
+    """Fit this ``model``, or else the same, to nearby moments. Of two solutions, keep to the same as before."""
     state: Any = None if model else _fit_nearby(calibration, moments)
     if state is None:
         old_model = calibration.parameters.model
         if calibration.targets and calibration.targets.free_share == 0 and old_model == "golosov-lucas":
-            # It was Golosov-Lucas only through a free share of 0, which may have changed.
-            old_model = "calvo-plus"
+            old_model = "calvo-plus"  # it was Golosov-Lucas only through a free share, which may have changed
         is_near = old_model == RANDOM and not calibration._inflation_was_changed
         states = _fit_states(moments, model or old_model, near=calibration.steady_state if is_near else None)
         state = states[-1] if calibration._which_of_two == 2 else states[0]
-    return Calibration(
-        state,
-        targets=moments,
-        alternatives=(),
-        sample_frequency=state.frequency,
-        _which_of_two=calibration._which_of_two,
-    )
+    return Calibration(state, moments, (), state.frequency, _which_of_two=calibration._which_of_two)
 
 
 def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | None:
     """Fit a kurtosis by Newton's method from the old band. Return None if that fails, or for any other kind of fit."""
-    state = calibration.steady_state
-    if calibration.parameters.model != "calvo-plus" or moments.second_regime:
-        return None
-    if not ((moments.std or moments.mean_absolute) and moments.kurtosis):
+    if calibration.parameters.model != "calvo-plus" or moments.second_regime or not moments.kurtosis:
         return None
     if calibration._which_of_two and not calibration.alternatives:
         return None  # after a refit the other solution is not known, so a crossing to it would go unseen
-    old_process, old_distribution = process_and_distribution(state)
+    old, distribution = process_and_distribution(calibration.steady_state)
     size, setting = _size_and_setting(moments)
-    old_size = setting.size(old_process, old_distribution)
+    frequency, old_size = distribution.frequency, setting.size(old, distribution)
     # The search takes the frequency and the size as 1, and inflation as positive, so the lower barrier is the further.
-    guess = Process(
-        zeta=old_process.zeta / state.frequency,
-        nu=old_process.nu / (state.frequency * old_size**2),
-        inflation=setting.drift,
-        below=max(old_process.below, old_process.above) / old_size,
-        above=min(old_process.below, old_process.above) / old_size,
-    )
+    above, below = sorted([old.below / old_size, old.above / old_size])
+    guess = Process(old.zeta / frequency, old.nu / (frequency * old_size**2), setting.drift, below, above)
     process = search.newton(guess, setting, moments.kurtosis)
     if process is None:
         return None
     for other in calibration.alternatives:
-        other_zeta = other.zeta / state.frequency
-        if abs(process.zeta - other_zeta) <= abs(process.zeta - guess.zeta):
+        if abs(process.zeta - other.zeta / frequency) <= abs(process.zeta - guess.zeta):
             return None  # it has crossed to the other solution
-    new_state = _state_in_data_units(process, moments, size)
-    return _checked_fit(new_state, moments, "calvo-plus")
+    return _checked_fit(_state_in_data_units(process, moments, size), moments, "calvo-plus")
 
 
 def _size_and_setting(moments: Moments) -> tuple[float, search.Setting]:
@@ -204,96 +169,74 @@ def _fit_states(moments: Moments, model: str, near: Any = None) -> list[Any]:
 
     ``near`` is a fit of random menu costs to nearby moments.
     """
-    if model == MANY:
+    shape, free_share = given_shape(moments), moments_by_name(moments).get("free_share", 0.0)
+    states: list[Any]
+    if model == "calvo":
+        states = [
+            Parameters(moments.yearly_frequency, nu=None, menu_cost=None, **settings_of(moments)).solve()
+        ]
+    elif model == MANY:
         from mcnk.calibration.product_fit import fit_products
 
-        return [_checked_fit(fit_products(moments), moments, model)]
-    if model == RANDOM:
-        return [_checked_fit(state, moments, model) for state in _fit_random_menu_costs(moments, near)]
-    return _fit_calvo_plus(moments, model)
+        states = [fit_products(moments)]
+    elif model == RANDOM:
+        from mcnk.calibration.hazard_fit import SizeSearch
+        from mcnk.calibration.hazard_regimes import HazardRegimes
+
+        if shape is None:
+            states = [SizeSearch(moments).fit_shape(near)]
+        elif moments.second_regime:
+            states = [HazardRegimes(moments).fit(shape, free_share, near)]
+        else:
+            _size_and_setting(moments)  # which refuses a mean absolute change below the mean
+            states = SizeSearch(moments).fit_at_shape(shape, near)
+    elif moments.second_regime:
+        states = [CalvoPlusRegimes(moments).fit(free_share if model == "calvo-plus" else 0.0)]
+    else:
+        states = _fit_band(moments, moments.kurtosis if model == "calvo-plus" else None)
+    return [_checked_fit(state, moments, model) for state in states]
 
 
-def _fit_random_menu_costs(moments: Moments, near: Any) -> list[Any]:
-    from mcnk.calibration.hazard_fit import fit_at_shape, fit_shape
-    from mcnk.calibration.hazard_regimes import fit_regimes_at_shape
-
-    shape = given_shape(moments)
-    if shape is None:
-        return [fit_shape(moments, near)]
-    if moments.second_regime:
-        return [fit_regimes_at_shape(moments, shape, moments_by_name(moments)["free_share"], near)]
-    _size_and_setting(moments)  # which refuses a mean absolute change below the mean
-    return fit_at_shape(moments, shape, near)
-
-
-def _fit_calvo_plus(moments: Moments, model: str) -> list[SteadyState]:
-    if model != "calvo" and moments.second_regime:
-        free_share = moments_by_name(moments)["free_share"] if model == "calvo-plus" else 0.0
-        state = fit_regimes(moments, free_share)
-        return [_checked_fit(state, moments, model)]
-    if model == "calvo" or not (moments.std or moments.mean_absolute):
-        calvo = Parameters(zeta=moments.yearly_frequency, nu=None, menu_cost=None, **settings_of(moments))
-        return [steady_state(calvo)]
+def _fit_band(moments: Moments, kurtosis: float | None) -> list[SteadyState]:
+    """Fit Calvo-plus to the size of price changes and a kurtosis or, with none, Golosov-Lucas."""
     size, setting = _size_and_setting(moments)
-    kurtosis = moments.kurtosis
     if setting.drift > search.MAX_DRIFT:
         raise NoAnswerError(
             f"the mean price change, trend_inflation / frequency, is {setting.drift:.3g} times the std, and mcnk "
             f"fits up to {search.MAX_DRIFT:g} times. Check the units of all three."
         )
-    if model == "golosov-lucas" or kurtosis is None:
-        processes = [search.golosov_lucas(setting)]
-    else:
-        processes = search.calvo_plus(setting, kurtosis)
-        if not processes:
-            lowest, highest = search.reachable_kurtosis(setting)
-            raise _unreachable_kurtosis_error(moments, kurtosis, lowest, highest)
-    return [
-        _checked_fit(_state_in_data_units(process, moments, size), moments, model) for process in processes
-    ]
+    if kurtosis is None:
+        return [_state_in_data_units(search.golosov_lucas(setting), moments, size)]
+    if processes := search.calvo_plus(setting, kurtosis):
+        return [_state_in_data_units(process, moments, size) for process in processes]
 
-
-def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> SteadyState:
-    """Return the steady state in years, with the menu cost that makes its band optimal. Deflation mirrors it."""
-    frequency = moments.yearly_frequency
-    inflation = moments.trend_inflation or 0.0
-    below, above = normalised.below, normalised.above
-    if inflation < 0:
-        below, above = above, below
-    zeta = normalised.zeta * frequency
-    nu = normalised.nu * frequency * size**2
-    process = Process(zeta, nu, inflation, below * size, above * size)
-    return state_on_band(process, moments)
-
-
-def _checked_fit(state: State, moments: Moments, model: str) -> State:
-    targets = {"frequency": moments.yearly_frequency}
-    for key in targeted_keys(moments, model):
-        if key != "second_regime":  # fit_regimes has checked that one
-            targets[key] = getattr(moments, key)
-    for key, target in targets.items():
-        if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:  # "not <" refuses NaN too
-            raise NoAnswerError(f"the fit did not converge: {key} is {getattr(state, key)}, not {target}.")
-    return state
-
-
-def _unreachable_kurtosis_error(
-    moments: Moments, kurtosis: float, lowest: float, highest: float
-) -> UnreachableMomentsError:
-    # It lies outside the range, so this means above the highest.
-    if kurtosis > lowest:
+    lowest, highest = search.reachable_kurtosis(setting)
+    advice = "Check that it is raw and not excess kurtosis, or fit the golosov-lucas model, which ignores it."
+    if kurtosis > lowest:  # and so above the highest
         advice = (
-            "Outliers and the pooling of unlike goods raise measured kurtosis, and removing sales can move it "
-            "either way. `mcnk moments` says what each filter gives on your quotes. The golosov-lucas model "
-            "ignores kurtosis."
+            "Outliers and the pooling of unlike goods raise measured kurtosis, and removing sales can move it either "
+            "way. `mcnk moments` says what each filter gives on your quotes. The golosov-lucas model ignores kurtosis."
         )
-    else:
-        advice = (
-            "Check that it is raw and not excess kurtosis, or fit the golosov-lucas model, which ignores it."
-        )
-    return UnreachableMomentsError(
+    raise UnreachableMomentsError(
         f"no Calvo-plus model has a kurtosis of {kurtosis:g} with this frequency and {size_key(moments)} at "
         f"{per_cent(moments.trend_inflation or 0)} trend inflation. The reachable range is "
         f"{lowest:.4g} to {highest:.4g}. {advice}",
         reachable=(lowest, highest),
     )
+
+
+def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> SteadyState:
+    """Return the steady state in years, with the menu cost that makes its band optimal."""
+    frequency, inflation = moments.yearly_frequency, moments.trend_inflation or 0.0
+    zeta, nu, _, below, above = search.with_sign_of(inflation, normalised)
+    process = Process(zeta * frequency, nu * frequency * size**2, inflation, below * size, above * size)
+    return state_on_band(process, moments)
+
+
+def _checked_fit(state: Any, moments: Moments, model: str) -> Any:
+    keys = [key for key in targeted_keys(moments, model) if key != "second_regime"]  # its fit has checked it
+    targets = {"frequency": moments.yearly_frequency} | {key: getattr(moments, key) for key in keys}
+    for key, target in targets.items():
+        if not abs(getattr(state, key) / target - 1) < _FIT_TOLERANCE:  # "not <" refuses NaN too
+            raise NoAnswerError(f"the fit did not converge: {key} is {getattr(state, key)}, not {target}.")
+    return state

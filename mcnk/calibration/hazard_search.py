@@ -5,23 +5,21 @@ A ``Point`` names a firm in coordinates where the moments are close to linear, a
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import root
 
-from mcnk.base.arrays import Array
 from mcnk.base.errors import McnkError, NoAnswerError
 from mcnk.calibration.inputs import Moments
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.hazard.steady_state import HazardSteadyState
 from mcnk.pricing.settings import loss_curvature, settings_of
+from mcnk.solvers.roots import zero_near
 
 TOLERANCE = 2e-8  # in the log of each moment
-_OFFSET = 10.0  # added to the unknowns, since the solver's steps are relative and a log may be near 0
+SCALES = ("shocks", "cost")
 _LOGS = ("rarity", "shape")  # searched in logs, to stay positive
 _MOST_SOLUTIONS = 45
 
@@ -55,32 +53,30 @@ class Search:
         point = Point(rarity, firm.shape, shocks=math.log(firm.nu / self._nu_guess))
         return point._replace(cost=math.log(firm.menu_cost / self._menu_cost_guess(point)))
 
-    def errors_in(self, targets: Mapping[str, float]) -> Errors:
+    def errors_in(self, *keys: str) -> Errors:
         """Return the function that gives a firm's log error in each of these moments."""
-        return lambda state: [math.log(getattr(state, key) / value) for key, value in targets.items()]
+        return lambda state: [math.log(getattr(state, key) / getattr(self.moments, key)) for key in keys]
 
     def solve(self, start: Point, free: Sequence[str], errors: Errors) -> Point | None:
         """Move the ``free`` coordinates until the frequency is met and the ``errors`` vanish. None if that fails."""
-        in_logs = np.array([name in _LOGS for name in free])
+        in_logs = [name in _LOGS for name in free]
         found: list[Point] = []
 
-        def residuals(unknowns: Array) -> Array:
+        def residuals(*unknowns: float) -> list[float]:
             if not found:
                 with contextlib.suppress(McnkError, ArithmeticError, ValueError):
-                    moved = unknowns - _OFFSET
-                    values = np.where(in_logs, np.exp(moved.clip(max=50)), moved)
+                    values = np.where(in_logs, np.exp(np.minimum(unknowns, 50)), unknowns)
                     point = start._replace(**dict(zip(free, values.tolist(), strict=True)))
                     state = self.state(point)
-                    result = np.array([paid_error(state, self.frequency), *errors(state)])
-                    if not abs(result).max() < TOLERANCE:
+                    result = [paid_error(state, self.frequency), *errors(state)]
+                    if not all(abs(error) < TOLERANCE for error in result):
                         return result
                     found.append(point)
             # Zeros stop the solver at once. Where there is no firm, large errors send it back.
-            return np.full(len(free), 0.0 if found else 30.0)
+            return [0.0 if found else 30.0] * len(free)
 
         first = [math.log(getattr(start, name)) if name in _LOGS else getattr(start, name) for name in free]
-        options = {"xtol": 1e-13, "eps": 1e-11, "factor": 0.05, "maxfev": _MOST_SOLUTIONS}
-        root(residuals, np.add(first, _OFFSET), options=options)
+        zero_near(first, residuals, xtol=1e-13, eps=1e-11, factor=0.05, maxfev=_MOST_SOLUTIONS)
         return found[0] if found else None
 
     def solved(self, start: Point, free: Sequence[str], errors: Errors) -> Point:
@@ -117,7 +113,3 @@ def paid_error(state: HazardSteadyState, frequency: float) -> float:
     """Return the log of the paid price changes over those that this frequency needs."""
     zeta = state.parameters.zeta
     return math.log((state.frequency - zeta) / (frequency - zeta))
-
-
-def at_inflation(state: HazardSteadyState, inflation: float) -> HazardSteadyState:
-    return replace(state.parameters, trend_inflation=inflation).solve(start=state)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.base.numbers import Percentage, checked_in_range, spells_infinity
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
-from mcnk.calibration.sampling_error import checked_errors
+from mcnk.calibration.sampling_error import checked_correlations, checked_errors
 from mcnk.pricing.hazard.parameters import MAX_SHAPE, MIN_SHAPE
 from mcnk.pricing.settings import checked_inflation, checked_product_count, checked_settings
 
@@ -87,12 +87,9 @@ class Moments:
     shape: float | str | None = None
 
     def __post_init__(self) -> None:
-        per = checked_period(self.frequency_per, "frequency_per")
-        checked: dict[str, Any] = {
-            "frequency_per": per,
-            "frequency": _checked_frequency(self.frequency, per),
-            "name": str(self.name),
-        }
+        checked = vars(self)  # which takes values though the class is frozen
+        checked["frequency_per"] = checked_period(self.frequency_per, "frequency_per")
+        checked.update(frequency=_checked_frequency(self.frequency, self.frequency_per), name=str(self.name))
         size_keys = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]
         for key in size_keys:
             advice = "Check its units: it is a fraction, so write 7.59% as 0.0759 or with the per cent sign."
@@ -106,23 +103,28 @@ class Moments:
         checked["product_correlation"] = checked_in_range(
             "product_correlation", self.product_correlation, -1, 1
         )
-        if checked["product_correlation"] and self.products is None:
+        if self.product_correlation and self.products is None:
             raise InputError("product_correlation is given without products.")
         checked["shape"] = _checked_shape(self.shape)
-        if checked["products"] and checked["shape"] not in (None, math.inf):
+        if self.products and self.shape not in (None, math.inf):
             raise InputError("both shape and products are given, and they select different firms. Keep one.")
         if self.kurtosis is not None:
             advice = "It is raw kurtosis (3 for a normal); add 3 to an excess kurtosis."
             checked["kurtosis"] = checked_in_range("kurtosis", self.kurtosis, 1, 1e30, advice)
             if not size_keys:
                 raise InputError("kurtosis is given without std. Give both, or only the frequency for Calvo.")
-        # Each step reads the one before.
-        vars(self).update(checked | checked_settings(self))
-        vars(self).update(_checked_regime(self))
-        errors_and_correlations = checked_errors(
-            moments_by_name(self), self.standard_errors, self.correlations
-        )
-        vars(self).update(errors_and_correlations)
+        checked |= checked_settings(self)
+        if self.second_regime is not None:
+            checked["second_regime"] = _checked_regime(self)
+        if self.free_share is not None:
+            if self.second_regime is None:
+                raise InputError(
+                    "free_share is given without second_regime. Without one, the kurtosis sets that share."
+                )
+            advice = "It is the share of price changes that pay no menu cost."
+            checked["free_share"] = checked_in_range("free_share", self.free_share, 0, MAX_FREE_SHARE, advice)
+        checked["standard_errors"] = checked_errors(self.standard_errors, moments_by_name(self))
+        checked["correlations"] = checked_correlations(self.correlations, list(self.standard_errors))
 
     @property
     def yearly_frequency(self) -> float:
@@ -137,10 +139,8 @@ def size_key(moments: Moments) -> str:
 
 def moments_by_name(moments: Moments) -> dict[str, float]:
     """Return the figures that can have a standard error, by names such as ``std`` or ``second_frequency``."""
-    values = {
-        key: getattr(moments, key)
-        for key in ("frequency", "std", "mean_absolute", "kurtosis", "trend_inflation")
-    }
+    keys = ("frequency", "std", "mean_absolute", "kurtosis", "trend_inflation")
+    values = {key: getattr(moments, key) for key in keys}
     if moments.second_regime:
         values |= {f"second_{key}": value for key, value in moments.second_regime._asdict().items()}
         values["free_share"] = DEFAULT_FREE_SHARE if moments.free_share is None else moments.free_share
@@ -149,17 +149,11 @@ def moments_by_name(moments: Moments) -> dict[str, float]:
 
 def with_values(moments: Moments, values: Mapping[str, Any]) -> Moments:
     """Return the moments with some replaced, by the names of ``moments_by_name``, and no standard errors."""
-    changes: dict[str, Any] = {}
-    regime_changes = {}
-    for key, value in values.items():
-        if key.endswith("trend_inflation"):
-            value = Percentage(value)  # its unit is beyond doubt, even past 100%
-        if key.startswith("second_"):
-            regime_changes[key.removeprefix("second_")] = value
-        else:
-            changes[key] = value
-    if regime_changes:
-        changes["second_regime"] = moments.second_regime._replace(**regime_changes)
+    changes = dict(values)
+    for key in changes.keys() & {"trend_inflation", "second_trend_inflation"}:
+        changes[key] = Percentage(changes[key])  # its unit is beyond doubt, even past 100%
+    if regime := {key: changes.pop(f"second_{key}") for key in Regime._fields if f"second_{key}" in values}:
+        changes["second_regime"] = moments.second_regime._replace(**regime)
     return replace(moments, **changes, standard_errors={}, correlations={})
 
 
@@ -173,15 +167,8 @@ def _checked_shape(value: object) -> float | str | None:
     return checked_in_range("shape", value, MIN_SHAPE, MAX_SHAPE, "Or write inf for Calvo-plus, or fit.")
 
 
-def _checked_regime(moments: Moments) -> dict[str, Any]:
-    """Return the checked ``second_regime``, as a ``Regime``, and ``free_share``; or {} with no second regime."""
+def _checked_regime(moments: Moments) -> Regime:
     given = moments.second_regime
-    if given is None:
-        if moments.free_share is not None:
-            raise InputError(
-                "free_share is given without second_regime. Without one, the kurtosis sets that share."
-            )
-        return {}
     table = given._asdict() if isinstance(given, Regime) else given
     if not isinstance(table, Mapping) or set(table) != set(Regime._fields):
         raise InputError(
@@ -189,20 +176,13 @@ def _checked_regime(moments: Moments) -> dict[str, Any]:
             "{trend_inflation: 10%, frequency: 0.15}."
         )
     with errors_located_at("second_regime"):
-        regime = Regime(
-            trend_inflation=checked_inflation(table["trend_inflation"]),
-            frequency=_checked_frequency(table["frequency"], moments.frequency_per),
-        )
-    first_inflation = moments.trend_inflation or 0
-    if abs(abs(regime.trend_inflation) - abs(first_inflation)) < 1e-6:
+        inflation = checked_inflation(table["trend_inflation"])
+        frequency = _checked_frequency(table["frequency"], moments.frequency_per)
+    if abs(abs(inflation) - abs(moments.trend_inflation or 0)) < 1e-6:
         raise InputError(
             "the two regimes' inflation is equally far from zero, so the model gives them one frequency."
         )
-    share = moments.free_share
-    if share is not None:
-        advice = "It is the share of price changes that pay no menu cost."
-        share = checked_in_range("free_share", share, 0, MAX_FREE_SHARE, advice)
-    return {"second_regime": regime, "free_share": share}
+    return Regime(inflation, frequency)
 
 
 def _checked_frequency(value: object, per: str) -> float:

@@ -17,12 +17,9 @@ def fit_products(moments: Moments) -> ManyProductsSteadyState:
         )
     products, frequency = moments.products or _products_for(moments.kurtosis or 0), moments.yearly_frequency
     std = moments.std
-    if std is None:
-        std = (
-            0.1
-            * (moments.mean_absolute or 0)
-            / MultiProductModel(products, frequency, 0.1).mean_absolute_change
-        )
+    if std is None:  # the two sizes are in proportion
+        at_tenth = MultiProductModel(products, frequency, 0.1).mean_absolute_change
+        std = 0.1 * (moments.mean_absolute or 0) / at_tenth
     state = fit_many_products(products, frequency, std, moments).solve()
     if moments.kurtosis and abs(state.kurtosis / moments.kurtosis - 1) > 1e-3:  # more than a file's rounding
         warn(

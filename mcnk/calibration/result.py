@@ -25,6 +25,17 @@ _SETTING_MEANINGS = {
     "elasticity": "of demand",
     "complementarity": "weight of the aggregate price in the firm's target",
 }
+_MOMENT_MEANINGS = {
+    "frequency": "price changes per product a year",
+    "std": "of log price changes",
+    "kurtosis": "raw: 3 for a normal",
+    "mean": "log price change",
+    "mean_absolute": "log price change",
+}
+_LOSS_MEANINGS = {
+    "dispersion": "from prices that are off their targets",
+    "menu_costs": "spent on changing prices",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,8 +67,7 @@ class Calibration(Printable):
     alternatives: tuple[Any, ...]
     sample_frequency: float
     _inflation_was_changed: bool = False  # by at_inflation
-    # The solution chosen, if two fitted the first moments. Refits keep to it.
-    _which_of_two: int | None = None
+    _which_of_two: int | None = None  # the solution chosen, if two fitted the first moments
 
     @property
     def parameters(self) -> Any:
@@ -96,12 +106,9 @@ class Calibration(Printable):
         The steady state is solved again, holding the firms' parameters.
         """
         rate = checked_inflation(trend_inflation, "the new trend inflation")
-        return replace(
-            self,
-            _inflation_was_changed=True,
-            steady_state=replace(self.parameters, trend_inflation=rate).solve(),
-            alternatives=tuple(replace(other, trend_inflation=rate) for other in self.alternatives),
-        )
+        state = replace(self.parameters, trend_inflation=rate).solve()
+        others = tuple(replace(other, trend_inflation=rate) for other in self.alternatives)
+        return replace(self, steady_state=state, alternatives=others, _inflation_was_changed=True)
 
     def _report(self) -> Report:
         tables = [self._parameter_table(), self._moment_table(), *self.firms._report().parts]
@@ -111,33 +118,22 @@ class Calibration(Printable):
         fits = (self.parameters, *self.alternatives)
         meanings = {**self.parameters.meanings, **_SETTING_MEANINGS}
         rows = [(key, *(getattr(fit, key) for fit in fits), meaning) for key, meaning in meanings.items()]
-        other_columns = ["also fits"] * len(self.alternatives)
-        return Table(("parameter", "value", *other_columns, ""), rows)
+        return Table(("parameter", "value", *["also fits"] * len(self.alternatives), ""), rows)
 
     def _moment_table(self) -> Table:
-        state, targets = self.steady_state, self.targets
-        data = {}
-        if targets:
-            # The targets' own frequency may be per month, say, and the model's is per year.
-            data = moments_by_name(targets) | {"frequency": targets.yearly_frequency}
-        second_regime = targets.second_regime if targets else None
-        meanings = {
-            "frequency": "price changes per product a year",
-            "std": "of log price changes",
-            "kurtosis": "raw: 3 for a normal; not fitted" if second_regime else "raw: 3 for a normal",
-            "mean": "log price change",
-            "mean_absolute": "log price change",
-        }
-        rows = [(key, value, data.get(key), meanings.get(key, "")) for key, value in state.moments.items()]
-        if targets and second_regime:
-            in_model = self.at_inflation(second_regime.trend_inflation).steady_state.frequency
-            in_data = second_regime.frequency * targets.yearly_frequency / targets.frequency  # made yearly
-            meaning = f"the same at {per_cent(second_regime.trend_inflation)} inflation"
-            rows.insert(1, ("second frequency", in_model, in_data, meaning))  # under the frequency
-        data_label = "data"
-        if targets and self._inflation_was_changed:
-            data_label = f"data at {per_cent(targets.trend_inflation or 0)}"
-        return Table(("moment", "model", data_label, ""), rows)
+        targets, meanings = self.targets, dict(_MOMENT_MEANINGS)
+        data = moments_by_name(targets) | {"frequency": targets.yearly_frequency} if targets else {}
+        figures = list(self.firms.moments.items())
+        if targets and (regime := targets.second_regime):
+            figures.insert(1, ("second frequency", self.at_inflation(regime.trend_inflation).firms.frequency))
+            data["second frequency"] = regime.frequency * targets.yearly_frequency / targets.frequency
+            meanings["second frequency"] = f"the same at {per_cent(regime.trend_inflation)} inflation"
+            meanings["kurtosis"] += "; not fitted"
+        rows = [(key, value, data.get(key), meanings.get(key, "")) for key, value in figures]
+        label = (
+            f"data at {per_cent(data['trend_inflation'])}" if data and self._inflation_was_changed else "data"
+        )
+        return Table(("moment", "model", label, ""), rows)
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,9 +162,8 @@ class SectorCalibration(Printable):
     @property
     def parameters(self) -> Sectors[Any]:
         """Every sector's parameters."""
-        return Sectors(
-            {name: sector.parameters for name, sector in self.sectors.items()}, self.weights, self.name
-        )
+        members = {name: sector.parameters for name, sector in self.sectors.items()}
+        return Sectors(members, self.weights, self.name)
 
     @property
     def trend_inflation(self) -> float:
@@ -201,8 +196,7 @@ class SectorCalibration(Printable):
         def moved(sector: Calibration) -> Calibration:
             # Rounding drops the mean's floating-point error, so that a sector at the mean has a distance of 0.
             distance = round(sector.parameters.trend_inflation - old_mean, 15)
-            # As a Percentage, a rate past 100% is not refused.
-            return sector.at_inflation(Percentage(new_mean + distance))
+            return sector.at_inflation(Percentage(new_mean + distance))  # which may pass 100%
 
         return replace(self, sectors=for_each_sector(self.sectors, moved))
 
@@ -229,19 +223,13 @@ def as_calvo(calibration: AnyCalibration) -> PricingModel:
 
 def _loss_table(firms: PricingModel) -> Table:
     loss = firms.pricing_loss
-    meanings = {
-        "dispersion": "from prices that are off their targets",
-        "menu_costs": "spent on changing prices",
-    }
-    return Table(
-        ("pricing loss", "share of output", ""), [(key, loss[key], text) for key, text in meanings.items()]
-    )
+    rows = [(key, loss[key], meaning) for key, meaning in _LOSS_MEANINGS.items()]
+    return Table(("pricing loss", "share of output", ""), rows)
 
 
 def check_complementarity(calibration: AnyCalibration) -> None:
-    """Refuse a complementarity under which cost would not raise prices."""
+    """Refuse one at which cost, whose weight in a firm's target is 1 - complementarity, would not raise prices."""
     complementarity = checked_calibration(calibration).firms.settings.complementarity
-    # Cost has the weight 1 - complementarity in a firm's target.
     if complementarity > 0.9999:
         raise InputError(
             f"complementarity is {complementarity:g}; a Phillips curve needs it below 1, and at most 0.9999."
@@ -249,7 +237,6 @@ def check_complementarity(calibration: AnyCalibration) -> None:
 
 
 def require_one_sector(calibration: object) -> Calibration:
-    """Refuse anything but the calibration of a single sector."""
     checked = checked_calibration(calibration)
     if isinstance(checked, SectorCalibration):
         raise InputError(f"this is defined for one sector, and the calibration has {len(checked.sectors)}.")

@@ -10,21 +10,20 @@ from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.base.numbers import checked_in_range
 
 
-def checked_errors(values: Mapping[str, Any], errors: Any, correlations: Any) -> dict[str, Any]:
-    """Return the checked ``standard_errors`` and ``correlations`` of the moments in ``values``, by those keys."""
-    standard_errors = {}
-    flat_errors = _with_second_regime_flattened(errors)
-    for name, error in _checked_mapping("standard_errors", flat_errors, allowed=list(values)).items():
-        # An error above twice the moment is taken for a mistake of units.
-        can_be_zero = name.endswith(("trend_inflation", "share"))
-        largest = 1.0 if can_be_zero else 2 * values[name]
-        standard_errors[name] = checked_in_range(
-            f"the standard error of {name}", error, 0, largest, "Give it in the moment's own units."
-        )
-    return {
-        "standard_errors": standard_errors,
-        "correlations": _checked_correlations(correlations, list(standard_errors)),
-    }
+def checked_errors(errors: Any, values: Mapping[str, float]) -> dict[str, float]:
+    """Read the standard errors of some moments. {second_regime: {frequency: x}}, or just {second_regime: x}, is
+    second_frequency's."""
+    if isinstance(errors, Mapping) and "second_regime" in errors:
+        errors = dict(errors)
+        regime = errors.pop("second_regime")
+        regime = regime if isinstance(regime, Mapping) else {"frequency": regime}
+        errors |= {f"second_{key}": error for key, error in regime.items()}
+    checked, advice = {}, "Give it in the moment's own units."
+    for name, error in _checked_mapping("standard_errors", errors, list(values)).items():
+        # An error above twice the moment is taken for a mistake of units, unless the moment can be zero.
+        largest = 1.0 if name.endswith(("trend_inflation", "share")) else 2 * values[name]
+        checked[name] = checked_in_range(f"the standard error of {name}", error, 0, largest, advice)
+    return checked
 
 
 def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]]) -> Array:
@@ -35,18 +34,7 @@ def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]
     return np.eye(len(names)) + given_once + given_once.T
 
 
-def _with_second_regime_flattened(errors: Any) -> Any:
-    """Rename {second_regime: {frequency: x}}, or just {second_regime: x}, to {second_frequency: x}."""
-    if not isinstance(errors, Mapping) or "second_regime" not in errors:
-        return errors
-    flat = dict(errors)
-    nested = flat.pop("second_regime")
-    if not isinstance(nested, Mapping):
-        nested = {"frequency": nested}
-    return flat | {f"second_{key}": error for key, error in nested.items()}
-
-
-def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict[str, float]]:
+def checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict[str, float]]:
     """Read {moment: {moment: correlation}}. Refuse a repeated pair, or values that no correlation matrix has."""
     pairs = {}
     for first, row in _checked_mapping("correlations", correlations, names).items():
@@ -54,13 +42,10 @@ def _checked_correlations(correlations: Any, names: list[str]) -> dict[str, dict
             second: checked_in_range(f"the correlation of {first} and {second}", value, -1, 1)
             for second, value in _checked_mapping(f"correlations of {first}", row, names).items()
         }
-    for first, row in pairs.items():
-        if any(first in pairs.get(second, {}) for second in row):
-            raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
-    if pairs:
-        eigenvalues = np.linalg.eigvalsh(correlation_matrix(names, pairs))
-        if eigenvalues.min() < -1e-9:  # a true correlation matrix has no negative one, but for rounding
-            raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
+    if any(first in pairs.get(second, {}) for first, row in pairs.items() for second in row):
+        raise InputError("a correlation is given twice, or of a moment with itself. Give each pair once.")
+    if pairs and np.linalg.eigvalsh(correlation_matrix(names, pairs)).min() < -1e-9:  # beyond rounding
+        raise InputError(f"the correlations {for_message(pairs)} contradict each other.")
     return pairs
 
 

@@ -7,27 +7,22 @@ the std, at a model with no cost shocks. Kurtosis rises along it at a small drif
 large one. Newton's method serves the first case. The second, and any failure of Newton's, goes to a bracketed walk.
 """
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
-from itertools import pairwise
+from functools import cache, lru_cache, partial
 from math import exp, hypot, log, sqrt, tanh
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar, root
 
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, stationary_distribution
 from mcnk.pricing.calvo_plus.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
 from mcnk.pricing.calvo_plus.noise import spread
+from mcnk.solvers.roots import Function, with_bottom, zero_near, zeros_along
 
 MAX_DRIFT = 1e7
 _SAME_KURTOSIS = 1e-9
 _CALVO_E_FOLDINGS = 32.0  # past this many e-foldings of the density, rounding hides the barrier
-# With under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk along the curve.
-_LOWEST_LOG_ODDS = -12
+_LOWEST_LOG_ODDS = -12  # with under exp(-12) = 6e-6 of changes free, Newton's answer is left to the walk
 _TILT_OF_NO_FREE_RESETS = 40.0  # stands for infinity; see _Curve._unscaled_process
-# Added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0.
-_LOG_OFFSET = 10
 
 
 class Setting(NamedTuple):
@@ -46,43 +41,38 @@ class Setting(NamedTuple):
         return spread(process, distribution) if self.by_spread else distribution.std
 
 
+def with_sign_of(inflation: float, process: Process) -> Process:
+    """Move a process that was found at the size of inflation to its signed rate. Deflation mirrors the band."""
+    if inflation < 0:
+        process = process._replace(below=process.above, above=process.below)
+    return process._replace(inflation=inflation)
+
+
 def golosov_lucas(setting: Setting) -> Process:
-    """Return the one process with no free resets."""
     curve = _Curve(setting)
-    return curve.process(curve.start)  # the curve starts at Golosov-Lucas
+    return curve.process(curve.start)
 
 
 def calvo_plus(setting: Setting, kurtosis: float) -> list[Process]:
     """Return the processes with this kurtosis, the one with most free resets first. There may be none."""
     if setting.is_monotone:  # there is one at most
-        guess = _first_guess(setting.drift, kurtosis)
-        process = newton(guess, setting, kurtosis)
-        if process:
+        if process := newton(_first_guess(setting.drift, kurtosis), setting, kurtosis):
             return [process]
         lowest, highest = reachable_kurtosis(setting)
         if not lowest * (1 - _SAME_KURTOSIS) <= kurtosis < highest:
             return []
     curve = _Curve(setting)
+    points = curve.spanning_steepnesses()
 
-    steepnesses = curve.spanning_steepnesses()
-    at_lowest_kurtosis = min(steepnesses, key=curve.kurtosis)
-    # At the curve's start and at the bottom of a U, the kurtosis can equal the target without crossing it.
-    touching_points = {steepnesses[0]}
-    # If the kurtosis is lowest at the curve's far end, there is no U.
-    if curve.kurtosis(at_lowest_kurtosis) < curve.kurtosis(steepnesses[-1]):
-        touching_points.add(at_lowest_kurtosis)
+    def error(steepness: float) -> float:
+        return curve.kurtosis(steepness) / kurtosis - 1
 
-    def kurtosis_error(steepness: float) -> float:
-        error = curve.kurtosis(steepness) / kurtosis - 1
-        if steepness in touching_points and abs(error) < _SAME_KURTOSIS:
-            return 0.0  # rounding may have put the target just out of reach
-        return error
-
-    roots = [point for point in touching_points if kurtosis_error(point) == 0]
-    for left, right in pairwise(steepnesses):
-        if kurtosis_error(left) * kurtosis_error(right) < 0:
-            roots.append(brentq(kurtosis_error, left, right, xtol=1e-14))
-    processes = [curve.process(point) for point in sorted(roots, reverse=True)]
+    # At the curve's start and at the bottom of any U, the kurtosis can touch the target, but for rounding.
+    bottom = min(points, key=curve.kurtosis)
+    is_u_shaped = curve.kurtosis(bottom) < curve.kurtosis(points[-1])
+    extremes = {points[0], bottom} if is_u_shaped else {points[0]}
+    touching = [point for point in extremes if abs(error(point)) < _SAME_KURTOSIS]
+    processes = map(curve.process, zeros_along(error, points, touching, tolerance=1e-14))
     by_zeta = {round(process.zeta, 7): process for process in processes}  # merges a root that was found twice
     return sorted(by_zeta.values(), key=lambda process: process.zeta, reverse=True)
 
@@ -109,43 +99,29 @@ def newton(guess: Process, setting: Setting, kurtosis: float) -> Process | None:
     """
     drift, discount, _ = setting
 
-    def process_of(logs: Sequence[float]) -> Process:
+    def process_of(*logs: float) -> Process:
         odds, nu, below, above = map(exp, logs)
-        zeta = odds / (1 + odds)  # the frequency is 1, so zeta is also the share of changes that are free
-        # Inflation is the frequency times the mean change, so it equals the drift. With none, the band is symmetric.
-        return Process(zeta, nu, inflation=drift, below=below, above=above if drift else below)
+        # The frequency is 1, so zeta is the free share, and inflation is the drift. With none, the band is symmetric.
+        return Process(odds / (1 + odds), nu, drift, below, above if drift else below)
 
-    def residuals(logs: Sequence[float]) -> list[float]:
-        process = process_of(logs)
-        log_odds, _, log_below, log_above = logs
-        distribution = stationary_distribution(process)
-        # On an optimal band, a price change saves the menu cost at both barriers.
-        value = reset_and_barrier_costs(process, discount)
+    def residuals(log_odds: float, log_nu: float, log_below: float, log_above: float) -> list[float]:
+        process = process_of(log_odds, log_nu, log_below, log_above)
+        distribution, value = stationary_distribution(process), reset_and_barrier_costs(process, discount)
         paid_frequency = distribution.lower_flow + distribution.upper_flow
         frequency_error = log(paid_frequency / process.zeta) + log_odds  # log(paid / (1 - zeta))
-        # With no drift ``process_of`` ignores ``above``, so that unknown is simply set equal to ``below``.
         imbalance = log(value.upper_cost / value.lower_cost) if drift else log_above - log_below
         size_error = log(setting.size(process, distribution))
         return [frequency_error, size_error, log(distribution.kurtosis / kurtosis), imbalance]
 
-    try:
-        start = [log(guess.zeta / (1 - guess.zeta)), log(guess.nu), log(guess.below), log(guess.above)]
-        solution = root(
-            lambda unknowns: residuals((unknowns - _LOG_OFFSET).tolist()),
-            x0=np.add(start, _LOG_OFFSET),
-            options={"xtol": 1e-14},
-        )
-    except (ArithmeticError, ValueError):
+    if not 0 < guess.zeta < 1:
         return None
-    logs = (solution.x - _LOG_OFFSET).tolist()
-    log_odds, *_ = logs
-    has_converged = abs(solution.fun).max() < 1e-12
-    is_interior = _LOWEST_LOG_ODDS < log_odds < _CALVO_E_FOLDINGS  # clear of Golosov-Lucas and of Calvo
-    if not (has_converged and is_interior):
+    start = [log(guess.zeta / (1 - guess.zeta)), log(guess.nu), log(guess.below), log(guess.above)]
+    logs = zero_near(start, residuals)
+    if not (logs and _LOWEST_LOG_ODDS < logs[0] < _CALVO_E_FOLDINGS):  # clear of Golosov-Lucas and of Calvo
         return None
-    process = process_of(logs)
+    process = process_of(*logs)
     # At a tiny drift the band's asymmetry is tiny too, and needs every digit: solve again for the upper barrier alone.
-    return balance_barriers(process, discount_rate=lambda _: discount) if drift < 1e-3 else process
+    return balance_barriers(process, lambda _: discount) if drift < 1e-3 else process
 
 
 def _first_guess(drift: float, kurtosis: float) -> Process:
@@ -175,15 +151,11 @@ class _Curve:
         self.length = max(1e5, 100 * self.drift) if setting.by_spread else 1e5
         self.process = cache(self._process_at)
         self.start = 0.0
-        if self.drift:  # start at the steepness that gives this drift with no free resets
-            # That steepness is about twice a small drift, and rises slowly at a large one.
-            log_guess = log(min(2 * self.drift, 5))
-            log_start = root_of_increasing(
-                lambda log_steepness: self._excess_drift(_TILT_OF_NO_FREE_RESETS, exp(log_steepness)),
-                start=log_guess,
-                step=0.2,
-            )
-            self.start = exp(log_start)
+        if (
+            self.drift
+        ):  # with no free resets, the steepness is about twice a small drift, and then rises slowly
+            excess = partial(self._excess_drift, _TILT_OF_NO_FREE_RESETS)
+            self.start = _positive_root(excess, guess=min(2 * self.drift, 5), step=0.2)
 
     def kurtosis(self, steepness: float) -> float:
         return stationary_distribution(self.process(steepness)).kurtosis
@@ -194,19 +166,9 @@ class _Curve:
         # Each point is nearly twice as far from the start as the last.
         for distance in np.geomspace(0.05, self.length, num=25).tolist():
             steepnesses.append(self.start + distance)
-            distribution = stationary_distribution(self.process(steepnesses[-1]))
-            if distribution.log_lower_flow < -_CALVO_E_FOLDINGS:
-                # No firm reaches the barrier: the curve's end.
-                break
-        kurtoses = [self.kurtosis(steepness) for steepness in steepnesses]
-        lowest = int(np.argmin(kurtoses))
-        if not self.setting.is_monotone and lowest < len(steepnesses) - 1:
-            # The kurtosis may be U-shaped, so look for its bottom between the lowest point's neighbours.
-            neighbours = steepnesses[max(lowest - 1, 0)], steepnesses[lowest + 1]
-            bottom = minimize_scalar(self.kurtosis, bounds=neighbours, options={"xatol": 1e-6})
-            if bottom.fun < kurtoses[lowest]:
-                steepnesses.append(float(bottom.x))
-        return sorted(steepnesses)
+            if stationary_distribution(self.process(steepnesses[-1])).log_lower_flow < -_CALVO_E_FOLDINGS:
+                break  # no firm reaches the barrier: the curve's end
+        return steepnesses if self.setting.is_monotone else with_bottom(self.kurtosis, steepnesses, 1e-6)
 
     def _unscaled_process(self, tilt: float, steepness: float) -> Process:
         """Return an unscaled process on an optimal band, with nu = 1 and the lower barrier at distance 1.
@@ -216,15 +178,10 @@ class _Curve:
         # The decay rates sum to the steepness, and fast / slow = exp(2 tilt).
         slow = steepness / (1 + exp(2 * tilt)) if tilt < _TILT_OF_NO_FREE_RESETS else 0.0
         fast = steepness - slow
-        # With nu = 1, zeta is the product of the decay rates and inflation their difference.
-        zeta = slow * fast
-        inflation = steepness * tanh(tilt)
-        trial = Process(zeta, nu=1.0, inflation=inflation, below=1.0, above=0.9)  # above is a first guess
-        # Move the upper barrier until both cost the firm the same. ``discount`` is per unit of the frequency.
-        return balance_barriers(
-            trial,
-            discount_rate=lambda process: self.setting.discount * stationary_distribution(process).frequency,
-        )
+        # With nu = 1, zeta is the product of the decay rates and inflation their difference. ``above`` is a guess.
+        trial = Process(zeta=slow * fast, nu=1.0, inflation=steepness * tanh(tilt), below=1.0, above=0.9)
+        discount = self.setting.discount  # per unit of the frequency
+        return balance_barriers(trial, lambda process: discount * stationary_distribution(process).frequency)
 
     def _excess_drift(self, tilt: float, steepness: float) -> float:
         """Return how far the mean change over its size exceeds the drift, on a scale from -1 to 1."""
@@ -241,19 +198,15 @@ class _Curve:
             tilt = _TILT_OF_NO_FREE_RESETS  # at the curve's start, or within rounding of it
         else:
             # Near the start of the curve, unscaled inflation, steepness * tanh(tilt), is about twice a small drift.
-            log_guess = log(min(2 * self.drift / steepness, 1))
-            log_tilt = root_of_increasing(
-                lambda log_tilt: self._excess_drift(exp(log_tilt), steepness), start=log_guess, step=0.5
-            )
-            tilt = exp(log_tilt)
-        unscaled = self._unscaled_process(tilt, steepness)  # its nu and its below are 1
+            guess = min(2 * self.drift / steepness, 1)
+            tilt = _positive_root(partial(self._excess_drift, steepness=steepness), guess, step=0.5)
+        unscaled = self._unscaled_process(tilt, steepness)
         distribution = stationary_distribution(unscaled)
         frequency, size = distribution.frequency, self.setting.size(unscaled, distribution)
         # Divide rates by the frequency, and gaps by the size. nu is a squared gap per unit of time.
-        return Process(
-            zeta=unscaled.zeta / frequency,
-            nu=1 / (frequency * size**2),
-            inflation=self.drift,
-            below=1 / size,
-            above=unscaled.above / size,
-        )
+        zeta, nu = unscaled.zeta / frequency, 1 / (frequency * size**2)
+        return Process(zeta, nu, self.drift, below=1 / size, above=unscaled.above / size)
+
+
+def _positive_root(rising: Function, guess: float, step: float) -> float:
+    return exp(root_of_increasing(lambda x: rising(exp(x)), log(guess), step))

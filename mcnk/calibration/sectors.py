@@ -1,5 +1,6 @@
 """Economies of several sectors, each with its own price setting."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -51,8 +52,7 @@ class Sectors(Printable, Generic[Member]):
             raise InputError("sectors and weights must both be dictionaries, keyed by the sectors' names.")
         if not 0 < len(self.sectors) <= MAX_SECTORS:
             raise InputError(f"there are {len(self.sectors)} sectors; there must be 1 to {MAX_SECTORS}.")
-        unmatched = set(self.sectors) ^ set(self.weights)
-        if unmatched:
+        if unmatched := set(self.sectors) ^ set(self.weights):
             raise InputError(f"{for_message(unmatched)} is in only one of sectors and weights.")
         members = self.sectors.values()
         if not any(all(isinstance(member, kind) for member in members) for kind in (Moments, FirmParameters)):
@@ -71,15 +71,11 @@ class Sectors(Printable, Generic[Member]):
                 )
         total = math.fsum(weights.values())
         # Shares, per cent, and the like. Weights may be rounded, so a total within 0.5% of one of these passes.
-        usual_totals = (1, 100, 1000, 10_000)
-        if all(abs(total / usual - 1) > 0.005 for usual in usual_totals):
+        if all(abs(total / usual - 1) > 0.005 for usual in (1, 100, 1000, 10_000)):
             warn(f"the sectors' weights sum to {total:g}, and were scaled to sum to 1. Is a sector missing?")
         scale = 1 if abs(total - 1) < 1e-14 else total  # so that stored weights come back unchanged
-        vars(self).update(
-            sectors=dict(self.sectors),
-            weights={name: weight / scale for name, weight in weights.items()},
-            name=str(self.name),
-        )
+        shares = {name: weight / scale for name, weight in weights.items()}
+        vars(self).update(sectors=dict(self.sectors), weights=shares, name=str(self.name))
 
     def _report(self) -> Report:
         return Report(self.name or f"{len(self.sectors)} sectors", [sector_table(self.sectors, self.weights)])
@@ -88,26 +84,14 @@ class Sectors(Printable, Generic[Member]):
 def sector_table(members: Mapping[str, Any], weights: Mapping[str, float]) -> Table:
     """Lay out a row a sector: its weight, and its moments or parameters. Optional columns show only if used."""
     if all(isinstance(member, Moments) for member in members.values()):
-        keys = [
-            "frequency",
-            "frequency_per",
-            "std",
-            "kurtosis",
-            "mean_absolute",
-            "free_share",
-            "shape",
-            "products",
-        ]
+        keys = "frequency frequency_per std kurtosis mean_absolute free_share shape products".split()
     else:
         keys = list(dict.fromkeys(key for member in members.values() for key in member.meanings))
     for key in {"mean_absolute", "free_share", "noise", "shape", "products"}.intersection(keys):
         if all(getattr(member, key, None) in (None, 0, math.inf) for member in members.values()):
             keys.remove(key)
     keys.append("trend_inflation")
-    rows = [
-        (name, weights[name], *(getattr(member, key, None) for key in keys))
-        for name, member in members.items()
-    ]
+    rows = [(name, weights[name], *(getattr(members[name], key, None) for key in keys)) for name in members]
     return Table(("sector", "weight", *keys), rows)
 
 
@@ -115,11 +99,8 @@ def for_each_sector(members: Mapping[str, Item], work: Callable[[Item], Result])
     """Do the same for each sector, naming it in any error or warning."""
     results: dict[str, Result] = {}
     for name, member in members.items():
-        if name is UNNAMED:
+        with contextlib.nullcontext() if name is UNNAMED else errors_located_at(f"sector {name}"):
             results[name] = work(member)
-        else:
-            with errors_located_at(f"sector {name}"):
-                results[name] = work(member)
     return results
 
 

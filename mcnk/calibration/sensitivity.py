@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, warn
 from mcnk.calibration.adjust import at_same_inflation
 from mcnk.calibration.choice import RANDOM, targeted_keys
 from mcnk.calibration.fit import calibrate
-from mcnk.calibration.regime_fit import regimes_of
+from mcnk.calibration.inputs import with_values
+from mcnk.calibration.regimes import CalvoPlusRegimes
 from mcnk.calibration.result import Calibration, check_complementarity, require_one_sector
 from mcnk.linear.sequence import determines_inflation, real_jacobians
 
@@ -55,25 +55,26 @@ def is_fitted_to_regimes(calibration: Calibration) -> bool:
 
 def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     """Return the rows of ``slope_range``."""
-    targets = require_one_sector(calibration).targets  # the moments fitted, or None if parameters were given
-    check_complementarity(calibration)  # a Phillips curve needs it below 1
+    targets = require_one_sector(calibration).targets
+    check_complementarity(calibration)
     if not (targets and is_fitted_to_regimes(calibration)):
         raise InputError("this needs a menu-cost model that was fitted to moments with a second_regime.")
     chosen_share = free_share(calibration)
-    largest_share = regimes_of(targets).largest_share()
-    if largest_share is None:  # no share reaches the second regime's frequency
-        largest_share = 0.0
     # A whole number of per cent, at least half a point below the largest share, so that a fit exists.
-    top = math.floor(100 * largest_share - 0.5) / 100
+    top = math.floor(100 * (CalvoPlusRegimes(targets).largest_share() or 0.0) - 0.5) / 100
     shares = {chosen_share} | {share for share in (0.0, 0.25, 0.5, 0.75) if share < top}
-    attempts = []
-    for share in sorted(shares):
-        label = "chosen" if share == chosen_share else "two regimes"
-        attempts.append(_refitted_row(label, calibration, share))
+    attempts = [
+        _refitted_row("chosen" if share == chosen_share else "two regimes", calibration, free_share=share)
+        for share in sorted(shares)
+    ]
     if calibration.parameters.model != RANDOM:  # whose own top is lower
-        attempts.append(_highest_share_row(calibration, top, above=max(shares)))
+        # Near the top, costs have so little noise that real marginal cost no longer determines inflation.
+        # So take the highest share that has a slope.
+        near_top = (round(top - 0.01 * step, 2) for step in range(_TRIES_NEAR_TOP))
+        tries = (_refitted_row("two regimes", calibration, free_share=x) for x in near_top if x > max(shares))
+        attempts.append(next(filter(None, tries), None))
     if targets.kurtosis:
-        attempts.append(_refitted_row("kurtosis", calibration, share=None))
+        attempts.append(_refitted_row("kurtosis", calibration, free_share=None, second_regime=None))
     rows = [row for row in attempts if row is not None]
     if not any(row["fit"] == "chosen" for row in rows):
         warn(
@@ -83,45 +84,20 @@ def slope_rows(calibration: Calibration) -> list[dict[str, Any]]:
     return rows
 
 
-def _highest_share_row(calibration: Calibration, top: float, above: float) -> dict[str, Any] | None:
-    """Return the row of the highest free share, from ``top`` down to ``above``, that has a slope.
-
-    Near the top, costs have so little noise that real marginal cost no longer determines inflation.
-    """
-    for step in range(_TRIES_NEAR_TOP):
-        share = round(top - 0.01 * step, 2)
-        if share <= above:
-            break
-        row = _refitted_row("two regimes", calibration, share)
-        if row:
-            return row
-    return None
-
-
-def _refitted_row(label: str, calibration: Calibration, share: float | None) -> dict[str, Any] | None:
-    """Fit at this free ``share`` or, given None, to the kurtosis. Return None for no fit or no positive slope."""
+def _refitted_row(label: str, calibration: Calibration, **changes: float | None) -> dict[str, Any] | None:
+    """Fit the same kind of firm to changed moments. Return None for no fit or no positive slope."""
     assert calibration.targets
-    moments = replace(calibration.targets, standard_errors={}, correlations={}, free_share=share)
-    moments = replace(
-        moments,
-        shape=getattr(calibration.parameters, "shape", math.inf),
-        products=None,
-        product_correlation=0,
-    )
-    if share is None:
-        moments = replace(moments, second_regime=None)
+    shape = getattr(calibration.parameters, "shape", math.inf)
+    same_kind = {"shape": shape, "products": None, "product_correlation": 0}
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
-        fitted = calibrate(moments)
-        at_users_inflation = at_same_inflation(fitted, calibration)
-        figures = impact_and_slope(at_users_inflation)
-        if figures is None:
-            return None
-        return {
-            "fit": label,
-            "free_share": free_share(fitted),
-            **figures,
-            "kurtosis": fitted.steady_state.kurtosis,
-        }
+        fit = calibrate(with_values(calibration.targets, same_kind | changes))
+        if figures := impact_and_slope(at_same_inflation(fit, calibration)):
+            return {
+                "fit": label,
+                "free_share": free_share(fit),
+                **figures,
+                "kurtosis": fit.steady_state.kurtosis,
+            }
     return None
 
 
@@ -139,8 +115,7 @@ def impact_and_slope(calibration: Calibration) -> dict[str, Any] | None:
     if not determines_inflation(kernels):
         return None
     inflation_jacobian, _ = real_jacobians(kernels, _QUARTERS, calibration.parameters.complementarity)
-    cost_path = _PERSISTENCE ** np.arange(_QUARTERS)
-    impact = float(inflation_jacobian[0] @ cost_path)
+    impact = float(inflation_jacobian[0] @ _PERSISTENCE ** np.arange(_QUARTERS))
     beta = math.exp(-calibration.parameters.discount_rate / 4)
     # Under Calvo, impact = slope/(1 - beta rho).
     return {"slope": impact * (1 - _PERSISTENCE * beta), "impact": impact} if impact > 0 else None
