@@ -89,8 +89,7 @@ class Block(Printable):
         from mcnk.equations.symbolic import sympy_equations
 
         system = System(variables=("pinf", "mc"), equations=()) + with_nonlinear_parts(self._system)
-        distinct_variables = tuple(dict.fromkeys(system.variables))  # in order, without repeats
-        system = replace(system, variables=distinct_variables)
+        system = replace(system, variables=tuple(dict.fromkeys(system.variables)))
         values = {name: float(value) for name, value in system.parameters.items()}
         return sympy_equations(system, values, levels={}, numeric=numeric)
 
@@ -106,9 +105,3 @@ def coefficient_table(block: Block) -> Table:
 def sizing_slope(block: Block) -> float:
     """Return a block's slope or, if it has no single one, the PED's."""
     return block.coefficients.get("slope") or block.coefficients["reference_slope"]
-
-
-def host_block(period: str) -> Block:
-    """Return the block that stands for a host's own Phillips curve, and so has none itself."""
-    title = f"The model's own Phillips curve, {period}ly"
-    return Block("host", period, title, coefficients={}, notes=(), _system=System(variables=(), equations=()))

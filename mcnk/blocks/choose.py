@@ -7,11 +7,12 @@ from typing import Any
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.periods import checked_period
 from mcnk.base.report import format_cell
-from mcnk.blocks.block import Block, host_block
+from mcnk.blocks.block import Block
 from mcnk.blocks.exact import exact_block
 from mcnk.blocks.sectors import sector_block
 from mcnk.calibration.result import AnyCalibration, Calibration, check_complementarity
 from mcnk.calibration.sectors import for_each_sector
+from mcnk.equations.system import System
 from mcnk.pricing.calvo import calvo_coefficients, calvo_system
 
 KINDS = ("ped", "exact", "nonlinear", "calvo", "host")
@@ -33,21 +34,15 @@ def build_block(
     options = {"index": index, "order": order, "tolerance": tolerance, "nodes": nodes}
     check_options(calibration, kind, **options)
     block = _build(calibration, kind, checked_period(period), options)
-    # A Calvo block is fitted to the frequency alone, so the share of free changes does not matter.
-    notes = (
-        block.notes
-        if kind in ("calvo", "host")
-        else (*block.notes, *_free_share_notes(calibration), *calibration.firms.trend_notes)
-    )
+    notes = block.notes
+    if kind not in ("calvo", "host"):  # which hang on neither the free share nor the trend
+        notes += (*_free_share_notes(calibration), *calibration.firms.trend_notes)
     return replace(block, notes=notes, calibration=calibration, options=options)
 
 
 def _free_share_notes(calibration: AnyCalibration) -> list[str]:
-    shares = set()
-    for sector in calibration.sectors.values():
-        if sector.targets and sector.targets.second_regime:
-            free_share = sector.firms.free_frequency / sector.sample_frequency
-            shares.add(f"{free_share:.3g}")
+    fits = [fit for fit in calibration.sectors.values() if fit.targets and fit.targets.second_regime]
+    shares = {f"{fit.firms.free_frequency / fit.sample_frequency:.3g}" for fit in fits}
     if not shares:
         return []
     listed = " and ".join(sorted(shares)[:3])  # three at most, to keep the note short
@@ -68,8 +63,8 @@ def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
 
 def _build(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
-    if kind == "host":
-        return host_block(period)
+    if kind == "host":  # it stands for a host's own curve, and so has none itself
+        return Block(kind, period, f"The model's own Phillips curve, {period}ly", {}, (), System((), ()))
     is_one_block = isinstance(calibration, Calibration) or len(calibration.sectors) > _MOST_SEPARATE
     if kind == "exact" and is_one_block:
         return exact_block(calibration, period, options["order"], options["tolerance"])
@@ -78,10 +73,8 @@ def _build(calibration: AnyCalibration, kind: str, period: str, options: Mapping
         return sector_block(calibration, blocks)
     if kind == "calvo":
         return calvo_block(calibration, period)
-    firms = calibration.firms
-    curve = (
-        firms.ped(period, options["index"]) if kind == "ped" else firms.nonlinear(period, options["nodes"])
-    )
+    firms, index, nodes = calibration.firms, options["index"], options["nodes"]
+    curve = firms.ped(period, index) if kind == "ped" else firms.nonlinear(period, nodes)
     title = f"{curve.name}, {period}ly, for {calibration.title}"
     return Block(kind, period, title, curve.coefficients, curve.notes, curve.system, _mean_gap=curve.mean_gap)
 
@@ -91,12 +84,10 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
     parameters, frequency = calibration.parameters, calibration.sample_frequency
     coefficients = calvo_coefficients(frequency, parameters.discount_rate, period)
     title = f"Calvo block, {period}ly" + (f", for {parameters.name}" if parameters.name else "")
-    note = (
-        f"The Calvo block keeps {format_cell(frequency)} price changes a year, whatever trend inflation is."
-    )
-    return Block(
-        "calvo", period, title, coefficients, (note,), calvo_system(coefficients, parameters.complementarity)
-    )
+    kept = f"{format_cell(frequency)} price changes a year"
+    notes = (f"The Calvo block keeps {kept}, whatever trend inflation is.",)
+    system = calvo_system(coefficients, parameters.complementarity)
+    return Block("calvo", period, title, coefficients, notes, system)
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
@@ -109,10 +100,9 @@ def check_options(calibration: AnyCalibration, kind: str, **options: object) -> 
     if kind not in KINDS:
         raise unknown_name_error("block", kind, KINDS)
     for option, value in options.items():
-        if value is not None and kind != _KIND_OF_OPTION[option]:
-            raise InputError(
-                f"{option} belongs to the {_KIND_OF_OPTION[option]} block, and the block is {kind}."
-            )
+        owner = _KIND_OF_OPTION[option]
+        if value is not None and kind != owner:
+            raise InputError(f"{option} belongs to the {owner} block, and the block is {kind}.")
 
 
 def options_by_kind(
@@ -125,9 +115,7 @@ def options_by_kind(
     by_kind = {}
     for kind in kinds:
         # Drop only the options of the other kinds listed. One of an unlisted kind stays, for check_options to refuse.
-        other_kinds = set(kinds) - {kind}
-        by_kind[kind] = {
-            name: value for name, value in options.items() if _KIND_OF_OPTION[name] not in other_kinds
-        }
+        others = set(kinds) - {kind}
+        by_kind[kind] = {name: options[name] for name in options if _KIND_OF_OPTION[name] not in others}
         check_options(calibration, kind, **by_kind[kind])
     return by_kind

@@ -6,21 +6,14 @@ the price level and d a difference, that takes a few states v of its own, as the
     v = av v(-1) + bv (dx + pinf)          dispersion = gv x - cv v
 """
 
-from functools import partial
-
 import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
-from mcnk.blocks.exact import (
-    equation_from_sum,
-    exact_reduction,
-    expected_costs,
-    write_weighted_sum,
-)
+from mcnk.blocks.exact import EXPECTED_COSTS, MatrixText, exact_kernels, state_names, threshold_loadings
 from mcnk.equations.system import Equation, System
-from mcnk.linear.reduction import DEFAULT_TOLERANCE, realise_tail
+from mcnk.linear.reduction import DEFAULT_TOLERANCE, realise_tail, reduce_to_states
 
 _TAG = "Price dispersion"
 _MEANINGS = {"dispersion": "log price dispersion, deviation from steady state"}
@@ -36,7 +29,6 @@ def with_dispersion(block: Block) -> System:
     system = block.system
     if block.kind == "nonlinear":
         return system + _from_pricing_loss(block)
-    # Without a trend, dispersion does not move to first order.
     if block.kind != "calvo" and any(
         part.settings.trend_inflation for _, part in block.calibration.firms.parts
     ):
@@ -54,10 +46,9 @@ def _from_pricing_loss(block: Block) -> System:
         are_reported = f"{prefix}menu_costs" in variables
         costs.append(weight if are_reported else weight * firms.cost_of_change)
         terms.append(prefix + ("menu_costs" if are_reported else "fpa"))
-    parameters: dict[str, float] = {}
-    menu_costs = write_weighted_sum(parameters, "fpa_cost", np.array(costs), terms, sign="-")
-    equation = Equation(f"dispersion = pricing_loss{menu_costs}", _TAG)
-    return System(("dispersion",), (equation,), parameters, meanings=_MEANINGS)
+    text = MatrixText()
+    text.add("dispersion", "pricing_loss" + text.weighted_sum("fpa_cost", np.array(costs), terms, "-"), _TAG)
+    return text.system(["dispersion"], _MEANINGS)
 
 
 def _from_thresholds(block: Block) -> System:
@@ -69,22 +60,13 @@ def _from_thresholds(block: Block) -> System:
     # Under a given order the size is fixed here too, so that results do not jump between nearby calibrations.
     fit = realise_tail(tail @ loadings, common, tolerance, order and order + 2)
 
-    parameters: dict[str, float] = {}
-    write_sum = partial(write_weighted_sum, parameters)
-    v = [f"v{k + 1}" for k in range(len(fit.a))]
-    growth = [
-        f"({now} - {last}{' + pinf' if moves else ''})"
-        for now, last, moves in zip(x, last_x, common, strict=True)
-    ]
-    equations = []
-    for k, name in enumerate(v):
-        right = write_sum(f"av{k + 1}", fit.a[k], [f"{state}(-1)" for state in v])
-        right += write_sum(f"bv{k + 1}", fit.b[k], growth)
-        equations.append(equation_from_sum(name, right, f"Spread of prices {k + 1}"))
-    right = write_sum("gv", gains @ loadings, x) + write_sum("cv", fit.c[0], v, sign="-")
-    equations.append(equation_from_sum("dispersion", right, _TAG))
+    text, v = MatrixText(), state_names("v", fit)
+    growth = [f"({x[k]} - {last_x[k]}{' + pinf' if moves else ''})" for k, moves in enumerate(common)]
+    text.add_states(v, "(-1)", "v", fit, growth, "Spread of prices")
+    right = text.weighted_sum("gv", gains @ loadings, x) + text.weighted_sum("cv", fit.c[0], v, sign="-")
+    text.add("dispersion", right, _TAG)
     meanings = _MEANINGS | dict.fromkeys(v, "summary of the spread of prices")
-    return system + System(("dispersion", *v), tuple(equations), parameters, meanings=meanings)
+    return system + text.system(["dispersion", *v], meanings)
 
 
 def _thresholds(block: Block, tolerance: float) -> tuple[System, list[str], Array, Array]:
@@ -98,18 +80,10 @@ def _thresholds(block: Block, tolerance: float) -> tuple[System, list[str], Arra
         return System((), ()), [name + "{}" for name in own], np.eye(len(own)), np.ones(len(own))
     # Dispersion turns on how the thresholds move apart, which the PED leaves out. So it takes the exact ones for its
     # path of cost, x = m + cf q, and so do sectors.
-    calibration = block.calibration
-    forward = exact_reduction(calibration, block.period, None, tolerance).forward
-    q = [f"q{k + 1}" for k in range(len(forward.a))]
-    parameters = {"complementarity": calibration.firms.settings.complementarity}
-    equations = expected_costs(parameters, forward, q)
-    system = System(
-        tuple(q), tuple(equations), parameters, meanings=dict.fromkeys(q, "summary of expected costs")
-    )
+    kernels, complementarity = exact_kernels(block.calibration, block.period)
+    forward = reduce_to_states(kernels, complementarity, tolerance).forward
+    text, q = MatrixText(complementarity=complementarity), state_names("q", forward)
+    text.add_expected_costs(q, forward)
+    system = text.system(q, dict.fromkeys(q, EXPECTED_COSTS)).prefixed("v_", _TAG)
     terms = ["(1 - v_complementarity)*mc{}", *(f"v_{name}{{}}" for name in q)]
-    return (
-        system.prefixed("v_", _TAG),
-        terms,
-        np.column_stack([np.ones(len(forward.c)), forward.c]),
-        np.eye(len(terms))[0],
-    )
+    return system, terms, threshold_loadings(forward), np.eye(len(terms))[0]

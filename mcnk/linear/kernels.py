@@ -26,8 +26,8 @@ from mcnk.solvers.laplace import inverse_laplace, value_at_zero
 MAX_STEPS = 400_000
 # Positions among the aggregates, and among the three tails of ``tail_transform``.
 PRICE_LEVEL, FREQUENCY = range(2)
-_THRESHOLD_TAIL, _PRICE_TAIL, _FREQUENCY_TAIL = range(3)
-_AGGREGATE_TAILS = slice(_PRICE_TAIL, None)
+_THRESHOLDS, _PRICES, _FREQUENCY = range(3)
+_AGGREGATES = slice(_PRICES, None)
 _NEGLIGIBLE = 1e-9  # a tail is cut off once it is this share of its scale
 _INVERSION_TOLERANCE = 1e-11  # the absolute error allowed in inverting a Laplace transform
 
@@ -85,25 +85,21 @@ class Kernels:
         """Return the ``rows`` of (price level, frequency), one column each, by the module's second equation."""
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
         # The sum over j of backward[j] changes[t - j], by step, aggregate and threshold. changes[0] is 0, so j < t.
-        lag_by_threshold = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None])
-        lag_behind_changes = lag_by_threshold.sum(axis=2)
-        long_run = thresholds @ self.gains[rows].T
+        lag_behind_changes = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
         lag_behind_jump = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
-        return long_run - lag_behind_changes - lag_behind_jump
-
-    def price_level(self, target: Array) -> Array:
-        return self.aggregates(self.thresholds(target), rows=slice(PRICE_LEVEL + 1))[:, PRICE_LEVEL]
+        return thresholds @ self.gains[rows].T - lag_behind_changes - lag_behind_jump
 
     def frictionless_price(self, cost: Array, complementarity: float) -> Array:
         """Return the firms' target price: (1 - complementarity) nominal cost + complementarity price level."""
         if complementarity == 0:
             return cost
         self.check_determinate(complementarity)
-        # The price level itself follows from the target, so the target is a fixed point.
-        return toeplitz.fixed_point(
-            linear_map=lambda target: complementarity * self.price_level(target),
-            constant=(1 - complementarity) * cost,
-        )
+
+        def feedback(target: Array) -> Array:
+            price_level = self.aggregates(self.thresholds(target), slice(PRICE_LEVEL + 1))[:, PRICE_LEVEL]
+            return complementarity * price_level
+
+        return toeplitz.fixed_point(feedback, constant=(1 - complementarity) * cost)
 
     def steps_that_matter(self, complementarity: float) -> int:
         """Return how many steps past a date still matter for it. Complementarity lengthens the reach."""
@@ -114,11 +110,9 @@ class Kernels:
         """Return the kernels for levels rather than changes: (length, thresholds) on future targets, and (length, 2,
         thresholds) on past thresholds.
         """
-        forward = toeplitz.cut_or_pad(self.forward, length)
-        backward = toeplitz.cut_or_pad(self.backward, length)
         # A weight is the fall in a tail from one lag to the next. Before lag 0, a tail is the whole long-run gain.
-        future = -np.diff(forward, axis=0, prepend=1)
-        past = -np.diff(backward, axis=0, prepend=self.gains[None])
+        future = -np.diff(toeplitz.cut_or_pad(self.forward, length), axis=0, prepend=1)
+        past = -np.diff(toeplitz.cut_or_pad(self.backward, length), axis=0, prepend=self.gains[None])
         return future, past
 
     def check_determinate(self, complementarity: float) -> None:
@@ -148,10 +142,8 @@ def discrete_time_kernels(transforms: Transforms, step: float) -> Kernels:
     average. This is the PED's timing, and gives textbook Calvo as the menu cost grows.
     """
     at_ends, averages = _tails(transforms, step)
-    backward = np.stack([at_ends[:, _PRICE_TAIL], averages[:, _FREQUENCY_TAIL]], axis=1)
-    return Kernels(
-        forward=at_ends[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
-    )
+    backward = np.stack([at_ends[:, _PRICES], averages[:, _FREQUENCY]], axis=1)
+    return Kernels(at_ends[:, _THRESHOLDS], backward, backward, transforms.gains)
 
 
 def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
@@ -161,38 +153,29 @@ def continuous_time_kernels(transforms: Transforms, step: float) -> Kernels:
     """
     at_ends, averages = _tails(transforms, step)
     # At time 0 nothing has responded yet, so the tail is the whole gain.
-    at_starts = np.concatenate([transforms.gains[None], at_ends[:-1, _AGGREGATE_TAILS]])
-    return Kernels(
-        forward=averages[:, _THRESHOLD_TAIL],
-        backward=averages[:, _AGGREGATE_TAILS],
-        initial=at_starts,
-        gains=transforms.gains,
-    )
+    at_starts = np.concatenate([transforms.gains[None], at_ends[:-1, _AGGREGATES]])
+    return Kernels(averages[:, _THRESHOLDS], averages[:, _AGGREGATES], at_starts, transforms.gains)
 
 
 def cell_averaged_kernels(transforms: Transforms, step: float, max_steps: int) -> Kernels:
     """Return kernels for paths that are constant within each step, and read as averages. Keep up to ``max_steps``."""
     _, averages = _tails(transforms, step, max_steps)
-    backward = averages[:, _AGGREGATE_TAILS]
-    return Kernels(
-        forward=averages[:, _THRESHOLD_TAIL], backward=backward, initial=backward, gains=transforms.gains
-    )
+    backward = averages[:, _AGGREGATES]
+    return Kernels(averages[:, _THRESHOLDS], backward, backward, transforms.gains)
 
 
 def pooled_kernels(sectors: Sequence[tuple[float, Kernels]]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
     length = max(len(sector) for _, sector in sectors)
-    forward, backward, initial, gains = [], [], [], []
-    for weight, sector in sectors:
-        forward.append(toeplitz.cut_or_pad(sector.forward, length))
-        backward.append(weight * toeplitz.cut_or_pad(sector.backward, length))
-        initial.append(weight * toeplitz.cut_or_pad(sector.initial, length))
-        gains.append(weight * sector.gains)
     return Kernels(
-        forward=np.hstack(forward),
-        backward=np.dstack(backward),
-        initial=np.dstack(initial),
-        gains=np.hstack(gains),
+        forward=np.hstack([toeplitz.cut_or_pad(sector.forward, length) for _, sector in sectors]),
+        backward=np.dstack(
+            [weight * toeplitz.cut_or_pad(sector.backward, length) for weight, sector in sectors]
+        ),
+        initial=np.dstack(
+            [weight * toeplitz.cut_or_pad(sector.initial, length) for weight, sector in sectors]
+        ),
+        gains=np.hstack([weight * sector.gains for weight, sector in sectors]),
         error=max(sector.error for _, sector in sectors),
     )
 
@@ -201,12 +184,10 @@ def step_response(
     transforms: Transforms, transfer: Callable[[Array], Array], step: float, steps: int
 ) -> Response:
     """Invert the ``transfer`` from the thresholds to one more aggregate."""
-    gains = value_at_zero(transfer, transforms.radius)
+    gains, times = value_at_zero(transfer, transforms.radius), step * np.arange(1, steps + 1)
+    scale = transforms.oscillation_scale
     tail = inverse_laplace(
-        lambda z: (gains - transfer(z)) / z[:, None],
-        step * np.arange(1, steps + 1),
-        transforms.oscillation_scale,
-        absolute_tolerance=1e-12,
+        lambda z: (gains - transfer(z)) / z[:, None], times, scale, absolute_tolerance=1e-12
     )
     return Response(gains, tail)
 
@@ -222,34 +203,24 @@ def tail_transform(transforms: Transforms, z: Array) -> Array:
 
 
 def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> tuple[Array, Array]:
-    """Return the tails at the end of each step, and their averages over it, until they have died out.
-
-    The axes are step, tail (thresholds, price level, frequency) and threshold.
-    """
+    """Return the tails at the end of each step, and their averages over it, until they have died out."""
 
     def with_integrals(z: Array) -> Array:
         tails = tail_transform(transforms, z)
         return np.stack([tails, tails / z[:, None, None]], axis=1)
 
     # The first try runs until the tails are about exp(-24) = 4e-11, safely below _NEGLIGIBLE.
-    steps = max(4, math.ceil(24 / (transforms.decay_rate * step)))
-    steps = int(min(steps, max_steps))
+    steps = int(min(max(4, math.ceil(24 / (transforms.decay_rate * step))), max_steps))
     while steps <= MAX_STEPS:
-        ends_of_steps = step * np.arange(1, steps + 1)
-        values = inverse_laplace(
-            with_integrals,
-            ends_of_steps,
-            transforms.oscillation_scale,
-            absolute_tolerance=_INVERSION_TOLERANCE,
-        )
+        ends = step * np.arange(1, steps + 1)
+        values = inverse_laplace(with_integrals, ends, transforms.oscillation_scale, _INVERSION_TOLERANCE)
         at_ends, integrals = values[:, 0], values[:, 1]
         averages = np.diff(integrals, axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
-        frequency_scale = abs(averages[:, _FREQUENCY_TAIL]).max() + abs(transforms.gains[FREQUENCY]).max()
+        frequency_scale = abs(averages[:, _FREQUENCY]).max() + abs(transforms.gains[FREQUENCY]).max()
         negligible = _NEGLIGIBLE * np.array([1, 1, frequency_scale]) + _INVERSION_TOLERANCE
         last_twentieth = at_ends[-1 - steps // 20 :]  # not one step, at which a tail may only be crossing 0
-        has_died_out = (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all()
-        if has_died_out or steps == max_steps:
+        if (abs(last_twentieth).max(axis=(0, 2)) <= negligible).all() or steps == max_steps:
             return at_ends, averages
         steps = int(min(2 * steps, max_steps))
     raise NoAnswerError(

@@ -9,7 +9,7 @@ This is Ho and Kalman's method. The order n grows until the responses of a whole
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -26,12 +26,7 @@ WORST_ERROR = 0.01  # of a response's peak; a block further off cannot pass for 
 
 # The error is measured in the economy of Adams (2026, Table 2), at two persistences.
 _ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
-_EXPERIMENTS = [
-    sequence.Experiment("monetary", persistence=0.5),
-    sequence.Experiment("monetary", persistence=0.9),
-    sequence.Experiment("cost", persistence=0.5),
-    sequence.Experiment("cost", persistence=0.9),
-]
+_EXPERIMENTS = [sequence.Experiment(shock, rho) for shock in ("monetary", "cost") for rho in (0.5, 0.9)]
 _LONGEST_TEST = 1500  # periods
 # A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
 _NOISE_SHARE, _NOISE_FLOOR = 1e-8, 1e-10
@@ -40,8 +35,7 @@ _SAMPLED_LAGS = (36, 120)  # the finer sample is for kernels that ring, under st
 _FREQUENCY_WEIGHT = 0.15
 
 
-@dataclass(frozen=True, eq=False)
-class Realisation:
+class Realisation(NamedTuple):
     """A tail written as c @ a**j @ b, with ``a`` in real Schur form."""
 
     a: Array
@@ -57,8 +51,7 @@ class Realisation:
         return self.c @ terms[:length]
 
 
-@dataclass(frozen=True, eq=False)
-class Reduction:
+class Reduction(NamedTuple):
     """Both tails in state-space form. ``errors`` holds each response's largest, as a share of its peak."""
 
     forward: Realisation
@@ -79,26 +72,24 @@ class Reduction:
 class _Hankel:
     """The decomposition of one tail. Lags are sampled ever more thinly, so its cost is the same at any period.
 
-    ``tail`` is (lags, outputs, inputs), ``output_weights`` say how much each output's fit counts, and at most
+    ``tail`` is (lags, outputs, inputs), ``output_weights`` say how much each output's fit counts (above 0), and at most
     ``samples`` lags are used. ``rank`` is the number of states that stand above numerical noise.
     """
 
     def __init__(self, tail: Array, output_weights: Array, samples: int) -> None:
         weighted = tail * output_weights[:, None]
-        size_by_lag = abs(weighted).max(axis=(1, 2))
-        last_lag = max(2, np.flatnonzero(size_by_lag > 1e-9).max(initial=0))
+        last_lag = np.flatnonzero(abs(weighted).max(axis=(1, 2)) > 1e-9).max(initial=2)
         # Geometric spacing from 8, shifted back to 0, keeps the first lags together and spreads the later ones.
         lags = np.unique(np.round(np.geomspace(8, 8 + last_lag, samples) - 8).astype(int))
         # A sampled lag counts for those that it skips. The SVD minimises squared errors, hence the square root.
         lag_weights = np.sqrt(np.gradient(lags))
+        pair_weights = np.outer(lag_weights, lag_weights)[:, :, None, None]
         padded = cut_or_pad(weighted, 2 * last_lag + 2)  # H1 reaches the lag 2 last_lag + 1
         outputs, inputs = tail.shape[1:]
 
         def hankel(shift: int) -> Array:
             """Return H, or H1: a row for each lag and output, and a column for each lag and input."""
-            blocks = (
-                padded[lags[:, None] + lags + shift] * np.outer(lag_weights, lag_weights)[:, :, None, None]
-            )
+            blocks = padded[lags[:, None] + lags + shift] * pair_weights
             return blocks.transpose(0, 2, 1, 3).reshape(len(lags) * outputs, -1)
 
         u, s, vt = np.linalg.svd(hankel(shift=0), full_matrices=False)
@@ -120,28 +111,23 @@ class _Hankel:
         return Realisation(a, rotation.T @ self._b[:order], self._c[:, :order] @ rotation)
 
 
-def reduce_to_states(kernels: Kernels, complementarity: float, orders: range, tolerance: float) -> Reduction:
-    """Return the first reduction tried, among ``orders``, that meets the tolerance; or else the most accurate."""
+def reduce_to_states(
+    kernels: Kernels, complementarity: float, tolerance: float, order: int | None = None
+) -> Reduction:
+    """Return the first reduction tried, of this order or of any, that meets the tolerance; or else the best."""
+    orders = range(order, order + 1) if order else range(1, 1 + MAX_ORDER)
     length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-
-    def responses_with(pricing: Kernels) -> dict[str, Array]:
-        return sequence.solve_new_keynesian(
-            pricing, length, complementarity, economy=_ECONOMY, experiments=_EXPERIMENTS
-        )
-
-    exact_responses = responses_with(kernels)
+    exact = sequence.solve_new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
     trials = []
     for forward, backward in _stable_realisations(kernels, orders, tolerance):
-        forward_tail = forward.tail(length)[:, :, 0]  # its only input is the target
+        # The forward side's only input is the target. The states treat the jump at time 0 as any later change.
         backward_tail = backward.tail(length)
-        # ``initial`` is the tail after the thresholds' jump at time 0. The states treat that as any later change.
-        reduced = Kernels(
-            forward=forward_tail, backward=backward_tail, initial=backward_tail, gains=kernels.gains
-        )
+        reduced = Kernels(forward.tail(length)[:, :, 0], backward_tail, backward_tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            errors = sequence.peak_errors(responses_with(reduced), exact_responses, kernels)
+            responses = sequence.solve_new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
+            errors = sequence.peak_errors(responses, exact, kernels)
             errors = {name: error + kernels.error for name, error in errors.items()}
-            trials.append(Reduction(forward, backward, gains=kernels.gains, errors=errors))
+            trials.append(Reduction(forward, backward, kernels.gains, errors))
             if trials[-1].error <= tolerance:
                 break
     if not trials:
@@ -180,15 +166,6 @@ def realise_tail(tail: Array, common: Array, tolerance: float, order: int | None
     return trials[0][1]
 
 
-def _aggregate_weights(kernels: Kernels) -> Array:
-    """Return the weights of the price level and the frequency in the backward fit, allowing for their tails' sizes."""
-    price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
-    if frequency_size == 0:  # as under Calvo, where any weight will do
-        frequency_size = 1
-    # The floor keeps the weight above zero, since _Hankel divides by it.
-    return np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / frequency_size])
-
-
 def _stable_realisations(
     kernels: Kernels, orders: range, tolerance: float
 ) -> Iterator[tuple[Realisation, Realisation]]:
@@ -197,13 +174,14 @@ def _stable_realisations(
     A pair is unpromising if it misses the price level's step response by more than the tolerance. The economy
     magnifies that error, so it is a cheap first test.
     """
-    threshold_weights = np.ones(kernels.forward.shape[1])  # the forward tail is (lags, thresholds)
-    aggregate_weights = _aggregate_weights(kernels)
+    # The aggregates' weights allow for their tails' sizes. Under Calvo the frequency has none, and any weight will do.
+    price_size, frequency_size = np.sqrt((kernels.backward**2).sum(axis=(0, 2)))
+    aggregate_weights = np.array([1, _FREQUENCY_WEIGHT * max(price_size, 1e-4) / (frequency_size or 1)])
     price_tail = kernels.backward[:, PRICE_LEVEL].sum(axis=1)  # when all the thresholds move together
     largest_error = tolerance * abs(price_tail).max() + _NOISE_FLOOR
     unpromising = []
     for samples in _SAMPLED_LAGS:
-        forward_hankel = _Hankel(kernels.forward[:, :, None], threshold_weights, samples)
+        forward_hankel = _Hankel(kernels.forward[:, :, None], np.ones(kernels.forward.shape[1]), samples)
         backward_hankel = _Hankel(kernels.backward, aggregate_weights, samples)
         for order in orders:
             backward = backward_hankel.realise(order)

@@ -19,15 +19,11 @@ from mcnk.solvers.toeplitz import Product, cut_or_pad, lower_times_upper, sum_ov
 MAX_DENSE = 12_000
 _ALWAYS_DENSE = 2000  # periods
 _ROWS_AT_ONCE = 100
-# Of the largest entry. A row this close to the one before, shifted, has forgotten the start.
-_FORGOTTEN = 1e-11
+_FORGOTTEN = (
+    1e-11  # of the largest entry; a row this close to the one before, shifted, has forgotten the start
+)
 
-
-class _Output(NamedTuple):
-    """An output of a linear system: C times the solution, plus D times the input if there is a D."""
-
-    on_solution: Product
-    on_input: Product | None = None
+_Output = tuple[Product, Product | None]  # C and any D of an output C x + D u
 
 
 def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:
@@ -39,18 +35,11 @@ def nominal_jacobians(kernels: Kernels, horizon: int, complementarity: float) ->
     # Solve past the horizon, for as many periods as still affect it.
     length = horizon + kernels.steps_that_matter(complementarity)
     future, past = kernels.level_weights(length)
-    price_level = Product(lower=past[:, PRICE_LEVEL], upper=future)
-    frequency = Product(lower=past[:, FREQUENCY], upper=future)
-    identity = _identity(length)
+    now = np.eye(length, 1)  # the kernel of the identity
     # The target n solves (I - c L U) n = (1 - c) cost. Putting kernels side by side adds their matrices.
-    system = Product(
-        lower=np.hstack([identity.lower, price_level.lower]),
-        upper=np.hstack([identity.upper, -complementarity * future]),
-    )
-    cost = identity._replace(upper=(1 - complementarity) * identity.upper)
-    outputs = (_Output(price_level), _Output(frequency))
-    reach = len(kernels) + 1  # the weights are differences of the stored kernels, and so have one more lag
-    return _output_jacobians(system, source=cost, outputs=outputs, horizon=horizon, reach=reach)
+    system = Product(np.hstack([now, past[:, PRICE_LEVEL]]), np.hstack([now, -complementarity * future]))
+    outputs = [(Product(past[:, row], future), None) for row in (PRICE_LEVEL, FREQUENCY)]
+    return _jacobians(system, Product(now, (1 - complementarity) * now), outputs, horizon, len(kernels) + 1)
 
 
 def determines_inflation(kernels: Kernels) -> bool:
@@ -78,46 +67,30 @@ def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tu
     length = horizon + 2 * len(kernels)  # so that the cut at the end does not reach the horizon
     past, on_inflation, on_cost = _stationary_form(kernels, length, complementarity)
     # The Phillips curve is L U_inflation inflation = -L U_cost mc.
-    system = Product(lower=past[:, PRICE_LEVEL], upper=on_inflation)
-    cost = Product(lower=past[:, PRICE_LEVEL], upper=-on_cost)
-    inflation = _Output(on_solution=_identity(length))
-    frequency = _Output(
-        on_solution=Product(lower=past[:, FREQUENCY], upper=on_inflation),
-        on_input=Product(lower=past[:, FREQUENCY], upper=on_cost),
-    )
-    return _output_jacobians(
-        system, source=cost, outputs=(inflation, frequency), horizon=horizon, reach=len(kernels) + 1
-    )
+    system, cost = Product(past[:, PRICE_LEVEL], on_inflation), Product(past[:, PRICE_LEVEL], -on_cost)
+    inflation = Product(np.eye(length, 1), np.eye(length, 1)), None
+    frequency = Product(past[:, FREQUENCY], on_inflation), Product(past[:, FREQUENCY], on_cost)
+    return _jacobians(system, cost, [inflation, frequency], horizon, len(kernels) + 1)
 
 
-def _identity(length: int) -> Product:
-    only_lag_zero = np.eye(length, 1)
-    return Product(lower=only_lag_zero, upper=only_lag_zero)
-
-
-def _output_jacobians(
-    system: Product, source: Product, outputs: tuple[_Output, _Output], horizon: int, reach: int
+def _jacobians(
+    system: Product, source: Product, outputs: Sequence[_Output], horizon: int, reach: int
 ) -> tuple[Array, Array]:
-    """Return two (horizon, horizon) Jacobians to an input u, where x solves ``system`` x = ``source`` u.
+    """Return two outputs' Jacobians to an input u, C inverse(system) source + D, where system x = source u.
 
-    Each output is C x + D u, so its Jacobian is C inverse(system) source + D. No kernel is longer than ``reach``, so
-    a long system is solved as a banded one.
+    No kernel is longer than ``reach``, which is one lag more than the tails, so a long system is a banded one.
     """
     length = len(system.lower)
-    jacobians = []
     # Banded storage takes 3 reach + 1 diagonals, so it saves little unless the system is longer than that.
     if length <= max(_ALWAYS_DENSE, 4 * reach):
         _check_dense_size(length)
-        solution = _checked_solve(system.dense(), source.dense()[:, :horizon])
-        for on_solution, on_input in outputs:
-            jacobian = on_solution.dense()[:horizon] @ solution
-            if on_input:
-                jacobian += on_input.dense()[:horizon, :horizon]
-            jacobians.append(jacobian)
+        x = _checked_solve(system.dense(), source.dense()[:, :horizon])
+        first, second = (
+            c.dense()[:horizon] @ x + (d.dense()[:horizon, :horizon] if d else 0) for c, d in outputs
+        )
     else:
         solve = system.banded_solver(reach)
-        jacobians = [_long_jacobian(solve, source, output, horizon) for output in outputs]
-    first, second = jacobians
+        first, second = (_long_jacobian(solve, source, output, horizon) for output in outputs)
     return first, second
 
 
@@ -127,25 +100,18 @@ def _long_jacobian(solve: Callable[..., Array], source: Product, output: _Output
     Only the first column and the first rows are solved for. Far enough from date 0, a response depends only on
     the time since the shock, so each later row is the one before it, shifted.
     """
-    on_solution, on_input = output
-    length = len(source.lower)
+    (c, d), length = output, len(source.lower)
     jacobian = np.empty((horizon, horizon))
-
     impulse = np.eye(length, 1)  # u is 1 at date 0
-    first_column = on_solution.times(solve(source.times(impulse)))
-    if on_input:
-        first_column += on_input.times(impulse)
-    jacobian[:, :1] = first_column[:horizon]
+    jacobian[:, :1] = (c.times(solve(source.times(impulse))) + (d.times(impulse) if d else 0))[:horizon]
 
     rows_done = 0
     while rows_done < horizon:
         count = min(_ROWS_AT_ONCE, horizon - rows_done)
         # Rows of the Jacobian are columns of its transpose, source' inverse(system') C' + D'.
         selector = np.eye(length, count, k=-rows_done)  # picks the next ``count`` of them
-        adjoint = solve(on_solution.transposed().times(selector), transposed=True)
-        rows = source.transposed().times(adjoint)
-        if on_input:
-            rows += on_input.transposed().times(selector)
+        adjoint = solve(c.transposed().times(selector), transposed=True)
+        rows = source.transposed().times(adjoint) + (d.transposed().times(selector) if d else 0)
         jacobian[rows_done : rows_done + count] = rows[:horizon].T
         rows_done += count
         change = jacobian[rows_done - 1, 1:] - jacobian[rows_done - 2, :-1]
@@ -178,20 +144,17 @@ def solve_new_keynesian(
     each order tried, and lets ``accuracy`` check the state-space solver against a method that shares none of its
     code.
     """
-    sigma, alpha = economy["sigma"], economy["alpha"]
-    phi_pi, phi_y = economy["phi_pi"], economy["phi_y"]
+    sigma, alpha, phi_pi, phi_y = (economy[name] for name in ("sigma", "alpha", "phi_pi", "phi_y"))
     _check_dense_size(length)
     time = np.arange(length)
     shocks = np.array([experiment.persistence**time for experiment in experiments]).T
-    is_monetary = [experiment.shock == "monetary" for experiment in experiments]
-    monetary = np.where(is_monetary, shocks, 0.0)
+    monetary = np.where([experiment.shock == "monetary" for experiment in experiments], shocks, 0.0)
 
     # By the Euler equation and the rule, y is a discounted sum of future monetary + phi_pi inflation - inflation(+1).
     # Call that term policy: (sigma + phi_y) y = sigma y(+1) - policy, which is solved forward.
     # Each kernel "a_on_b" holds the weights of b, by lead, in a.
     output_on_policy = -((sigma / (sigma + phi_y)) ** time[:, None]) / (sigma + phi_y)
-    one_period_later = np.vstack([[0], output_on_policy[:-1]])
-    output_on_inflation = phi_pi * output_on_policy - one_period_later
+    output_on_inflation = phi_pi * output_on_policy - np.vstack([[0], output_on_policy[:-1]])
     # The direct effects are those at zero inflation.
     direct_output = sum_over_future(output_on_policy, monetary)
     direct_cost = alpha * direct_output + shocks - monetary  # the shocks that are not monetary are to cost
@@ -202,16 +165,12 @@ def solve_new_keynesian(
     # The thresholds' axes are period, threshold and experiment. Inflation offsets the Phillips curve's direct residual.
     direct_thresholds = sum_over_future(on_cost[:, :, None], direct_cost[:, None])
     direct_residual = sum_over_past(past[:, PRICE_LEVEL, :, None], direct_thresholds).sum(axis=1)
-    residual_on_inflation = lower_times_upper(past[:, PRICE_LEVEL], on_inflation)
-    inflation = _checked_solve(residual_on_inflation, -direct_residual)
+    inflation = _checked_solve(lower_times_upper(past[:, PRICE_LEVEL], on_inflation), -direct_residual)
     thresholds = direct_thresholds + sum_over_future(on_inflation[:, :, None], inflation[:, None])
     output = direct_output + sum_over_future(output_on_inflation, inflation)
-    return {
-        "inflation": inflation,
-        "output": output,
-        "interest_rate": phi_pi * inflation + phi_y * output + monetary,
-        "fpa": sum_over_past(past[:, FREQUENCY, :, None], thresholds).sum(axis=1),
-    }
+    interest_rate = phi_pi * inflation + phi_y * output + monetary
+    fpa = sum_over_past(past[:, FREQUENCY, :, None], thresholds).sum(axis=1)
+    return {"inflation": inflation, "output": output, "interest_rate": interest_rate, "fpa": fpa}
 
 
 def settling_length(kernels: Kernels, persistence: float) -> int:
@@ -273,7 +232,6 @@ def _check_dense_size(length: int) -> None:
 
 
 def _checked_solve(matrix: Array, right: Array) -> Array:
-    """Solve matrix @ x = right, and refuse if the matrix is singular or the residual is not small."""
     with contextlib.suppress(np.linalg.LinAlgError):
         solution = np.linalg.solve(matrix, right)
         if abs(matrix @ solution - right).max() <= 1e-7 * abs(right).max():
