@@ -34,24 +34,14 @@ def checked_number(name: str, value: object) -> float:
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError, ValueError):  # a huge integer, or a signalling NaN
             result = float(value)
-    elif isinstance(value, str):
-        result = _parse_number(value)
+    elif isinstance(value, str) and (match := _NUMBER.fullmatch(value.translate(_TO_ASCII).strip())):
+        digits = Decimal(match[1].replace(",", "."))
+        result = Percentage(digits.scaleb(-2)) if match[2] else float(digits)  # scaleb rounds nothing
     if not math.isfinite(result):
         raise InputError(
             f"{name} is {for_message(value)}; it must be a finite number, such as 0.02, 2e-2 or 2%."
         )
     return result
-
-
-def _parse_number(text: str) -> float:
-    match = _NUMBER.fullmatch(text.translate(_TO_ASCII).strip())
-    if match is None:
-        return math.nan
-    digits, per_cent_sign = match.groups()
-    value = Decimal(digits.replace(",", "."))
-    if per_cent_sign:
-        return Percentage(value.scaleb(-2))  # divides by 100 without rounding
-    return float(value)
 
 
 def checked_in_range(name: str, value: object, low: float, high: float, advice: str = "") -> float:

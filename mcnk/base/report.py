@@ -27,8 +27,7 @@ class Table:
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, object]]) -> "Table":
         """Lay out rows that share their keys."""
-        header = list(rows[0]) if rows else []
-        return cls(header, [list(row.values()) for row in rows])
+        return cls(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
     @classmethod
     def of_columns(cls, columns: Mapping[str, Any]) -> "Table":
@@ -53,11 +52,9 @@ class Table:
 
     def as_html(self) -> str:
         def html_row(tag: str, values: Sequence[object]) -> str:
-            cells = (
-                f'<{tag} style="text-align:left">{html.escape(format_cell(value))}</{tag}>'
-                for value in values
-            )
-            return f"<tr>{''.join(cells)}</tr>"
+            texts = (html.escape(format_cell(value)) for value in values)
+            cells = "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts)
+            return f"<tr>{cells}</tr>"
 
         body = "".join(html_row("td", row) for row in self.rows)
         return f"<table>{html_row('th', self.header)}{body}</table>"
@@ -75,11 +72,8 @@ class Report:
         return "\n\n".join([one_line(self.title), *body])
 
     def as_html(self) -> str:
-        body = (
-            f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.as_html()
-            for part in self.parts
-            if part
-        )
+        parts = filter(None, self.parts)
+        body = (f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.as_html() for part in parts)
         return f"<p><strong>{html.escape(self.title)}</strong></p>{''.join(body)}"
 
 
@@ -119,22 +113,16 @@ def describe_runs(noun: str, numbers: Sequence[int]) -> str:
     if not numbers:
         return f"no {noun}"
     present = set(numbers)
-    run_starts = [number for number in numbers if number - 1 not in present]
-    run_ends = [number for number in numbers if number + 1 not in present]
-    runs = [
-        str(first) if first == last else f"{first} to {last}"
-        for first, last in zip(run_starts, run_ends, strict=True)
-    ]
-    label = f"{noun}s" if len(numbers) > 1 else noun
-    return f"{label} {' and '.join(runs)}"
+    starts = [number for number in numbers if number - 1 not in present]
+    ends = [number for number in numbers if number + 1 not in present]
+    runs = [str(a) if a == b else f"{a} to {b}" for a, b in zip(starts, ends, strict=True)]
+    return f"{noun}{'s' if len(numbers) > 1 else ''} {' and '.join(runs)}"
 
 
 def _wrapped(text: str) -> str:
     """Wrap each line of a text for the terminal, never inside a word, an option or a file name."""
-    lines = (one_line(line) for line in text.splitlines())
-    return "\n".join(
-        textwrap.fill(line, width=110, break_on_hyphens=False, break_long_words=False) for line in lines
-    )
+    wrapper = textwrap.TextWrapper(width=110, break_on_hyphens=False, break_long_words=False)
+    return "\n".join(wrapper.fill(one_line(line)) for line in text.splitlines())
 
 
 def format_cell(value: Any) -> str:

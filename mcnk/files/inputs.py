@@ -11,17 +11,16 @@ from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.calibration.inputs import Moments
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
+from mcnk.files import keys
 from mcnk.files.keyed import checked_table, read_keyed
-from mcnk.files.keys import (
-    COUNTED_KEYS,
-    MOMENT_KEYS,
-    PARAMETER_KEYS,
-    REPORTED_KEYS,
-    moment_table,
-    parameter_table,
-)
 from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
-from mcnk.files.writing import STORED_ENDINGS, checked_ending, json_text, write_atomically
+from mcnk.files.writing import (
+    STORED_ENDINGS,
+    checked_ending,
+    json_text,
+    with_values_converted,
+    write_atomically,
+)
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.model import FirmParameters
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
 FORMAT = 3
 _KINDS = ("shape", "products")  # each selects a kind of firm
+_COMMON_KEYS = ("frequency_per", "second_regime", "free_share", *_KINDS, *SHARED_SETTINGS)  # to all sectors
 _UNCLEAR_INFLATION = 0.5  # from here on, a bare number may well be meant in per cent
 
 
@@ -56,30 +56,16 @@ def read_moments(path: PathLike) -> Moments | Sectors[Moments]:
             raise InputError("it is a parameters file. Give it as --parameters, or to read_parameters.")
         if "pairs" in content and "changes" in content:
             # It is the output of `mcnk moments --json`, which reports more than the moments.
-            for key in (*COUNTED_KEYS, "by_period", "notes", "warnings"):
+            for key in (*keys.COUNTED_KEYS, "by_period", "notes", "warnings"):
                 content.pop(key, None)
             sectors = content.get("sectors")
             for table in sectors if isinstance(sectors, list) else [content]:
                 _mark_high_inflation(table)
         if "sectors" not in content:
             return _moments_from_table(content)
-        top_keys = (
-            "name",
-            "sectors",
-            "frequency_per",
-            "second_regime",
-            "free_share",
-            *_KINDS,
-            *SHARED_SETTINGS,
-        )
-        shared = checked_table(content, "the file", allowed=top_keys)
-        entries = shared.pop("sectors")
-        name = shared.pop("name", None)
-
-        def read_sector(table: dict[str, Any]) -> Moments:
-            return _moments_from_table(_with_shared_defaults(shared, table))
-
-        return _sectors_from_entries(entries, name, read_sector)
+        checked_table(content, "the file", allowed=("name", "sectors", *_COMMON_KEYS))
+        shared = {key: value for key, value in content.items() if key in _COMMON_KEYS}
+        return _sectors_from(content, lambda table: _moments_from_table(_with_shared_defaults(shared, table)))
 
 
 def read_parameters(path: PathLike) -> "FirmParameters | Sectors[Any] | HazardModel":
@@ -102,10 +88,8 @@ def read_parameters(path: PathLike) -> "FirmParameters | Sectors[Any] | HazardMo
         content = _read_content(path)
         if "sectors" not in content:
             return _parameters_from_table(content)
-        checked_table(content, "the file", allowed=("name", "sectors", *REPORTED_KEYS))
-        return _sectors_from_entries(
-            content["sectors"], content.get("name"), read_sector=_parameters_from_table
-        )
+        checked_table(content, "the file", allowed=("name", "sectors", *keys.REPORTED_KEYS))
+        return _sectors_from(content, _parameters_from_table)
 
 
 def write_parameters(parameters: FirmParameters | Sectors[Any], path: PathLike) -> None:
@@ -120,11 +104,11 @@ def write_parameters(parameters: FirmParameters | Sectors[Any], path: PathLike) 
     """
 
     def table_of(firm: FirmParameters) -> dict[str, Any]:
-        if foreign := [key for key in firm.meanings if key not in PARAMETER_KEYS]:
+        if foreign := [key for key in firm.meanings if key not in keys.PARAMETER_KEYS]:
             raise InputError(
                 f"a parameters file cannot hold the {' and '.join(foreign)} of a {firm.model} model."
             )
-        return {"parameters": parameter_table(firm)}
+        return {"parameters": keys.parameter_table(firm)}
 
     _write_file(parameters, path, FirmParameters, table_of)
 
@@ -138,7 +122,7 @@ def write_moments(moments: Moments | Sectors[Moments], path: PathLike) -> None:
     >>> round(mcnk.read_moments("moments.yaml").yearly_frequency, 2)
     1.26
     """
-    _write_file(moments, path, Moments, lambda member: _mark_high_inflation(moment_table(member)))
+    _write_file(moments, path, Moments, lambda member: _mark_high_inflation(keys.moment_table(member)))
 
 
 def _mark_high_inflation(table: Any) -> Any:
@@ -177,7 +161,7 @@ def _with_shared_defaults(shared: dict[str, Any], sector: dict[str, Any]) -> dic
 
 
 def _moments_from_table(content: dict[str, Any]) -> Moments:
-    table = checked_table(content, "it", allowed=MOMENT_KEYS, required=["frequency"])
+    table = checked_table(content, "it", allowed=keys.MOMENT_KEYS, required=["frequency"])
     if "excess_kurtosis" in table:
         if "kurtosis" in table:
             raise InputError("both kurtosis and excess_kurtosis are given. Keep one.")
@@ -200,44 +184,34 @@ def _parameters_from_table(content: dict[str, Any]) -> "FirmParameters | HazardM
         raise InputError("it is a moments file. Give it as --moments, or to read_moments.")
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
-    checked_table(content, "it", allowed=("name", "parameters", *REPORTED_KEYS), required=["parameters"])
-    table = checked_table(content["parameters"], "parameters", allowed=(*PARAMETER_KEYS, "band", "hazard"))
+    checked_table(content, "it", allowed=("name", "parameters", *keys.REPORTED_KEYS), required=["parameters"])
+    table = checked_table(
+        content["parameters"], "parameters", allowed=(*keys.PARAMETER_KEYS, "band", "hazard")
+    )
     if "shape" in table and (table["shape"] is None or spells_infinity(table["shape"])):
         del table["shape"]  # Calvo-plus
-    if table.keys() & _KINDS:
-        return _selected_firm_from_table(table, content.get("name") or "")
-    if "band" in table or "hazard" in table:
-        from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
-
-        if checked_number("noise", table.pop("noise", 0)):
-            raise InputError("noise goes with zeta and menu_cost, not with a band or a hazard. Delete it.")
-        return hazard_model(table, content.get("name") or "")
-    required = ["zeta", "nu", "menu_cost", "trend_inflation"]
-    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)
-    if spells_infinity(table["menu_cost"]):
-        table["menu_cost"] = None  # which means Calvo: firms never pay to reprice
-    return Parameters(**table, name=content.get("name") or "")
-
-
-def _selected_firm_from_table(table: dict[str, Any], name: str) -> FirmParameters:
-    """Build the firm that ``shape`` or ``products`` selects."""
-    key = "shape" if "shape" in table else "products"
-    firm: type[FirmParameters] = RandomMenuCosts
-    if key == "products":
+    name = content.get("name") or ""
+    kind = next((key for key in _KINDS if key in table), None)
+    firm: type[FirmParameters] = RandomMenuCosts if kind == "shape" else Parameters
+    if kind == "products":
         from mcnk.pricing.multi_product.firm import ManyProducts
 
         firm = ManyProducts
-    foreign = [other for other in table if other not in (*firm.meanings, *SHARED_SETTINGS)]
-    if foreign:
-        raise InputError(f"a firm with {key} has no {' and no '.join(foreign)}. Delete one or the other.")
-    required = [own for own in (*firm.meanings, "trend_inflation") if own != "noise"]
-    checked_table(table, "parameters", allowed=PARAMETER_KEYS, required=required)
+    if not kind and ("band" in table or "hazard" in table):
+        from mcnk.files.hazards import hazard_model  # loads far more than a calibration needs
+
+        return hazard_model(table, name)
+    if foreign := [key for key in table if key not in (*firm.meanings, *SHARED_SETTINGS)]:
+        raise InputError(f"a firm with {kind} has no {' and no '.join(foreign)}. Delete one or the other.")
+    required = [key for key in (*firm.meanings, "trend_inflation") if key != "noise"]
+    checked_table(table, "parameters", keys.PARAMETER_KEYS, required)
+    if not kind and spells_infinity(table["menu_cost"]):
+        table["menu_cost"] = None  # which means Calvo
     return firm(**table | {"name": name})
 
 
-def _sectors_from_entries(
-    entries: Any, title: Any, read_sector: Callable[[dict[str, Any]], Any]
-) -> Sectors[Any]:
+def _sectors_from(content: dict[str, Any], read_sector: Callable[[dict[str, Any]], Any]) -> Sectors[Any]:
+    entries = content["sectors"]
     if isinstance(entries, dict) and all(isinstance(table, dict) for table in entries.values()):
         entries = [{"name": name} | table for name, table in entries.items()]
     if not isinstance(entries, list) or not all(isinstance(table, dict) for table in entries):
@@ -252,16 +226,14 @@ def _sectors_from_entries(
                 raise InputError(f"it has no weight. Its keys are {', '.join(table)}.")
             weights[name] = table.pop("weight")
             members[name] = read_sector(table | {"name": name})
-    return Sectors(members, weights, title or "")
+    return Sectors(members, weights, content.get("name") or "")
 
 
-def _write_file(
-    source: Any, path: PathLike, expected_class: type, table_of: Callable[[Any], dict[str, Any]]
-) -> None:
+def _write_file(source: Any, path: PathLike, kind: type, table_of: Callable[[Any], dict[str, Any]]) -> None:
     members = inputs_by_sector(source)
     for member in members.values():
-        if not isinstance(member, expected_class):
-            raise InputError(f"this writes {expected_class.__name__}, and got {type(member).__name__}.")
+        if not isinstance(member, kind):
+            raise InputError(f"this writes {kind.__name__}, and got {type(member).__name__}.")
     content = {"format": FORMAT, "name": source.name}
     if isinstance(source, Sectors):
         content["sectors"] = [
@@ -271,7 +243,7 @@ def _write_file(
     else:
         content |= table_of(source)
 
-    content = _storable(content)
+    content = with_values_converted(content, _storable)
     if checked_ending(path, STORED_ENDINGS) == ".json":
         write_atomically(path, json_text(content))
     else:
@@ -279,10 +251,6 @@ def _write_file(
 
 
 def _storable(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _storable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_storable(item) for item in value]
     if value == math.inf:
         return "inf"
     return value.as_text() if isinstance(value, Percentage) else value

@@ -37,9 +37,7 @@ def read_keyed(path: PathLike) -> dict[str, Any]:
     except InputError:  # a ValueError too, but already worded for the user
         raise
     except (ValueError, yaml.YAMLError) as error:
-        raise InputError(
-            f"it is not valid {file_format.upper()}: {_explain_parser_error(error, text)}"
-        ) from None
+        raise InputError(f"it is not valid {file_format.upper()}: {_explained(error, text)}") from None
     if not isinstance(content, dict):
         raise InputError(
             "it must hold keys and values, such as 'frequency: 1.26' with a space after the colon."
@@ -53,9 +51,7 @@ def _format_of(path: PathLike, text: str) -> str:
         return ending
     if text.lstrip().startswith("{"):
         return "json"
-    if re.search(r"^\w+ *=", text, re.M):
-        return "toml"
-    return "yaml"
+    return "toml" if re.search(r"^\w+ *=", text, re.M) else "yaml"
 
 
 def checked_table(
@@ -69,8 +65,7 @@ def checked_table(
             raise unknown_name_error("key", key, allowed)
         if value == "" and key != "name":  # a name is only a title, so it may be blank
             raise InputError(f"{key} has no value. Give one, or delete its line.")
-    missing = [key for key in required if key not in table]
-    if missing:
+    if missing := [key for key in required if key not in table]:
         raise InputError(f"{what} has no {' and no '.join(missing)}.")
     return dict(table)
 
@@ -114,16 +109,13 @@ def _parse_yaml(text: str) -> Any:
             return [convert(item) for item in node.value]
         if not isinstance(node, yaml.ScalarNode):  # the file holds only comments
             return None
-        is_quoted = bool(node.style)  # the mark that opens the text, if any
-        if not is_quoted and node.value.lower() in ("null", "~"):
-            return None
-        return node.value.strip()
+        is_null = not node.style and node.value.lower() in ("null", "~")  # quoted text has a style
+        return None if is_null else node.value.strip()
 
-    root = yaml.compose(text, yaml.BaseLoader)
-    return convert(root)
+    return convert(yaml.compose(text, yaml.BaseLoader))
 
 
-def _explain_parser_error(error: Exception, text: str) -> str:
+def _explained(error: Exception, text: str) -> str:
     line_in_message = re.search(r"line (\d+)", str(error))
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
         mark = error.problem_mark
@@ -145,5 +137,4 @@ def _explain_parser_error(error: Exception, text: str) -> str:
         return f"{error}."
     lines = text.split("\n")
     faulty_line = lines[min(line, len(lines)) - 1]  # a parser may point past the end
-    quoted = for_message(faulty_line.strip())
-    return f"{problem} at line {line}, {quoted}. {advice}"
+    return f"{problem} at line {line}, {for_message(faulty_line.strip())}. {advice}"

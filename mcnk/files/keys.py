@@ -9,50 +9,15 @@ from mcnk.pricing.settings import SHARED_SETTINGS
 
 PARAMETER_KEYS = ("products", "zeta", "nu", "menu_cost", "shape", *SHARED_SETTINGS, "noise")
 MOMENT_KEYS = (
-    "name",
-    "frequency",
-    "frequency_per",
-    "std",
-    "mean_absolute",
-    "kurtosis",
-    "excess_kurtosis",
+    *"name frequency frequency_per std mean_absolute kurtosis excess_kurtosis".split(),
     *SHARED_SETTINGS,
-    "second_regime",
-    "free_share",
-    "shape",
-    "products",
-    "product_correlation",
-    "standard_errors",
-    "correlations",
+    *"second_regime free_share shape products product_correlation standard_errors correlations".split(),
 )
 # What `mcnk calibrate --json` reports beside the parameters, so that its output is a parameters file too.
-REPORTED_KEYS = (
-    "model",
-    "period",
-    "steady_state",
-    "moments",
-    "ped",
-    "pricing_loss",
-    "slope_range",
-    "firms",
-    "alternatives",
-    "uncertainty",
-    "notes",
-    "warnings",
-)
+REPORTED_KEYS = """model period steady_state moments ped pricing_loss slope_range firms alternatives uncertainty notes
+warnings""".split()
 # The same for `mcnk moments --json`.
-COUNTED_KEYS = (
-    "quotes",
-    "items",
-    "pairs",
-    "changes",
-    "period",
-    "dropped",
-    "first",
-    "last",
-    "reading",
-    "remedies",
-)
+COUNTED_KEYS = "quotes items pairs changes period dropped first last reading remedies".split()
 
 
 def moment_table(moments: Moments) -> dict[str, Any]:

@@ -16,8 +16,7 @@ MAX_TEXT_BYTES = 1_000_000
 def shipped_folder(in_checkout: str = "calibration") -> Path:
     """Return a folder of files that come with mcnk: in the wheel, or else under this name in the checkout."""
     installed = Path(__file__).with_name("shipped")
-    checkout = Path(__file__).parents[2]
-    return installed if installed.is_dir() else checkout / in_checkout
+    return installed if installed.is_dir() else Path(__file__).parents[2] / in_checkout
 
 
 def shipped_moments_file(path: PathLike) -> Path | None:
@@ -42,10 +41,8 @@ def read_bytes(path: PathLike, count: int) -> bytes:
     try:
         with open(path, "rb") as file:
             return file.read(count)
-    except (OSError, ValueError) as error:
-        # A ValueError, from an impossible path, has no strerror.
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read it: {reason}.") from None
+    except (OSError, ValueError) as error:  # a ValueError, from an impossible path, has no strerror
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def read_text(path: PathLike, announce: bool = True) -> str:
@@ -62,8 +59,7 @@ def read_text(path: PathLike, announce: bool = True) -> str:
         raise InputError("it is not a text file. Save it as plain text, in UTF-8.")
     if announce and not encoding.startswith("utf"):
         warn(f"it is not saved as UTF-8, and was read as {encoding}. Numbers are safe; accents may be wrong.")
-    text = text.replace("\ufeff", "")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip("\x1a")  # the end-of-file mark of old DOS programs
 
 
@@ -73,9 +69,8 @@ def encoding_of(data: bytes) -> str:
 
     # With no chunk to judge by its looks, an encoding fits if all the bytes are valid in it.
     candidates = ["utf_8", "utf_16", "cp1252"]
-    match = from_bytes(
-        data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False
-    ).best()
+    matches = from_bytes(data, cp_isolation=candidates, steps=1, chunk_size=0, preemptive_behaviour=False)
+    match = matches.best()
     name = codecs.lookup(match.encoding if match else "cp1252").name
     if name == "utf-16":  # with its byte order, so that the text can be written back as it was
         return "utf-16-be" if data.startswith(codecs.BOM_UTF16_BE) else "utf-16-le"

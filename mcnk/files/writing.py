@@ -7,7 +7,7 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
 
 def json_text(content: Any) -> str:
     """Write strict JSON, where a number that is missing or infinite is null."""
-    return json.dumps(_as_builtin_types(content), indent=2, allow_nan=False) + "\n"
+    return json.dumps(with_values_converted(content, _finite_or_none), indent=2, allow_nan=False) + "\n"
 
 
 def csv_text(table: Table) -> str:
@@ -63,26 +63,27 @@ def csv_text(table: Table) -> str:
 
     "=1+1" becomes "'=1+1". Text beyond ASCII opens with a byte-order mark, without which Excel misreads accents.
     """
-
-    def with_formulas_escaped(value: Any) -> Any:
-        return _FORMULA_START.sub(r"\1'", one_line(value)) if isinstance(value, str) else value
-
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in (table.header, *table.rows):
-        writer.writerow([with_formulas_escaped(_as_builtin_types(value)) for value in row])
+        cells = with_values_converted(list(row), _finite_or_none)
+        writer.writerow(_FORMULA_START.sub(r"\1'", one_line(x)) if isinstance(x, str) else x for x in cells)
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text
 
 
-def _as_builtin_types(value: Any) -> Any:
-    """Turn arrays into lists and NumPy's numbers into Python's, with None for NaN and infinity."""
+def with_values_converted(value: Any, convert: Callable[[Any], Any]) -> Any:
+    """Convert each value in nested tables and lists. NumPy's arrays and numbers first become Python's."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _as_builtin_types(item) for key, item in value.items()}
+        return {key: with_values_converted(item, convert) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_builtin_types(item) for item in value]
+        return [with_values_converted(item, convert) for item in value]
+    return convert(value)
+
+
+def _finite_or_none(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None  # adding zero turns -0 into 0
     return value
