@@ -112,8 +112,7 @@ def gensys(
     n = len(current)
     lagged = _checked_matrix("g1", g1, n)
     constant = _checked_matrix("c", np.zeros(n) if c is None else c, n)
-    are_square = current.shape == lagged.shape == (n, n)
-    if n == 0 or not are_square or constant.size != n:
+    if n == 0 or not current.shape == lagged.shape == (n, n) or constant.size != n:
         raise InputError(
             f"g0 and g1 must be square and c one column; their shapes are {current.shape}, "
             f"{lagged.shape} and {constant.shape}."
@@ -121,9 +120,7 @@ def gensys(
     if div != UNSTABLE_ABOVE:
         div = checked_in_range("div", div, low=1e-6, high=1e6)
     constant = constant if np.ndim(c) == 2 else constant[:, 0]  # type: ignore[arg-type]
-    on_shocks = _checked_matrix("psi", psi, n)
-    on_errors = _checked_matrix("pi", pi, n)
-    return solve(current, lagged, constant, on_shocks, on_errors, div)
+    return solve(current, lagged, constant, _checked_matrix("psi", psi, n), _checked_matrix("pi", pi, n), div)
 
 
 def solve(
@@ -142,46 +139,39 @@ def solve(
     sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
     groups = recursive_groups(sizes)
     if groups is None:
-        return GensysResult(
-            None, None, None, exists=False, unique=False, eigenvalues=np.zeros(0, complex), verdict="singular"
-        )
-    row_scales, column_scales = _scales(sizes)
+        return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
+    row_scales, units = _scales(sizes)
     row_scales = row_scales[:, None]
-    scale = row_scales * column_scales
-    g0, g1 = g0 * scale, g1 * scale
-    psi, pi = psi * row_scales, pi * row_scales
+    scale = row_scales * units
+    g0, g1, psi, pi = g0 * scale, g1 * scale, psi * row_scales, pi * row_scales
     # A forecast error's units are free, so make the largest entry of its column 1. The 1e-300 avoids 0/0.
     pi /= np.maximum.reduce(abs(pi), initial=1e-300)
 
     s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div, groups)
     if n_stable is None:
-        return GensysResult(
-            None, None, None, exists=False, unique=False, eigenvalues=roots, verdict="singular"
-        )
-    q1, q2, z1 = q[:, :n_stable].T, q[:, n_stable:].T, z[:, :n_stable]
-    q1_pi = q1.dot(pi)
+        return GensysResult(None, None, None, False, False, roots, "singular")
+    q1, q2 = q[:, :n_stable].T, q[:, n_stable:].T
     u, d, vt = _reduced_svd(q2.dot(pi))
-    rank = len(d)
-    exists = rank == len(q2)  # the forecast errors can offset every unstable root
+    exists = len(d) == len(q2)  # the forecast errors can offset every unstable root
     if not exists:
         # An equation in lagged variables alone only restricts the starting point, and needs no forecast error.
         # So it is enough that the errors span all that today's variables and the shocks put into the unstable rows.
         unit_shocks = psi / abs(psi).max(axis=0, initial=1e-300)
         exists = _lies_in_span(u, q2.dot(np.hstack([g0, unit_shocks])))
     # Offsetting them either fixes every forecast error, or all that matter for the stable roots.
-    unique = rank == pi.shape[1] or _lies_in_span(vt.T, q1_pi.T)
+    unique = len(d) == pi.shape[1] or _lies_in_span(vt.T, q1.dot(pi).T)
     if verdict_only or not (exists and unique):
-        return GensysResult(None, None, None, exists, unique, roots, _verdict(exists, unique))
+        verdict = "unique" if unique else "indeterminate"
+        return GensysResult(
+            None, None, None, exists, unique, roots, verdict if exists else "no stable solution"
+        )
 
     # For a right side r = g1 y(t-1) + psi z, the forecast errors are -cancel r, so that nothing reaches the unstable
-    # roots. The stable rows then read s11 z1' y = uncancelled r, whose solution is y = multiplier r.
+    # roots. The stable rows then read s11 z1' y = (q1 - q1 pi cancel) r, whose solution is y = multiplier r.
     cancel = (vt.T / d).dot(u.T.dot(q2))  # the pseudo-inverse of q2 pi, times q2
-    uncancelled = q1 - q1_pi.dot(cancel)
+    z1, multiplier = z[:, :n_stable], np.zeros(g0.shape)
     if n_stable:
-        _, _, stable_response, _ = lapack.dgesv(s[:n_stable, :n_stable], uncancelled)
-        multiplier = z1.dot(stable_response)
-    else:
-        multiplier = np.zeros_like(g0)
+        multiplier = z1.dot(lapack.dgesv(s[:n_stable, :n_stable], q1 - q1.dot(pi).dot(cancel))[2])
     transition, impact = multiplier.dot(g1), multiplier.dot(psi)
 
     # Check the equations, from any stable starting point and after any shock.
@@ -195,21 +185,13 @@ def solve(
     if np.count_nonzero(c):
         # The unstable part of y stays at its steady state w, where (s22 - t22) w = q2 c.
         scaled_c = c.ravel() * row_scales[:, 0]
-        w = _unstable_steady_state(s[n_stable:, n_stable:] - t[n_stable:, n_stable:], q2.dot(scaled_c))
+        w = _unstable_steady_state((s - t)[n_stable:, n_stable:], q2.dot(scaled_c))
         unstable_part = z[:, n_stable:].dot(w)
         # That part is known, so its terms move to the right side, beside c.
         stable_part = multiplier.dot(scaled_c - g0.dot(unstable_part))
-        constant = ((stable_part + unstable_part) * column_scales).reshape(c.shape)
-    to_original_units = column_scales[:, None]
-    transition = transition * to_original_units / column_scales
-    impact = impact * to_original_units
+        constant = ((stable_part + unstable_part) * units).reshape(c.shape)
+    transition, impact = transition * units[:, None] / units, impact * units[:, None]
     return GensysResult(transition, constant, impact, exists, unique, roots, "unique")
-
-
-def _verdict(exists: bool, unique: bool) -> str:
-    if not exists:
-        return "no stable solution"
-    return "unique" if unique else "indeterminate"
 
 
 def _scales(sizes: Array) -> tuple[Array, Array]:
@@ -239,15 +221,16 @@ def _ordered_qz(
     roots, is_singular = [], False
     for alpha, beta in zip(map(complex, real.tolist(), imaginary.tolist()), betas.tolist(), strict=True):
         roots.append(beta / alpha if abs(alpha) > 1e-14 * beta else _INFINITE_ROOT)
-        if beta < _SINGULAR_TOLERANCE and abs(alpha) < _SINGULAR_TOLERANCE:
-            is_singular = True
+        is_singular |= beta < _SINGULAR_TOLERANCE and abs(alpha) < _SINGULAR_TOLERANCE
     if is_singular:
         return s, t, q, z, np.array(roots), None
     is_stable = [abs(root) <= div for root in roots]
-    # ijob=0 asks only for the reordering, and the work spaces are the least that LAPACK then allows.
-    s, t, _, _, _, q, z, n_stable, *_, failed = lapack.dtgsen(
-        is_stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1
-    )
+    only_reorder = {
+        "ijob": 0,
+        "lwork": 4 * len(s) + 16,
+        "liwork": 1,
+    }  # the least work space that LAPACK allows
+    s, t, _, _, _, q, z, n_stable, *_, failed = lapack.dtgsen(is_stable, s, t, q, z, **only_reorder)
     if failed:
         raise NoAnswerError("the model is too ill-conditioned to separate its stable and unstable roots.")
     return s, t, q, z, np.array(sorted(roots, key=abs), complex), n_stable
@@ -289,7 +272,7 @@ def _checked_matrix(name: str, value: ArrayLike, rows: int | None) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers.") from None
     if array.size == 0:  # such as pi=[], for no forecast errors
-        array = np.zeros((0 if rows is None else rows, 0))
+        array = np.zeros((rows or 0, 0))
     elif array.ndim < 2:
         array = array.reshape(-1, 1)
     if array.ndim != 2 or (rows is not None and len(array) != rows):

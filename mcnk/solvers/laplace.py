@@ -7,6 +7,7 @@ their nodes, the points at which the transform is evaluated. A transform may hav
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -15,8 +16,7 @@ from scipy.special import erfc
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 
-# Maps n complex points to an array whose first axis has length n.
-Transform: TypeAlias = Callable[[Array], Array]
+Transform: TypeAlias = Callable[[Array], Array]  # from n complex points to an array with n rows
 
 _DAMPING = 28.0  # the next period of the series aliases in with weight exp(-28)
 _SPREAD = 4.0  # times within this factor share their nodes
@@ -37,19 +37,11 @@ def inverse_laplace(
     """
     order = np.argsort(times)
     sorted_times = np.asarray(times, float)[order]
-    values = []
-    peaks = np.zeros(1)
+    values, peaks = [], np.zeros(1)
     for group in _groups_sharing_nodes(sorted_times):
-        group_values, peaks = _invert_together(
-            transform,
-            group,
-            oscillation_scale=oscillation_scale,
-            absolute_tolerance=absolute_tolerance,
-            peaks=peaks,
-        )
+        group_values, peaks = _invert_together(transform, group, oscillation_scale, absolute_tolerance, peaks)
         values.append(group_values)
-    original_order = np.argsort(order)
-    return np.concatenate(values)[original_order]
+    return np.concatenate(values)[np.argsort(order)]
 
 
 def value_at_zero(transform: Transform, radius: float) -> Array:
@@ -60,13 +52,10 @@ def value_at_zero(transform: Transform, radius: float) -> Array:
 
 
 def _groups_sharing_nodes(sorted_times: Array) -> list[Array]:
-    groups = []
-    end = len(sorted_times)
-    while end > 0:
-        start = int(np.searchsorted(sorted_times, sorted_times[end - 1] / _SPREAD))
-        groups.append(sorted_times[start:end])
-        end = start
-    return groups[::-1]
+    cuts = [len(sorted_times)]
+    while cuts[0] > 0:
+        cuts.insert(0, int(np.searchsorted(sorted_times, sorted_times[cuts[0] - 1] / _SPREAD)))
+    return [sorted_times[start:end] for start, end in pairwise(cuts)]
 
 
 def _invert_together(
@@ -89,11 +78,9 @@ def _invert_together(
         coefficients = at_nodes.reshape(terms, -1) * np.where(k == 0, 0.5, 1)[:, None]
         # The filter falls smoothly from 1 at k = 0 to 0 at k = length. A shorter one shows the error.
         # The steepness of 11 brings it within 4e-15 of those values at both ends.
-        filtered = [
-            coefficients * (erfc(11 * (k / length - 0.5)) / 2)[:, None] for length in (terms, 0.85 * terms)
-        ]
-        both_sums = growth * _fourier_sums(np.hstack(filtered), phases=times / period)
-        values, from_fewer_terms = np.hsplit(both_sums, 2)
+        filters = [erfc(11 * (k / length - 0.5)) / 2 for length in (terms, 0.85 * terms)]
+        filtered = np.hstack([coefficients * weights[:, None] for weights in filters])
+        values, from_fewer_terms = np.hsplit(growth * _fourier_sums(filtered, times / period), 2)
         peaks = np.maximum(peaks, abs(values).max(axis=0))
         # No number of terms can remove the rounding error, which is taken as 1e-13 of the sum of their sizes.
         rounding = 1e-13 * growth[-1] * abs(coefficients).sum(axis=0)
@@ -108,14 +95,11 @@ def _invert_together(
 
 def _fourier_sums(coefficients: Array, phases: Array) -> Array:
     """Return the real part of the sum over k of coefficients[k] exp(2 pi i k phase), for each phase."""
-    terms = len(coefficients)
-    chunk_count = 1 + len(phases) * terms // _CHUNK
-    sums = []
-    for chunk in np.array_split(phases, chunk_count):
+    terms, sums = len(coefficients), []
+    for chunk in np.array_split(phases, 1 + len(phases) * terms // _CHUNK):
         # With k = 16 j + l, exp(i k x) = exp(16 i j x) exp(i l x), which needs far fewer exponentials.
         exponent = 2j * np.pi * chunk[:, None]
-        coarse = np.exp(exponent * np.arange(0, terms, 16))
-        fine = np.exp(exponent * np.arange(16))
+        coarse, fine = np.exp(exponent * np.arange(0, terms, 16)), np.exp(exponent * np.arange(16))
         waves = (coarse[:, :, None] * fine[:, None, :]).reshape(len(chunk), coarse.shape[1] * 16)
         sums.append((waves[:, :terms] @ coefficients).real)
     return np.concatenate(sums)

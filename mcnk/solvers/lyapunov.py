@@ -61,29 +61,24 @@ def without_unit_roots(transition: Array, impact: Array, states: Array, units: A
     transition = transition[:, order] * units[states] / units[:, None]
     natural_impact = impact / units[:, None]
     a, b = transition[states], natural_impact[states]
-    triangle, basis, unit_root_count = linalg.schur(
+    t, basis, count = linalg.schur(
         a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
     )
-    unit, stable = slice(unit_root_count), slice(unit_root_count, None)
-    # In this basis the states are (u, s), and s feeds u. With T the triangle, the coupling X solves T_uu X - X T_ss =
-    # -T_us, so that u - X s follows the unit roots alone.
-    coupling = np.zeros((unit_root_count, len(a) - unit_root_count))
-    if coupling.size:
-        coupling = linalg.solve_sylvester(
-            triangle[unit, unit], -triangle[stable, stable], -triangle[unit, stable]
-        )
-    unit_root_response = (basis[:, unit].T - coupling @ basis[:, stable].T) @ b  # of u - X s, on impact
+    # In this basis the states are (u, s), with the unit roots in u, and s feeds u. The coupling X solves
+    # T_uu X - X T_ss = -T_us, so that u - X s follows the unit roots alone.
+    u, s = slice(count), slice(count, None)
+    coupling = linalg.solve_sylvester(t[u, u], -t[s, s], -t[u, s]) if t[u, s].size else t[u, s]
+    unit_root_response = (basis[:, u].T - coupling @ basis[:, s].T) @ b  # of u - X s, on impact
     # Unit roots can feed each other, so a shock may take as many periods as there are of them to reach y.
     lasting_effect = np.zeros(impact.shape)
-    for _ in range(unit_root_count):
-        lasting_effect += abs(transition @ basis[:, unit] @ unit_root_response)
-        unit_root_response = triangle[unit, unit] @ unit_root_response
+    for _ in range(count):
+        lasting_effect += abs(transition @ basis[:, u] @ unit_root_response)
+        unit_root_response = t[u, u] @ unit_root_response
     rounding = 1e-9 * abs(natural_impact).max(axis=0)  # each shock's own
     drifting = np.flatnonzero((lasting_effect > rounding).any(axis=1))
-    stable_impact = basis[:, stable].T @ b
     # u - X s does not reach the rows that do not drift, so for them u can be replaced by X s.
-    loading = transition @ (basis[:, stable] + basis[:, unit] @ coupling)
-    return StationaryPart(triangle[stable, stable], stable_impact, loading * units[:, None], impact, drifting)
+    loading = transition @ (basis[:, s] + basis[:, u] @ coupling)
+    return StationaryPart(t[s, s], basis[:, s].T @ b, loading * units[:, None], impact, drifting)
 
 
 def state_covariance(a: Array, noise: Array) -> Array:
@@ -95,8 +90,7 @@ def state_covariance(a: Array, noise: Array) -> Array:
         # (I - kron(a, a)) vec(V) = vec(noise)
         system = (a[:, None, :, None] * -a[None, :, None, :]).reshape(n * n, n * n)
         system.flat[:: n * n + 1] += 1  # the diagonal
-        _, _, flat_solution, _ = linalg.lapack.dgesv(system, noise.ravel())
-        solution = flat_solution.reshape(n, n)
+        solution = linalg.lapack.dgesv(system, noise.ravel())[2].reshape(n, n)
         # Unlike the method below it depends on the states' units, so each entry must be right beside its own terms.
         terms = abs(a).dot(abs(solution)).dot(abs(a).T) + abs(noise)
         if (abs(a.dot(solution).dot(a.T) + noise - solution) <= 1e-12 * terms).all():
@@ -105,8 +99,7 @@ def state_covariance(a: Array, noise: Array) -> Array:
     solution, power = noise, a
     for _ in range(40):
         new_terms = power @ solution @ power.T
-        solution = solution + new_terms
-        power = power @ power
+        solution, power = solution + new_terms, power @ power
         if (abs(new_terms.diagonal()) <= 1e-17 * abs(solution.diagonal())).all():  # lost in rounding
             break
     residual = a.dot(solution).dot(a.T) + noise - solution

@@ -40,10 +40,8 @@ def minimise(
     def point(shares: Sequence[float]) -> list[float]:
         coordinates = []
         for share, (low, high), (start, end) in zip(shares, bounds, stretched, strict=True):
-            if 0 < share < 1:
-                coordinates.append(math.sinh(start + share * (end - start)))
-            else:
-                coordinates.append(low if share <= 0 else high)
+            nearest_bound = low if share <= 0 else high
+            coordinates.append(math.sinh(start + share * (end - start)) if 0 < share < 1 else nearest_bound)
         return coordinates
 
     values_seen: dict[tuple[float, ...], float] = {}
@@ -61,18 +59,13 @@ def minimise(
     def value_beside_best(position: int, step: float) -> float:
         """In one dimension, reuse the highest value seen within ``step``, so that an infinite one is noticed."""
         if len(best) == 1:
-            within_step = [
-                seen for (share,), seen in values_seen.items() if 0 < (share - best[0]) / step <= 1
-            ]
-            if within_step and max(within_step) != 0:
-                return max(within_step)
+            within = [seen for (share,), seen in values_seen.items() if 0 < (share - best[0]) / step <= 1]
+            if within and max(within) != 0:
+                return max(within)
         return value(*_with_share(best, position, best[position] + step))
 
-    beside = []
-    for position in range(len(best)):
-        beside += [value_beside_best(position, -_EDGE_PROBE), value_beside_best(position, _EDGE_PROBE)]
-    at_edge = math.inf in beside
-    lowest = value(*best)
+    beside = [value_beside_best(k, step) for k in range(len(best)) for step in (-_EDGE_PROBE, _EDGE_PROBE)]
+    lowest, at_edge = value(*best), math.inf in beside
     # A neighbour that is lower, by more than a relative 1e-8, shows that this is no minimum.
     if not at_edge and min(beside) < lowest - 1e-8 * abs(lowest):
         raise NoAnswerError("the search for the minimum did not converge. Try narrower bounds.")
@@ -136,13 +129,8 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
 
     def descend(angles: Array, step: float, tolerance: float) -> Array:
         simplex = np.vstack([angles, angles + step * np.eye(dimension)])
-        options = {
-            "initial_simplex": simplex,
-            "xatol": tolerance,
-            "fatol": math.inf,  # so that only the size of the simplex stops it
-            "maxfev": 1000 * dimension,
-            "adaptive": True,
-        }
+        limits = {"xatol": tolerance, "fatol": math.inf, "maxfev": 1000 * dimension}  # only its size stops it
+        options = {"initial_simplex": simplex, "adaptive": True, **limits}
         return minimize(value_at, angles, method="Nelder-Mead", options=options).x
 
     def value_at(angles: Array) -> float:
@@ -150,8 +138,7 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
 
     # Search roughly from the four best points of a sample that is uniform in the shares.
     sines = np.random.default_rng(seed=0).uniform(-1, 1, size=(_SAMPLES_PER_DIMENSION * dimension, dimension))
-    four_best = sorted(np.arcsin(sines), key=value_at)[:4]
-    starts = [angles for angles in four_best if value_at(angles) < math.inf]
+    starts = [angles for angles in sorted(np.arcsin(sines), key=value_at)[:4] if value_at(angles) < math.inf]
     if not starts:
         return None
     angles = min((descend(start, step=0.3, tolerance=1e-3) for start in starts), key=value_at)
@@ -162,8 +149,7 @@ def _minimise_in_box(value: Callable[..., float], dimension: int) -> list[float]
         if value_at(angles) >= before - 1e-12 * abs(before):
             break
     best = shares(angles)
-    for position in range(dimension):  # a coordinate that has all but reached its bound is put on it
-        # The sine is flat at a bound, so the search stops just short.
+    for position in range(dimension):  # the sine is flat at a bound, so the search stops just short of one
         snapped = _with_share(best, position, round(best[position]))
         is_near = abs(snapped[position] - best[position]) < 1e-4
         if is_near and value(*snapped) <= value(*best) + 1e-11 * abs(value(*best)):

@@ -60,6 +60,5 @@ def _groups_of_pattern(places: bytes, size: int) -> Groups | None:
         for needed in needs[label]:
             depends_on[group] |= depends_on[position[needed]]
     of_row, of_column = position[labels[solved_for]], position[labels]
-    return Groups(
-        of_row, of_column, depends_on, of_row.argsort(kind="stable"), of_column.argsort(kind="stable")
-    )
+    orders = of_row.argsort(kind="stable"), of_column.argsort(kind="stable")
+    return Groups(of_row, of_column, depends_on, *orders)

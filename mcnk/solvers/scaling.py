@@ -13,17 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from mcnk.base.arrays import Array
-from mcnk.solvers.sparse import (
-    DENSE_UP_TO,
-    Matrix,
-    Pattern,
-    assemble_matrix,
-    dense,
-    entries_of,
-    equilibrating_scales,
-    lu_solver,
-    scale_matrix,
-)
+from mcnk.solvers import sparse
+from mcnk.solvers.sparse import Matrix, entries_of, scale_matrix
 
 _ORDINARY = 2.0**-14, 2.0**10  # entries within this range lose too few digits to be worth balancing
 _MOST_FITS = 30
@@ -58,7 +49,7 @@ def needs_balancing(sizes: Matrix) -> bool:
         return bool(len(values))
     if values[values.argmin()] >= _ORDINARY[0]:
         return False
-    return sizes.shape[0] <= DENSE_UP_TO or _tiny_entries_join_parts(sizes)
+    return sizes.shape[0] <= sparse.DENSE_UP_TO or _tiny_entries_join_parts(sizes)
 
 
 def _tiny_entries_join_parts(sizes: Matrix) -> bool:
@@ -69,7 +60,7 @@ def _tiny_entries_join_parts(sizes: Matrix) -> bool:
     """
     rows, columns, values = entries_of(sizes)
     columns, size, is_ordinary = columns + sizes.shape[0], sum(sizes.shape), values >= _ORDINARY[0]
-    links = assemble_matrix(rows[is_ordinary], columns[is_ordinary], values[is_ordinary], (size, size))
+    links = sparse.assemble_matrix(rows[is_ordinary], columns[is_ordinary], values[is_ordinary], (size, size))
     _, part = connected_components(links, directed=False)
     return bool((part[rows] != part[columns]).any())
 
@@ -85,8 +76,7 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
     if not needs_balancing(sizes):
         return np.ones(height), np.ones(width)
     rows, columns, values = entries_of(sizes)
-    columns = columns + height  # one list holds the rows' powers of two and then the columns'
-    size = height + width
+    columns, size = columns + height, height + width  # one list holds the rows' powers and then the columns'
     powers, logs = np.zeros(size), np.log2(values)
     largest = np.full(size, -np.inf)
     np.maximum.at(largest, np.concatenate([rows, columns]), np.concatenate([logs, logs]))
@@ -104,20 +94,15 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
 
 def _fitted_powers(rows: Array, columns: Array, logs: Array, weights: Array, size: int) -> Array:
     """Return the p that minimises the weighted sum of squares of logs + p[rows] + p[columns]."""
-    diagonal, both, twice = (
-        np.arange(size),
-        np.concatenate([rows, columns]),
-        np.concatenate([weights, weights]),
-    )
-    places = Pattern(
-        np.concatenate([both, diagonal]), np.concatenate([columns, rows, diagonal]), (size, size)
+    diagonal, both, twice = np.arange(size), np.append(rows, columns), np.append(weights, weights)
+    places = sparse.Pattern(
+        np.append(both, diagonal), np.concatenate([columns, rows, diagonal]), (size, size)
     )
     # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
-    matrix = places.filled(np.concatenate([twice, np.bincount(both, twice, size) + 1e-9]))
-    pulls = -np.bincount(both, twice * np.concatenate([logs, logs]), size)
+    matrix = places.filled(np.append(twice, np.bincount(both, twice, size) + 1e-9))
+    pulls = -np.bincount(both, twice * np.append(logs, logs), size)
     if isinstance(matrix, np.ndarray):
-        _, powers, _ = lapack.dposv(matrix, pulls)
-        return powers
+        return lapack.dposv(matrix, pulls)[1]
     return spsolve(matrix.tocsc(), pulls, permc_spec="MMD_AT_PLUS_A")
 
 
@@ -134,9 +119,7 @@ def least_squares(matrix: Matrix, right: Array, rank_tolerance: float) -> Array:
     rows, columns = balancing_scales(abs(matrix))
     matrix, right = scale_matrix(matrix, rows, columns), right * rows
     if not isinstance(matrix, np.ndarray) and matrix.shape[0] == matrix.shape[1]:
-        row_scales, column_scales = equilibrating_scales(matrix)
-        solve = lu_solver(scale_matrix(matrix, row_scales, column_scales))
-        if solve:
+        row_scales, column_scales = sparse.equilibrating_scales(matrix)
+        if solve := sparse.lu_solver(scale_matrix(matrix, row_scales, column_scales)):
             return columns * column_scales * solve(row_scales * right)
-    best_fit, *_ = np.linalg.lstsq(dense(matrix), right, rcond=rank_tolerance)
-    return columns * best_fit
+    return columns * np.linalg.lstsq(sparse.dense(matrix), right, rcond=rank_tolerance)[0]

@@ -9,7 +9,7 @@ and one linear system is left.
 Every step checks itself, and returns None in doubt. The caller then asks gensys, which alone may deny that there is a
 unique equilibrium.
 
-Here y holds the variables, e the shocks and c the constants. ``past`` are the positions in y that appear lagged.
+``past`` are the positions in y that appear lagged.
 """
 
 from typing import NamedTuple
@@ -39,14 +39,6 @@ class Outcome(NamedTuple):
     impact: Array | None = None
 
 
-class _Split(NamedTuple):
-    """The roots, and the explosive combinations v = ``explosive`` @ y[past], on which M acts as ``block``."""
-
-    roots: Array
-    explosive: Array
-    block: Array
-
-
 def solve(
     g0: Matrix, g1: Matrix, c: Array, psi: Matrix, forecasts: Array, states: Array, trust_count: bool = False
 ) -> Outcome | None:
@@ -58,10 +50,8 @@ def solve(
     # Powers of two that bring the largest entry of each row and column near 1, so that fixed tolerances apply.
     sizes = abs(g0) + abs(g1)
     row_scales, column_scales = equilibrating_scales(sizes)
-    g0 = scale_matrix(g0, row_scales, column_scales)
-    g1 = scale_matrix(g1, row_scales, column_scales)
-    c = c * row_scales
-    psi = scale_matrix(psi, row_scales)
+    g0, g1 = scale_matrix(g0, row_scales, column_scales), scale_matrix(g1, row_scales, column_scales)
+    c, psi = c * row_scales, scale_matrix(psi, row_scales)
 
     past = np.flatnonzero(largest_entries(g1, axis=0))
     solve_shifted = lu_solver(g0 - _SHIFT * g1)  # None if the matrix is singular, or nearly so
@@ -71,21 +61,20 @@ def solve(
     # In this order M is block triangular, once the rounding in its zeros is gone.
     past = past[np.argsort(-groups.of_column[past], kind="stable")]
     group = groups.of_column[past]
-    m_on_past = solve_shifted(dense(g1[:, past]))[past] * groups.depends_on[np.ix_(group, group)]
-    split = _split_roots(m_on_past)
+    split = _split_roots(solve_shifted(dense(g1[:, past]))[past] * groups.depends_on[np.ix_(group, group)])
     if split is None:
         return None
+    roots, explosive, m_on_explosive = split
     static_roots = np.zeros(len(c) - len(past))  # a variable with no past has a root of 0
-    roots = np.concatenate([static_roots, split.roots[np.argsort(abs(split.roots))]])
-    if excess := len(split.explosive) - len(forecasts):
-        return (
-            Outcome("indeterminate" if excess < 0 else "no stable solution", roots) if trust_count else None
-        )
+    roots = np.concatenate([static_roots, roots[np.argsort(abs(roots))]])
+    if len(explosive) != len(forecasts):
+        verdict = "indeterminate" if len(explosive) < len(forecasts) else "no stable solution"
+        return Outcome(verdict, roots) if trust_count else None
 
     # The rows with forecast errors give way to the condition that nothing explodes.
     closed = np.array(dense(g0))
     closed[forecasts] = 0
-    closed[np.ix_(forecasts, past)] = split.explosive
+    closed[np.ix_(forecasts, past)] = explosive
     solve_closed = lu_solver(closed)
     if solve_closed is None:
         return None
@@ -95,25 +84,24 @@ def solve(
     if c.any() and len(forecasts):
         # The explosive combinations stay at their steady state v. Multiplying (g0 - g1) y = c by (g0 - s g1)^-1 gives
         # (I + (s - 1) M) v = their part of the constant.
-        steady_equations = np.eye(len(forecasts)) + (_SHIFT - 1) * split.block
-        drivers[forecasts, -1] = np.linalg.solve(steady_equations, split.explosive @ solve_shifted(c)[past])
+        steady_equations = np.eye(len(forecasts)) + (_SHIFT - 1) * m_on_explosive
+        drivers[forecasts, -1] = np.linalg.solve(steady_equations, explosive @ solve_shifted(c)[past])
     solution = solve_closed(drivers)
     if not _forecasts_are_right(g0[forecasts], g1[forecasts], solution, states):
         return None
 
     solution *= column_scales[:, None]  # back to the model's own units
     transition = solution[:, : len(states)] / column_scales[states]
-    return Outcome(
-        "unique", roots, transition, constant=solution[:, -1], impact=solution[:, len(states) : -1]
-    )
+    return Outcome("unique", roots, transition, solution[:, -1], impact=solution[:, len(states) : -1])
 
 
-def _split_roots(matrix: Array) -> _Split | None:
-    """Split M, cut down to the lagged variables. Return None if a root is too near the unit circle to classify."""
+def _split_roots(m: Array) -> tuple[Array, Array, Array] | None:
+    """Return the roots, the explosive combinations of y[past] as rows, and the matrix by which M acts on those.
+
+    Return None if a root is too near the unit circle to classify.
+    """
     # Left eigenvectors of M are right ones of its transpose. dtrsen moves the explosive roots to the front.
-    triangle, _, real, imaginary, vectors, _, failed = lapack.dgees(
-        lambda *_: 0, matrix.T, lwork=66 * len(matrix)
-    )
+    triangle, _, real, imaginary, vectors, _, failed = lapack.dgees(lambda *_: 0, m.T, lwork=66 * len(m))
     if failed:
         return None
     # An eigenvalue m is the root m/(1 + s m), which is infinite where the divisor vanishes.
@@ -125,19 +113,16 @@ def _split_roots(matrix: Array) -> _Split | None:
     if ((from_circle > _UNIT_ROOT_ERROR) & (from_circle < _CLEAR_OF_THE_CIRCLE)).any():
         return None
     is_explosive = abs(roots) > UNSTABLE_ABOVE  # just over 1, so that a unit root counts as stable
-    triangle, vectors, _, _, n_explosive, _, _, failed = lapack.dtrsen(
+    triangle, vectors, _, _, count, _, _, failed = lapack.dtrsen(
         is_explosive, triangle, vectors, job="N", overwrite_t=True, overwrite_q=True
     )
-    if failed:
-        return None
-    return _Split(roots, explosive=vectors[:, :n_explosive].T, block=triangle[:n_explosive, :n_explosive].T)
+    return None if failed else (roots, vectors[:, :count].T, triangle[:count, :count].T)
 
 
 def _forecasts_are_right(g0: Matrix, g1: Matrix, solution: Array, states: Array) -> bool:
     """Check each forecast, given the forecasts' rows of ``g0`` and ``g1``. The other rows hold by construction."""
     # The error is g0 y(t+1) - g1 y(t), where y(t) is a column of the solution and no new shock comes.
-    g0_times_transition = g0 @ solution[:, : len(states)]
-    errors = g0_times_transition @ solution[states] - g1 @ solution
+    errors = g0 @ solution[:, : len(states)] @ solution[states] - g1 @ solution
     errors[:, -1] += g0 @ solution[:, -1]  # the constant enters again at t + 1
     allowed = _RESIDUAL_TOLERANCE * abs(solution).max(axis=0)
     return bool(np.isfinite(solution).all() and (abs(errors) <= allowed).all())

@@ -19,12 +19,9 @@ _SMALLEST_PIVOT = 1e-10  # against the largest, in a matrix whose rows and colum
 
 def assemble_matrix(rows: ArrayLike, columns: ArrayLike, values: ArrayLike, shape: tuple[int, int]) -> Matrix:
     """Return the matrix with these entries. Repeated ones add up."""
-    rows, columns = np.asarray(rows, int), np.asarray(columns, int)
-    values = np.asarray(values)
-    height, _ = shape
-    if height > DENSE_UP_TO:
-        values = values + 0.0  # turns integers into floats, and leaves complex numbers so
-        return sparse.csr_array((values, (rows, columns)), shape=shape)
+    rows, columns, values = np.asarray(rows, int), np.asarray(columns, int), np.asarray(values)
+    if shape[0] > DENSE_UP_TO:  # adding 0.0 turns integers into floats, and leaves complex numbers so
+        return sparse.csr_array((values + 0.0, (rows, columns)), shape=shape)
     matrix = np.zeros(shape, complex if values.dtype.kind == "c" else float)
     np.add.at(matrix, (rows, columns), values)
     return matrix
@@ -38,7 +35,6 @@ class Pattern:
         self._flat_places = rows * shape[1] + columns
 
     def filled(self, values: Array) -> Matrix:
-        """Return the matrix with these values, as ``assemble_matrix`` does."""
         height, width = self._shape
         if height > DENSE_UP_TO:
             return assemble_matrix(self._rows, self._columns, values, self._shape)
@@ -46,7 +42,6 @@ class Pattern:
 
 
 def dense(matrix: Matrix) -> Array:
-    """Return a matrix as a NumPy array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
@@ -76,8 +71,7 @@ def equilibrating_scales(matrix: Matrix) -> tuple[Array, Array]:
     """Return powers of two for the rows and for the columns that bring the largest entry of each near 1."""
     _, row_exponents = np.frexp(largest_entries(matrix, axis=1))
     row_scales = np.ldexp(1.0, -row_exponents)
-    with_even_rows = scale_matrix(matrix, row_scales)
-    _, column_exponents = np.frexp(largest_entries(with_even_rows, axis=0))
+    _, column_exponents = np.frexp(largest_entries(scale_matrix(matrix, row_scales), axis=0))
     return row_scales, np.ldexp(1.0, -column_exponents)
 
 
@@ -85,19 +79,13 @@ def lu_solver(matrix: Matrix) -> Callable[[Array], Array] | None:
     """Return a function that solves an evenly scaled square system, or None if that is singular or nearly so."""
     if isinstance(matrix, np.ndarray):
         factors, order, _ = lapack.dgetrf(matrix)
-        pivots = abs(factors.diagonal())
-
-        def solve(right: Array) -> Array:
-            solution, _ = lapack.dgetrs(factors, order, right)
-            return solution
-
+        pivots, solve = abs(factors.diagonal()), lambda right: lapack.dgetrs(factors, order, right)[0]
     else:
         try:
             decomposition = splu(sparse.csc_matrix(matrix))
         except RuntimeError:  # exactly singular
             return None
-        pivots = abs(decomposition.U.diagonal())
-        solve = decomposition.solve
+        pivots, solve = abs(decomposition.U.diagonal()), decomposition.solve
     return solve if pivots.min() > _SMALLEST_PIVOT * pivots.max() else None
 
 
@@ -107,8 +95,7 @@ def null_vector(matrix: Matrix) -> Array:
     # One more equation, with arbitrary coefficients and a right side of 1, fixes the scale. They must not be
     # orthogonal to x, and cos(k^2) is as irregular as random numbers but the same on every run.
     arbitrary = np.cos(np.arange(size) ** 2.0)[None]
-    right = np.zeros(size)
-    right[-1] = 1
+    right = np.append(np.zeros(size - 1), 1.0)
     if isinstance(matrix, np.ndarray):
         return np.linalg.solve(np.vstack([matrix, arbitrary]), right)
     square = sparse.csc_matrix(sparse.vstack([matrix, sparse.csr_array(arbitrary)]))

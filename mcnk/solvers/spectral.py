@@ -10,10 +10,7 @@ from scipy.special import roots_jacobi
 
 from mcnk.base.arrays import Array
 
-
-@cache
-def _gauss_legendre(count: int) -> tuple[Array, Array]:
-    return legendre.leggauss(count)
+_gauss_legendre = cache(legendre.leggauss)
 
 
 def gauss_panels(edges: Array, count: int = 32) -> tuple[Array, Array]:
@@ -25,11 +22,8 @@ def gauss_panels(edges: Array, count: int = 32) -> tuple[Array, Array]:
 
 def subdivided(edges: Array, longest: float) -> Array:
     """Add edges until no panel is longer than ``longest``."""
-    new_edges = [edges[:1]]
-    for low, high in pairwise(edges):
-        panels = int(np.ceil((high - low) / longest))
-        new_edges.append(np.linspace(low, high, panels + 1)[1:])  # ``low`` is there already
-    return np.concatenate(new_edges)
+    panels = [np.linspace(a, b, int(np.ceil((b - a) / longest)) + 1)[1:] for a, b in pairwise(edges)]
+    return np.concatenate([edges[:1], *panels])
 
 
 class Lobatto:
@@ -72,15 +66,13 @@ class Resolvent:
         if symmetric:
             self.rates, self._basis = np.linalg.eigh(matrix)
         else:
-            real_form, real_basis = linalg.schur(matrix)
-            self._triangle, self._basis = linalg.rsf2csf(real_form, real_basis)  # the complex Schur form
+            self._triangle, self._basis = linalg.rsf2csf(*linalg.schur(matrix))  # the complex Schur form
             self.rates = self._triangle.diagonal()
 
     def __call__(self, z: Array, left_vectors: Array, right_vectors: Array) -> Array:
         """Return reader @ inverse(z + matrix) @ load, by z, load and reader. Each row given is one vector."""
         # matrix = basis @ T @ basis^H, with T diagonal or triangular, so only z + T needs inverting.
-        rotated_right = right_vectors @ self._basis.conj()
-        rotated_left = left_vectors @ self._basis
+        rotated_left, rotated_right = left_vectors @ self._basis, right_vectors @ self._basis.conj()
         inverse_diagonal = 1 / (z[:, None] + self.rates)
         if self._triangle is None:  # the matrix is diagonal in this basis
             return np.stack([(inverse_diagonal * load) @ rotated_left.T for load in rotated_right], axis=1)

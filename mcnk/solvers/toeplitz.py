@@ -16,7 +16,6 @@ from mcnk.base.errors import NoAnswerError
 
 
 def cut_or_pad(kernel: Array, length: int) -> Array:
-    """Cut a kernel to a length, or pad it with zeros."""
     result = np.zeros((length, *kernel.shape[1:]))
     result[: len(kernel)] = kernel[:length]
     return result
@@ -52,11 +51,9 @@ class Product(NamedTuple):
     upper: Array
 
     def dense(self) -> Array:
-        """Return the matrix."""
         return lower_times_upper(self.lower, self.upper)
 
     def transposed(self) -> "Product":
-        """Return its transpose."""
         return Product(self.upper, self.lower)
 
     def fourier_transform(self) -> Array:
@@ -65,7 +62,6 @@ class Product(NamedTuple):
         return (np.fft.rfft(self.upper, axis=0).conj() * np.fft.rfft(self.lower, axis=0)).sum(axis=1)
 
     def times(self, columns: Array) -> Array:
-        """Return its product with some columns."""
         # The axes are time, the kernels' column k, and the given column.
         after_upper = sum_over_future(self.upper[:, :, None], columns[:, None])
         return sum_over_past(self.lower[:, :, None], after_upper).sum(axis=1)
@@ -80,10 +76,8 @@ class Product(NamedTuple):
         bands = np.zeros((3 * reach + 1, size), order="F")
         for offset in range(-reach, reach + 1):
             in_corner = corner.diagonal(offset)  # past the corner, a diagonal is constant
-            length = size - abs(offset)
-            diagonal = np.pad(in_corner, (0, length - len(in_corner)), mode="edge")
-            first_column = max(offset, 0)
-            bands[2 * reach - offset, first_column : first_column + length] = diagonal
+            diagonal = bands[2 * reach - offset, max(offset, 0) : size + min(offset, 0)]
+            diagonal[:] = np.pad(in_corner, (0, len(diagonal) - len(in_corner)), mode="edge")
         factors, pivots, _ = lapack.dgbtrf(bands, reach, reach, overwrite_ab=True)
 
         def solve(right: Array, transposed: bool = False) -> Array:
