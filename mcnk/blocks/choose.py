@@ -57,7 +57,6 @@ def options_with_fixed_order(block: Block) -> dict[str, Any]:
 
 
 def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
-    """Build a block of the same kind, period and options for another calibration."""
     return build_block(calibration, block.kind, block.period, **block.options)
 
 
@@ -91,7 +90,6 @@ def calvo_block(calibration: Calibration, period: str) -> Block:
 
 
 def check_options(calibration: AnyCalibration, kind: str, **options: object) -> None:
-    """Refuse a complementarity of 1 or more, an unknown kind of block, or an option that belongs to another kind."""
     check_complementarity(calibration)
     if isinstance(kind, Block):
         raise InputError(

@@ -23,15 +23,9 @@ from mcnk.blocks.block import Block
 from mcnk.calibration.result import AnyCalibration
 from mcnk.equations.meanings import MEANINGS
 from mcnk.equations.system import Equation, System
+from mcnk.linear import reduction
 from mcnk.linear.kernels import FREQUENCY, PRICE_LEVEL, Kernels
-from mcnk.linear.reduction import (
-    DEFAULT_TOLERANCE,
-    MAX_ORDER,
-    WORST_ERROR,
-    Realisation,
-    Reduction,
-    reduce_to_states,
-)
+from mcnk.linear.reduction import DEFAULT_TOLERANCE, MAX_ORDER, WORST_ERROR, Realisation
 from mcnk.pricing.calvo import SLOPE_MEANING
 from mcnk.pricing.model import PricingModel
 
@@ -57,17 +51,15 @@ def exact_block(
         raise InputError("give either order or tolerance, not both: each decides the other.")
     if order is not None:
         order = checked_integer("order", order, 1, MAX_ORDER)
-    allowed_error = (
-        DEFAULT_TOLERANCE if tolerance is None else checked_in_range("tolerance", tolerance, 1e-9, 1)
-    )
+    allowed = DEFAULT_TOLERANCE if tolerance is None else checked_in_range("tolerance", tolerance, 1e-9, 1)
 
-    reduction = reduce_to_states(*exact_kernels(calibration, period), allowed_error, order)
-    states, error = reduction.order, reduction.error
+    reduced = reduction.reduce_to_states(*exact_kernels(calibration, period), allowed, order)
+    states, error = reduced.order, reduced.error
     accuracy = f"its responses are off the unreduced solution's by at most {100 * error:.2g}% of their peak"
-    if order is None and error > allowed_error:
-        worst_response = max(reduction.errors, key=lambda name: reduction.errors[name])
+    if order is None and error > allowed:
+        worst_response = max(reduced.errors, key=lambda name: reduced.errors[name])
         miss = (
-            f"the exact block misses its tolerance of {100 * allowed_error:g}%: with {states} states {accuracy}, "
+            f"the exact block misses its tolerance of {100 * allowed:g}%: with {states} states {accuracy}, "
             f"worst for {worst_response}. More would only fit rounding noise."
         )
         if error > WORST_ERROR:
@@ -79,12 +71,11 @@ def exact_block(
     firms, title = calibration.firms, f"Exact block, {period}ly, for {calibration.title}"
     coefficients = {"reference_slope": firms.reference_slope(period), "order": states, "error": error}
     note = f"The exact block has {states} states a side, and {accuracy}."
-    return Block("exact", period, title, coefficients, (note,), _state_space_system(reduction, firms))
+    return Block("exact", period, title, coefficients, (note,), _state_space_system(reduced, firms))
 
 
-def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
-    """Write the module's equations."""
-    forward, backward, gains = reduction.forward, reduction.backward, reduction.gains
+def _state_space_system(reduced: reduction.Reduction, firms: PricingModel) -> System:
+    forward, backward, gains, _ = reduced
     text = MatrixText(complementarity=firms.settings.complementarity)
     q, w, m = state_names("q", forward), state_names("w", backward), "(1 - complementarity)*mc"
 
@@ -112,11 +103,10 @@ def _state_space_system(reduction: Reduction, firms: PricingModel) -> System:
     has_trend = any(part.settings.trend_inflation and not part.trend_notes for _, part in firms.parts)
     text.add("fpa", aggregate(FREQUENCY) if has_trend else "", "Frequency of price adjustment")
 
-    meanings = {
-        f"x_{name}": f"the {name} threshold, relative to the price level" for name in firms.thresholds
-    }
-    meanings |= dict.fromkeys(q, EXPECTED_COSTS) | dict.fromkeys(w, "summary of the distribution of prices")
-    return text.system(["fpa", *thresholds, *q, *w], _MEANINGS | meanings)
+    meanings = _MEANINGS | dict.fromkeys(q, EXPECTED_COSTS)
+    meanings |= dict.fromkeys(w, "summary of the distribution of prices")
+    meanings |= {f"x_{name}": f"the {name} threshold, relative to the price level" for name in named}
+    return text.system(["fpa", *thresholds, *q, *w], meanings)
 
 
 def state_names(letter: str, side: Realisation) -> list[str]:
@@ -154,9 +144,8 @@ class MatrixText:
         """Add states = a states(date) + b inputs. ``letter`` names the matrices, as f does af and bf."""
         for k, name in enumerate(names):
             right = self.weighted_sum(f"a{letter}{k + 1}", side.a[k], [state + date for state in names])
-            self.add(
-                name, right + self.weighted_sum(f"b{letter}{k + 1}", side.b[k], inputs), f"{tag} {k + 1}"
-            )
+            right += self.weighted_sum(f"b{letter}{k + 1}", side.b[k], inputs)
+            self.add(name, right, f"{tag} {k + 1}")
 
     def add_expected_costs(self, q: list[str], forward: Realisation) -> None:
         nominal_m_growth = "(pinf(+1) + (1 - complementarity)*(mc(+1) - mc))"

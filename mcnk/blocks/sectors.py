@@ -41,9 +41,8 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
         if has_loss:
             own += SectorDispersion(mean_elasticity, block._mean_gap).to_first_order()
         meanings = {key: f"{name}: {meaning}" for key, meaning in {**_MEANINGS, **own.meanings}.items()}
-        system += _sector_price_and_cost(prefix, name) + replace(own, meanings=meanings).prefixed(
-            prefix, name
-        )
+        system += _sector_price_and_cost(prefix, name)
+        system += replace(own, meanings=meanings).prefixed(prefix, name)
     nodes = sum(part.source.nodes for part in system.parts)
     if nodes > MOST_NODES_IN_ALL:
         raise NoAnswerError(
@@ -66,8 +65,6 @@ def sector_block(calibration: SectorCalibration, blocks: Mapping[str, Block]) ->
 
 
 def _aggregate_equations(prefixes: list[str], has_loss: bool) -> System:
-    """Write the weighted sums over the sectors, whose names start with ``prefixes``."""
-
     def weighted_sum(name: str) -> str:
         return " + ".join(f"{prefix}weight*{prefix}{name}" for prefix in prefixes)
 

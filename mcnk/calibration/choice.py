@@ -37,12 +37,10 @@ def model_for(moments: Moments, model: str | None) -> str:
 
     richest = next(name for name in _CALVO_PLUS_AND_LIMITS if not missing_keys(name))
     has_four_moments = not (missing_keys(RANDOM) or moments.second_regime)
-    asks_for_shape = (
-        moments.shape == FIT or given_shape(moments) or (moments.shape is None and has_four_moments)
-    )
+    fits_shape = moments.shape == FIT or (moments.shape is None and has_four_moments)
     if not model and moments.products:
         model = MANY
-    model = model or (RANDOM if asks_for_shape else richest)
+    model = model or (RANDOM if fits_shape or given_shape(moments) else richest)
     if model == RANDOM and not given_shape(moments) and not has_four_moments:
         raise InputError(
             f"{RANDOM} needs a shape, such as 1. To fit it, give std, kurtosis and mean_absolute, and no "

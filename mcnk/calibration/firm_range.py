@@ -95,7 +95,6 @@ def explanation(calibration: Calibration, rows: list[dict[str, Any]], by_share: 
 
 
 def label(calibration: Calibration) -> str:
-    """Name a firm in a few words."""
     firm = calibration.parameters
     if firm.model == RANDOM:
         return f"shape {firm.shape:.3g}"

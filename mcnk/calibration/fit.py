@@ -105,9 +105,8 @@ def _calibrate_sector(source: Moments | FirmParameters, model: str | None, solut
     if "kurtosis" in targeted_keys(source, chosen.parameters.model) and free_share > _CALVO_IN_EFFECT:
         warn(
             f"a kurtosis of {source.kurtosis:g} is near the top of the model's range. Only "
-            f"{100 * (1 - free_share):.2g}% of price changes pay the menu cost, so "
-            "this is Calvo in effect, and its frequency hardly responds to inflation. Give a second_regime to "
-            "fit that response."
+            f"{100 * (1 - free_share):.2g}% of price changes pay the menu cost, so this is Calvo in effect, and its "
+            "frequency hardly responds to inflation. Give a second_regime to fit that response."
         )
     which = solution if alternatives else None
     return Calibration(chosen, source, alternatives, chosen.frequency, _which_of_two=which)
@@ -172,9 +171,8 @@ def _fit_states(moments: Moments, model: str, near: Any = None) -> list[Any]:
     shape, free_share = given_shape(moments), moments_by_name(moments).get("free_share", 0.0)
     states: list[Any]
     if model == "calvo":
-        states = [
-            Parameters(moments.yearly_frequency, nu=None, menu_cost=None, **settings_of(moments)).solve()
-        ]
+        calvo = Parameters(zeta=moments.yearly_frequency, nu=None, menu_cost=None, **settings_of(moments))
+        states = [calvo.solve()]
     elif model == MANY:
         from mcnk.calibration.product_fit import fit_products
 

@@ -51,18 +51,16 @@ class SizeSearch(Search):
         return [self.state(point) for point in self._with_kurtosis(shape, near)]
 
     def fit_shape(self, near: HazardSteadyState | None) -> HazardSteadyState:
-        """Return the firm with the frequency, std, kurtosis and mean absolute change."""
         if not self.has_weak_drift:
             raise NoAnswerError(
                 f"the mean price change, trend_inflation / frequency, is {self.drift:.3g} times the std. Past "
                 f"{_WEAK_DRIFT:g} times, several shapes may give one mean_absolute. Give the shape: a number, or inf."
             )
-        is_near = near and near.parameters.zeta
-        start = self.point_of(near) if near and is_near else self._guess(3 * self._lowest_shape_guess)
+        middling_shape = 3 * self._lowest_shape_guess
+        start = self.point_of(near) if near and near.parameters.zeta else self._guess(middling_shape)
         errors = self.errors_in("std", "kurtosis", "mean_absolute")
-        return self.state(
-            self.solve(start, (*SCALES, "rarity", "shape"), errors) or self._shape_by_brackets()
-        )
+        point = self.solve(start, (*SCALES, "rarity", "shape"), errors)
+        return self.state(point or self._shape_by_brackets())
 
     def without_free_changes(self) -> Point | None:
         errors = self.errors_in(self.size_key, "kurtosis")
@@ -129,9 +127,8 @@ class SizeSearch(Search):
         """Return points that span the curve. If the mean change exceeds the std, it ends early, at nu = 0."""
         curve, ahead = [self._on_curve(Point(0, shape))], list(_RARITIES[1:])
         while 0 < len(ahead) <= len(_RARITIES) + 3 and ahead[0] - curve[-1].rarity > _SHORTEST_STEP:
-            if point := self.solve(
-                curve[-1]._replace(rarity=ahead[0]), SCALES, self.errors_in(self.size_key)
-            ):
+            start = curve[-1]._replace(rarity=ahead[0])
+            if point := self.solve(start, SCALES, self.errors_in(self.size_key)):
                 curve.append(point)
                 ahead.pop(0)
             else:

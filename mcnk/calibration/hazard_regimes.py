@@ -15,8 +15,6 @@ _SHOCKS = range(10, -11, -2)  # the logs of nu to search, over the nu that moves
 
 
 class HazardRegimes(Regimes):
-    """The fit of random menu costs."""
-
     def fit(self, shape: float, free_share: float, near: HazardSteadyState | None) -> HazardSteadyState:
         """Return the first regime's steady state. ``near`` is a fit to nearby moments."""
         search = Search(self.moments, size=self.larger_inflation / self.frequency)

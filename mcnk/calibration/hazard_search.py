@@ -47,7 +47,6 @@ class Search:
         self.state = cache(self._state_at)
 
     def point_of(self, state: HazardSteadyState) -> Point:
-        """Return the point of a firm that was fitted to nearby moments."""
         firm = state.parameters
         rarity = -math.log1p(-firm.zeta / state.frequency)
         point = Point(rarity, firm.shape, shocks=math.log(firm.nu / self._nu_guess))

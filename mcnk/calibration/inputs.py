@@ -100,9 +100,8 @@ class Moments:
                 "of the sample, such as 0.02, or 0 for none."
             )
         checked["products"] = None if self.products is None else checked_product_count(self.products)
-        checked["product_correlation"] = checked_in_range(
-            "product_correlation", self.product_correlation, -1, 1
-        )
+        correlation = checked_in_range("product_correlation", self.product_correlation, -1, 1)
+        checked["product_correlation"] = correlation
         if self.product_correlation and self.products is None:
             raise InputError("product_correlation is given without products.")
         checked["shape"] = _checked_shape(self.shape)
@@ -133,7 +132,6 @@ class Moments:
 
 
 def size_key(moments: Moments) -> str:
-    """Return the moment that sets the size of price changes."""
     return "mean_absolute" if moments.mean_absolute and not moments.std else "std"
 
 

@@ -130,9 +130,8 @@ class Calibration(Printable):
             meanings["second frequency"] = f"the same at {per_cent(regime.trend_inflation)} inflation"
             meanings["kurtosis"] += "; not fitted"
         rows = [(key, value, data.get(key), meanings.get(key, "")) for key, value in figures]
-        label = (
-            f"data at {per_cent(data['trend_inflation'])}" if data and self._inflation_was_changed else "data"
-        )
+        was_moved = targets and self._inflation_was_changed
+        label = f"data at {per_cent(data['trend_inflation'])}" if was_moved else "data"
         return Table(("moment", "model", label, ""), rows)
 
 

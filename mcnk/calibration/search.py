@@ -79,7 +79,6 @@ def calvo_plus(setting: Setting, kurtosis: float) -> list[Process]:
 
 @lru_cache(maxsize=8)
 def reachable_kurtosis(setting: Setting) -> tuple[float, float]:
-    """Return the lowest and the highest kurtosis along the curve."""
     curve = _Curve(setting)
     if setting.is_monotone:  # the top is that of Calvo's asymmetric Laplace law
         drift = setting.drift
@@ -151,9 +150,7 @@ class _Curve:
         self.length = max(1e5, 100 * self.drift) if setting.by_spread else 1e5
         self.process = cache(self._process_at)
         self.start = 0.0
-        if (
-            self.drift
-        ):  # with no free resets, the steepness is about twice a small drift, and then rises slowly
+        if self.drift:  # with no free resets, it is about twice a small drift, and then rises slowly
             excess = partial(self._excess_drift, _TILT_OF_NO_FREE_RESETS)
             self.start = _positive_root(excess, guess=min(2 * self.drift, 5), step=0.2)
 

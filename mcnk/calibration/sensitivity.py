@@ -92,12 +92,8 @@ def _refitted_row(label: str, calibration: Calibration, **changes: float | None)
     with contextlib.suppress(NoAnswerError), collect_warnings():  # a trial fit's warnings are dropped
         fit = calibrate(with_values(calibration.targets, same_kind | changes))
         if figures := impact_and_slope(at_same_inflation(fit, calibration)):
-            return {
-                "fit": label,
-                "free_share": free_share(fit),
-                **figures,
-                "kurtosis": fit.steady_state.kurtosis,
-            }
+            kurtosis = fit.steady_state.kurtosis
+            return {"fit": label, "free_share": free_share(fit), **figures, "kurtosis": kurtosis}
     return None
 
 

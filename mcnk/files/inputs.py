@@ -11,16 +11,9 @@ from mcnk.base.errors import InputError, errors_located_at, for_message, warn
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 from mcnk.calibration.inputs import Moments
 from mcnk.calibration.sectors import Sectors, inputs_by_sector
-from mcnk.files import keys
+from mcnk.files import keys, writing
 from mcnk.files.keyed import checked_table, read_keyed
 from mcnk.files.text import PathLike, shipped_folder, shipped_moments_file
-from mcnk.files.writing import (
-    STORED_ENDINGS,
-    checked_ending,
-    json_text,
-    with_values_converted,
-    write_atomically,
-)
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.model import FirmParameters
@@ -171,11 +164,8 @@ def _moments_from_table(content: dict[str, Any]) -> Moments:
     # A bare 0.8 may well mean 0.8%. Past 1, Moments refuses it. Text such as "80%" is read as a ``Percentage``.
     inflation = checked_number("trend_inflation", table.get("trend_inflation") or 0)
     if _UNCLEAR_INFLATION <= abs(inflation) <= 1 and not isinstance(inflation, Percentage):
-        # Stored files hold such rates, and must open.
-        warn(
-            f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. Check its units, or "
-            "write it with a per cent sign."
-        )
+        advice = "Check its units, or write it with a per cent sign."  # no error: stored files must open
+        warn(f"trend_inflation is {inflation:g}, read as {inflation:.0%} a year. {advice}")
     return Moments(name=table.pop("name", None) or "", **table)
 
 
@@ -185,9 +175,7 @@ def _parameters_from_table(content: dict[str, Any]) -> "FirmParameters | HazardM
     if "zeta" in content:
         raise InputError("the parameters must stand in a table: indent them under a line 'parameters:'.")
     checked_table(content, "it", allowed=("name", "parameters", *keys.REPORTED_KEYS), required=["parameters"])
-    table = checked_table(
-        content["parameters"], "parameters", allowed=(*keys.PARAMETER_KEYS, "band", "hazard")
-    )
+    table = checked_table(content["parameters"], "parameters", (*keys.PARAMETER_KEYS, "band", "hazard"))
     if "shape" in table and (table["shape"] is None or spells_infinity(table["shape"])):
         del table["shape"]  # Calvo-plus
     name = content.get("name") or ""
@@ -243,11 +231,11 @@ def _write_file(source: Any, path: PathLike, kind: type, table_of: Callable[[Any
     else:
         content |= table_of(source)
 
-    content = with_values_converted(content, _storable)
-    if checked_ending(path, STORED_ENDINGS) == ".json":
-        write_atomically(path, json_text(content))
+    content = writing.with_values_converted(content, _storable)
+    if writing.checked_ending(path, writing.STORED_ENDINGS) == ".json":
+        writing.write_atomically(path, writing.json_text(content))
     else:
-        write_atomically(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
+        writing.write_atomically(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
 
 
 def _storable(value: Any) -> Any:

@@ -30,7 +30,6 @@ def host_file(path: PathLike) -> Path:
 
 
 def _find_shipped(path: PathLike, shipped: Iterable[Path]) -> Path | None:
-    """Return the ``shipped`` file that ``path`` names, with or without its ending, unless the user has such a file."""
     name = os.fspath(path)
     if os.path.lexists(name):
         return None

@@ -22,6 +22,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, NoUniqueEquilibriumError
 from mcnk.solvers import toeplitz
 from mcnk.solvers.laplace import inverse_laplace, value_at_zero
+from mcnk.solvers.toeplitz import cut_or_pad
 
 MAX_STEPS = 400_000
 # Positions among the aggregates, and among the three tails of ``tail_transform``.
@@ -86,7 +87,7 @@ class Kernels:
         changes = np.diff(thresholds, axis=0, prepend=thresholds[:1])
         # The sum over j of backward[j] changes[t - j], by step, aggregate and threshold. changes[0] is 0, so j < t.
         lag_behind_changes = toeplitz.sum_over_past(self.backward[:, rows], changes[:, None]).sum(axis=2)
-        lag_behind_jump = toeplitz.cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
+        lag_behind_jump = cut_or_pad(self.initial[:, rows] @ thresholds[0], len(thresholds))
         return thresholds @ self.gains[rows].T - lag_behind_changes - lag_behind_jump
 
     def frictionless_price(self, cost: Array, complementarity: float) -> Array:
@@ -111,8 +112,8 @@ class Kernels:
         thresholds) on past thresholds.
         """
         # A weight is the fall in a tail from one lag to the next. Before lag 0, a tail is the whole long-run gain.
-        future = -np.diff(toeplitz.cut_or_pad(self.forward, length), axis=0, prepend=1)
-        past = -np.diff(toeplitz.cut_or_pad(self.backward, length), axis=0, prepend=self.gains[None])
+        future = -np.diff(cut_or_pad(self.forward, length), axis=0, prepend=1)
+        past = -np.diff(cut_or_pad(self.backward, length), axis=0, prepend=self.gains[None])
         return future, past
 
     def check_determinate(self, complementarity: float) -> None:
@@ -168,13 +169,9 @@ def pooled_kernels(sectors: Sequence[tuple[float, Kernels]]) -> Kernels:
     """Join sectors that share a target. Each keeps its thresholds, and the aggregates are weighted sums."""
     length = max(len(sector) for _, sector in sectors)
     return Kernels(
-        forward=np.hstack([toeplitz.cut_or_pad(sector.forward, length) for _, sector in sectors]),
-        backward=np.dstack(
-            [weight * toeplitz.cut_or_pad(sector.backward, length) for weight, sector in sectors]
-        ),
-        initial=np.dstack(
-            [weight * toeplitz.cut_or_pad(sector.initial, length) for weight, sector in sectors]
-        ),
+        forward=np.hstack([cut_or_pad(sector.forward, length) for _, sector in sectors]),
+        backward=np.dstack([weight * cut_or_pad(sector.backward, length) for weight, sector in sectors]),
+        initial=np.dstack([weight * cut_or_pad(sector.initial, length) for weight, sector in sectors]),
         gains=np.hstack([weight * sector.gains for weight, sector in sectors]),
         error=max(sector.error for _, sector in sectors),
     )
@@ -185,10 +182,8 @@ def step_response(
 ) -> Response:
     """Invert the ``transfer`` from the thresholds to one more aggregate."""
     gains, times = value_at_zero(transfer, transforms.radius), step * np.arange(1, steps + 1)
-    scale = transforms.oscillation_scale
-    tail = inverse_laplace(
-        lambda z: (gains - transfer(z)) / z[:, None], times, scale, absolute_tolerance=1e-12
-    )
+    scale, tolerance = transforms.oscillation_scale, 1e-12
+    tail = inverse_laplace(lambda z: (gains - transfer(z)) / z[:, None], times, scale, tolerance)
     return Response(gains, tail)
 
 

@@ -19,9 +19,7 @@ from mcnk.solvers.toeplitz import Product, cut_or_pad, lower_times_upper, sum_ov
 MAX_DENSE = 12_000
 _ALWAYS_DENSE = 2000  # periods
 _ROWS_AT_ONCE = 100
-_FORGOTTEN = (
-    1e-11  # of the largest entry; a row this close to the one before, shifted, has forgotten the start
-)
+_FORGOTTEN = 1e-11  # of the largest entry; a row this near the last, shifted, has forgotten the start
 
 _Output = tuple[Product, Product | None]  # C and any D of an output C x + D u
 
@@ -56,10 +54,9 @@ def determines_inflation(kernels: Kernels) -> bool:
     # of pi, and less than pi/2 means none. A transform that touches zero has no such count.
     if abs(transform).min() > 1e-9 and abs(angles[-1] - angles[0]) < np.pi / 2:
         return True
-    short_jacobian, _ = real_jacobians(kernels, horizon=4, complementarity=0.0)
-    long_jacobian, _ = real_jacobians(kernels, horizon=11 + len(kernels) // 2, complementarity=0.0)
-    same_dates = long_jacobian[:4, :4]
-    return bool(abs(short_jacobian - same_dates).max() <= 1e-6 * abs(same_dates).max())
+    horizons = 4, 11 + len(kernels) // 2
+    short, long = (real_jacobians(kernels, horizon, 0.0)[0][:4, :4] for horizon in horizons)
+    return bool(abs(short - long).max() <= 1e-6 * abs(long).max())
 
 
 def real_jacobians(kernels: Kernels, horizon: int, complementarity: float) -> tuple[Array, Array]:

@@ -62,10 +62,9 @@ class GensysResult(Printable):
 
     def _report(self) -> Report:
         moduli = ", ".join(f"{modulus:.4g}" for modulus in abs(self.eigenvalues))
-        conditions = Table(
-            ("condition", "holds"), [("exists", str(self.exists)), ("unique", str(self.unique))]
-        )
-        return Report(f"gensys: {self.verdict}", [conditions, f"Moduli of the roots: {moduli}"])
+        rows = [("exists", str(self.exists)), ("unique", str(self.unique))]
+        parts = Table(("condition", "holds"), rows), f"Moduli of the roots: {moduli}"
+        return Report(f"gensys: {self.verdict}", parts)
 
 
 def gensys(
@@ -160,11 +159,10 @@ def solve(
         exists = _lies_in_span(u, q2.dot(np.hstack([g0, unit_shocks])))
     # Offsetting them either fixes every forecast error, or all that matter for the stable roots.
     unique = len(d) == pi.shape[1] or _lies_in_span(vt.T, q1.dot(pi).T)
-    if verdict_only or not (exists and unique):
-        verdict = "unique" if unique else "indeterminate"
-        return GensysResult(
-            None, None, None, exists, unique, roots, verdict if exists else "no stable solution"
-        )
+    if not exists:
+        return GensysResult(None, None, None, exists, unique, roots, "no stable solution")
+    if verdict_only or not unique:
+        return GensysResult(None, None, None, exists, unique, roots, "unique" if unique else "indeterminate")
 
     # For a right side r = g1 y(t-1) + psi z, the forecast errors are -cancel r, so that nothing reaches the unstable
     # roots. The stable rows then read s11 z1' y = (q1 - q1 pi cancel) r, whose solution is y = multiplier r.
@@ -185,8 +183,7 @@ def solve(
     if np.count_nonzero(c):
         # The unstable part of y stays at its steady state w, where (s22 - t22) w = q2 c.
         scaled_c = c.ravel() * row_scales[:, 0]
-        w = _unstable_steady_state((s - t)[n_stable:, n_stable:], q2.dot(scaled_c))
-        unstable_part = z[:, n_stable:].dot(w)
+        unstable_part = z[:, n_stable:].dot(_steady_state((s - t)[n_stable:, n_stable:], q2.dot(scaled_c)))
         # That part is known, so its terms move to the right side, beside c.
         stable_part = multiplier.dot(scaled_c - g0.dot(unstable_part))
         constant = ((stable_part + unstable_part) * units).reshape(c.shape)
@@ -225,18 +222,15 @@ def _ordered_qz(
     if is_singular:
         return s, t, q, z, np.array(roots), None
     is_stable = [abs(root) <= div for root in roots]
-    only_reorder = {
-        "ijob": 0,
-        "lwork": 4 * len(s) + 16,
-        "liwork": 1,
-    }  # the least work space that LAPACK allows
-    s, t, _, _, _, q, z, n_stable, *_, failed = lapack.dtgsen(is_stable, s, t, q, z, **only_reorder)
+    # ijob=0 asks only for the reordering, and the work spaces are the least that LAPACK then allows.
+    reordered = lapack.dtgsen(is_stable, s, t, q, z, ijob=0, lwork=4 * len(s) + 16, liwork=1)
+    s, t, _, _, _, q, z, n_stable, *_, failed = reordered
     if failed:
         raise NoAnswerError("the model is too ill-conditioned to separate its stable and unstable roots.")
     return s, t, q, z, np.array(sorted(roots, key=abs), complex), n_stable
 
 
-def _unstable_steady_state(matrix: Array, level: Array) -> Array:
+def _steady_state(matrix: Array, level: Array) -> Array:
     try:
         return np.linalg.solve(matrix, level)
     except np.linalg.LinAlgError:

@@ -61,9 +61,7 @@ def without_unit_roots(transition: Array, impact: Array, states: Array, units: A
     transition = transition[:, order] * units[states] / units[:, None]
     natural_impact = impact / units[:, None]
     a, b = transition[states], natural_impact[states]
-    t, basis, count = linalg.schur(
-        a, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_ROOT_ABOVE
-    )
+    t, basis, count = linalg.schur(a, sort=lambda real, imag: np.hypot(real, imag) > UNIT_ROOT_ABOVE)
     # In this basis the states are (u, s), with the unit roots in u, and s feeds u. The coupling X solves
     # T_uu X - X T_ss = -T_us, so that u - X s follows the unit roots alone.
     u, s = slice(count), slice(count, None)

@@ -8,9 +8,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar, root
 
 Function = Callable[[float], float]
-_OFFSET = (
-    10.0  # added to the unknowns: the solver's steps and tolerance are relative, and a log may be near 0
-)
+_OFFSET = 10.0  # added to the unknowns, since the solver's steps are relative and a log may be near 0
 
 
 def zero_near(

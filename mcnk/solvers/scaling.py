@@ -95,9 +95,8 @@ def balancing_scales(sizes: Matrix) -> tuple[Array, Array]:
 def _fitted_powers(rows: Array, columns: Array, logs: Array, weights: Array, size: int) -> Array:
     """Return the p that minimises the weighted sum of squares of logs + p[rows] + p[columns]."""
     diagonal, both, twice = np.arange(size), np.append(rows, columns), np.append(weights, weights)
-    places = sparse.Pattern(
-        np.append(both, diagonal), np.concatenate([columns, rows, diagonal]), (size, size)
-    )
+    others = np.concatenate([columns, rows, diagonal])
+    places = sparse.Pattern(np.append(both, diagonal), others, (size, size))
     # Doubling all rows and halving all columns changes nothing, so a small ridge picks one answer.
     matrix = places.filled(np.append(twice, np.bincount(both, twice, size) + 1e-9))
     pulls = -np.bincount(both, twice * np.append(logs, logs), size)

@@ -54,7 +54,6 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
 
 
 def scale_matrix(matrix: Matrix, rows: Array, columns: Array | None = None) -> Matrix:
-    """Multiply each row and each column by its own factor."""
     if columns is None:
         columns = np.ones(matrix.shape[1])
     if isinstance(matrix, np.ndarray):
