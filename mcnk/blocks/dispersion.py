@@ -9,6 +9,7 @@ the price level and d a difference, that takes a few states v of its own, as the
 import numpy as np
 
 from mcnk.base.arrays import Array
+from mcnk.base.numbers import checked_number
 from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.blocks.exact import EXPECTED_COSTS, MatrixText, exact_kernels, state_names, threshold_loadings
@@ -54,7 +55,8 @@ def _from_pricing_loss(block: Block) -> System:
 def _from_thresholds(block: Block) -> System:
     """Write the module's equations, with the exact kernel driven by the firms' thresholds."""
     gains, tail = block.calibration.firms.dispersion_response(length_in_years(block.period))
-    order, tolerance = block.options["order"], block.options["tolerance"] or DEFAULT_TOLERANCE
+    order = int(checked_number("order", block.options["order"] or 0))  # options are kept as they were typed
+    tolerance = checked_number("tolerance", block.options["tolerance"] or DEFAULT_TOLERANCE)
     system, terms, loadings, common = _thresholds(block, tolerance)
     x, last_x = ([term.format(date) for term in terms] for date in ("", "(-1)"))
     # Under a given order the size is fixed here too, so that results do not jump between nearby calibrations.

@@ -109,3 +109,11 @@ def test_sectors_that_share_one_block_have_the_dispersion_of_separate_ones():
     pair = firms(), firms(0.6, 0.003, 0.2)
     shared, separate = (responses(economy_of(*pair * count), "exact")[1] for count in (7, 1))
     assert peak_error(shared, separate) < 2e-3  # each is reduced to a tolerance of 5e-4, twice
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "plain"), [("order", 3.0, 3), ("order", "3", 3), ("tolerance", "1%", 0.01)]
+)
+def test_dispersion_takes_any_option_that_the_block_takes(name, typed, plain):
+    blocks = [build_block(firms(), "exact", "quarter", **{name: value}) for value in (typed, plain)]
+    assert with_dispersion(blocks[0]) == with_dispersion(blocks[1])
