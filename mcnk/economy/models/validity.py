@@ -21,7 +21,8 @@ class Excess(NamedTuple):
     It ``is_impossible`` if the frequency falls below zero, or the reset price jumps past the edge of the band.
     """
 
-    reason: str
+    verb: str  # what the shocks do: "cut" or "move"
+    effect: str
     share: float
     is_impossible: bool
 
@@ -48,19 +49,15 @@ def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Exce
     if times_too_large <= 1:
         return None
 
-    impossible_cut = (
-        f"it cuts the frequency by {frequency_fall:.3g} a year from a level of {steady_frequency:.3g}, which is "
-        "impossible"
-    )
-    if frequency_fall > steady_frequency:
-        reason = impossible_cut
-    elif frequency_fall > possible_fall:
-        reason = f"{impossible_cut}, since {free_changes:.3g} of those price changes are free"
+    verb = "cut" if frequency_fall > possible_fall else "move"
+    if verb == "cut":
+        effect = f"the frequency by {frequency_fall:.3g} a year from a level of {steady_frequency:.3g}"
+        effect += ", which is impossible"
+        if frequency_fall <= steady_frequency:
+            effect += f", since {free_changes:.3g} of those price changes are free"
     elif frequency_move > reset_jump:
-        reason = f"it moves the frequency by {100 * frequency_move:,.0f}% of its level"
+        effect = f"the frequency by {100 * frequency_move:,.0f}% of its level"
     else:
-        reason = (
-            f"it moves the reset price by {100 * reset_jump:,.0f}% of the way to the edge of the firm's band"
-        )
+        effect = f"the reset price by {100 * reset_jump:,.0f}% of the way to the edge of the firm's band"
     is_impossible = frequency_fall > steady_frequency or reset_jump > 1
-    return Excess(reason, share=1 / times_too_large, is_impossible=bool(is_impossible))
+    return Excess(verb, effect, share=1 / times_too_large, is_impossible=bool(is_impossible))

@@ -36,6 +36,26 @@ def test_an_impossible_frequency_is_announced_with_a_size_that_is_quiet(cli):
     assert cli("irf --moments french.yaml --block exact --size 0.002 --json")["warnings"] == []
 
 
+def test_firms_without_a_nonlinear_block_are_not_sent_to_it(french):
+    one, many = mcnk.Moments(1.26, 0.0759, 3.413, 0.0), mcnk.Moments(1.26, 0.0759, None, 0.0, products=3)
+    mixed = mcnk.Sectors({"one": one, "many": many}, weights={"one": 0.5, "many": 0.5})
+    another_firm = "a kind of firm that has a nonlinear block"
+    for calibration, remedy in [
+        (french, "--block nonlinear"),
+        (mcnk.calibrate(many), another_firm),
+        (mcnk.calibrate(mixed), another_firm),
+    ]:
+        solution = mcnk.Model(mcnk.pricing_block(calibration, "exact", "quarter")).solve()
+        with pytest.warns(
+            mcnk.McnkWarning, match=f"is too large for first order: it moves .* use {remedy}.$"
+        ):
+            solution.irf("monetary", -0.1)
+        with pytest.warns(
+            mcnk.McnkWarning, match=f"are too large for first order: they move .* use {remedy}.$"
+        ):
+            solution.scenario({"monetary": [-0.1, -0.1]})
+
+
 @pytest.mark.parametrize("name", COUNTRIES)
 def test_no_frequency_falls_below_the_free_changes_unannounced(name):
     calibration = country(name)
