@@ -1,6 +1,7 @@
 """How much of an episode of inflation came from faster repricing."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown_name_error, warn
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.base.progress import progress_bar
-from mcnk.base.report import Printable, Report, Table
+from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.choose import build_block
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.roles import main_variables, output_variable
@@ -71,7 +72,7 @@ class History(Printable):
 
     def contributions(self, variable: str) -> pd.DataFrame:
         """Return by date what each shock has added to a variable, and the part of the ``initial`` state."""
-        (by_shock,) = self._smoothed.contributions(self._checked([variable]))
+        by_shock = self._smoothed.contributions(*self._checked([variable]))
         return pd.DataFrame(by_shock, self.table.index, [*self.innovations, "initial"])
 
     def repricing(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
@@ -80,9 +81,8 @@ class History(Printable):
         It is a part of the shocks' contributions, and not one more beside them.
         """
         labels = self._checked(variables)
-        wedges = self._replayed.wedges / self._smoothed.simulator.unit
-        effects = self._smoothed.effects_of_wedges(wedges, self._smoothed.rows(labels))
-        return pd.DataFrame(effects, self.table.index[: len(wedges)], labels).reindex(self.table.index)
+        effects = self._smoothed.effects_of_wedges(self._replayed.wedges, labels)
+        return pd.DataFrame(effects, self.table.index[: len(effects)], labels).reindex(self.table.index)
 
     def response(
         self, at: Any, shock: str, size: float | None = None, variables: Sequence[str] | None = None
@@ -92,94 +92,76 @@ class History(Printable):
         The size is one standard deviation by default. ``attrs["sacrifice_ratio"]`` has, for "then" and "calm", the
         summed response of output in years, over that of inflation.
         """
-        period, smoothed = self._position(at), self._smoothed
-        simulator, labels = smoothed.simulator, self._checked(variables)
-        _, size = checked_innovation(simulator.host, simulator.law.stds, shock, size)
-        output = output_variable(simulator.host.outputs)
+        period, labels, smoothed = self._position(at), self._checked(variables), self._smoothed
+        position, size = checked_innovation(smoothed.host, smoothed.law.stds, shock, size)
+        block, output = self.model.block, output_variable(smoothed.host.outputs)
         traced = list(dict.fromkeys([*labels, "inflation", *output]))
-        replay = Replay(self.model.block, self._replay.horizon, self._replay.refined, PRECISE)
-        then = replay.expectation_in(
-            period, self._replayed, simulator.unit * smoothed.expected_inflation[period]
-        )
-        paths = {
-            "then": response(smoothed, replay, then, shock, size, traced),
-            "calm": response(smoothed, replay, replay.at_rest, shock, size, traced),
-        }
-        columns = {label: paths["then"][label] for label in labels}
-        table = pd.DataFrame(columns | {f"{label}_calm": paths["calm"][label] for label in labels})
-        a_year = PERIODS_PER_YEAR[self.model.block.period]
-        ratios = {
-            when: float(path[output[0]].sum() / a_year / path["inflation"].sum())
-            if output and path["inflation"].sum()
-            else None
-            for when, path in paths.items()
-        }
-        table.attrs = {
-            "at": str(self.table.index[period]),
-            "shock": shock,
-            "size": size,
-            "sacrifice_ratio": ratios,
-        }
-        return table.rename_axis(self.model.block.period)
+        replay = Replay(block, self._replay.horizon, self._replay.refined, PRECISE)
+        then = replay.expectation_in(period, self._replayed, smoothed.expected_inflation[period])
+
+        columns: dict[str, Any] = {}
+        ratios = dict.fromkeys(("then", "calm"))
+        for when, suffix, before in (("then", "", then), ("calm", "_calm", replay.at_rest)):
+            paths = response(smoothed, replay, before, position, size, traced)
+            columns |= {label + suffix: paths[label] for label in labels}
+            if output and paths["inflation"].sum():
+                output_years = paths[output[0]].sum() / PERIODS_PER_YEAR[block.period]
+                ratios[when] = float(output_years / paths["inflation"].sum())
+        attrs = {"at": str(self.table.index[period]), "shock": shock, "size": size, "sacrifice_ratio": ratios}
+        return data_frame(columns, block.period, attrs)
 
     def repricing_by_slope(self, at: Any, factors: Sequence[float] = (0.5, 2)) -> dict[float, float | None]:
         """Return ``repricing`` at one date if the curve's slope were some ``factors`` times as steep, or else None."""
         period, calibration = self._position(at), self.model.block.calibration
         start = max(period - _LEAD_IN_YEARS * PERIODS_PER_YEAR[self.model.block.period], 0)
-        scale, unit = 1 - calibration.firms.settings.complementarity, self._smoothed.simulator.unit
+        scale = 1 - calibration.firms.settings.complementarity
         found: dict[float, float | None] = dict.fromkeys(factors)
         for factor in factors:
-            try:
+            with suppress(NoAnswerError):
                 with collect_warnings():
                     smoothed = self._smooth_with(with_complementarity(calibration, 1 - factor * scale))
-                expected = unit * smoothed.expected_inflation[start : period + 1]
-                replayed, problem = Replay(smoothed.model.block, expected.shape[1], self._replay.refined).run(
-                    expected
-                )
-            except NoAnswerError:
-                continue
-            if not problem:
-                effects = smoothed.effects_of_wedges(replayed.wedges / unit, smoothed.rows(["inflation"]))
-                found[factor] = float(effects[-1, 0])
+                expected = smoothed.expected_inflation[start : period + 1]
+                replayed = Replay(smoothed.host.block, expected.shape[1], self._replay.refined).run(expected)
+                if not replayed.problem:
+                    found[factor] = float(smoothed.effects_of_wedges(replayed.wedges, ["inflation"])[-1, 0])
         return found
 
     def _checked(self, variables: Sequence[str] | None) -> list[str]:
-        host = self.model.host
         # The block's own frequency and loss are nonlinear, and stand in ``table``.
-        usual = [label for label in main_variables(host) if label not in ("fpa", "pricing_loss")]
+        usual = [label for label in main_variables(self.model.host) if label not in ("fpa", "pricing_loss")]
         for label in variables or ():
-            if label not in host.outputs:
-                raise unknown_name_error("variable", label, host.outputs)
+            if label not in self.model.host.outputs:
+                raise unknown_name_error("variable", label, self.model.host.outputs)
         return list(variables or usual)
 
     def _position(self, at: Any) -> int:
-        dates = [str(date) for date in self.table.index]
+        dates, solved = [str(date) for date in self.table.index], len(self._replayed.wedges)
         date = str(at).strip().upper().replace("-Q", "Q").replace(" ", "").replace("M", "-")
         if date not in dates:
             raise InputError(
                 f"the date {at} is not in the history, which runs from {dates[0]} to {dates[-1]}."
             )
-        if dates.index(date) >= len(self._replayed.wedges):
-            raise NoAnswerError(f"the history has no solution from {dates[len(self._replayed.wedges)]} on.")
+        if dates.index(date) >= solved:
+            raise NoAnswerError(f"the history has no solution from {dates[solved]} on.")
         return dates.index(date)
+
+    @property
+    def _yearly_scale(self) -> float:
+        return 100 * self._smoothed.unit * PERIODS_PER_YEAR[self.model.block.period]
 
     def _in_per_cent_a_year(self) -> pd.DataFrame:
         """Inflation with its trend, and what repricing added to it."""
-        block = self.model.block
-        scale = 100 * self._smoothed.simulator.unit * PERIODS_PER_YEAR[block.period]
-        yearly = scale * self.table[["inflation", "repricing"]]
-        return yearly.assign(
-            inflation=yearly["inflation"] + 100 * block.calibration.firms.settings.trend_inflation
-        )
+        yearly = self._yearly_scale * self.table[["inflation", "repricing"]]
+        yearly["inflation"] += 100 * self.model.block.calibration.firms.settings.trend_inflation
+        return yearly
 
     def _report(self, at: Any = None) -> Report:
         """Lead with the answer at one date, by default that of the highest inflation, and show its neighbours."""
         yearly = self._in_per_cent_a_year().dropna()
         period = int(yearly["inflation"].argmax()) if at is None else self._position(at)
         date, (inflation, added) = yearly.index[period], yearly.iloc[period]
-        scale = 100 * self._smoothed.simulator.unit * PERIODS_PER_YEAR[self.model.block.period]
         half, twice = (
-            "no answer" if effect is None else f"{scale * effect:.2f}"
+            "no answer" if effect is None else f"{self._yearly_scale * effect:.2f}"
             for effect in self.repricing_by_slope(date).values()
         )
         lead = (
@@ -195,8 +177,8 @@ class History(Printable):
             "flexibility the part of a lasting rise in cost that reaches prices within it, and pricing_loss the rise "
             "in the cost of sticky prices, as a share of output in the model's units."
         )
-        parts: list[Table | str] = [lead, self.model.block.title, Table.from_frame(shown), units]
-        return Report(f"{self.model.host.name}: history", [*parts, " ".join(self.reading)])
+        title, reading = f"{self.model.host.name}: history", " ".join(self.reading)
+        return Report(title, [lead, self.model.block.title, Table.from_frame(shown), units, reading])
 
 
 def history(
@@ -240,36 +222,27 @@ def history(
     observe = observe or observed_in_file(economy)
     if not (observe and isinstance(observe, Mapping)):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
-    keeping, aggregate = texts_by_column("keep", keep), aggregate or {}
-    options = Options(
-        "", date_columns(date), date_order, decimal, sheet, keeping, carry_forward, encoding, no_header
-    )
-    period = (
-        period
-        or getattr(economy, "period", None)
-        or series.shortest_period(data, observe, options, aggregate)
-    )
-    options = options._replace(period=checked_period(period))
+    kept, dated_by = texts_by_column("keep", keep), date_columns(date)
+    options = Options("", dated_by, date_order, decimal, sheet, kept, carry_forward, encoding, no_header)
+    period, aggregate = period or getattr(economy, "period", None), aggregate or {}
+    period = checked_period(period or series.shortest_period(data, observe, options, aggregate))
+    options = options._replace(period=period)
 
     def model_with(firms: AnyCalibration, changes: Mapping[str, float]) -> Model:
-        block = build_block(firms, "nonlinear", options.period, **block_options or {})
+        block = build_block(firms, "nonlinear", period, **block_options or {})
         return Model(block, economy).with_parameters(**changes)
 
     model = model_with(calibration, parameters or {})
     _check_host(model)
     observed = series.read_series(data, observe, options, aggregate, model.host)
-    noises = noise_parameters(
-        observe, {**defaults_from_file(economy, model.host, observe).noise, **(noise or {})}
-    )
-    noise_stds = np.array(list(noises.values()))
-    smoothed = Smoothed(model, observed, noise_stds, progress)
-    unit, dates = smoothed.simulator.unit, observed.table.index
+    noise = {**defaults_from_file(economy, model.host, observe).noise, **(noise or {})}
+    noise_stds = np.array(list(noise_parameters(observe, noise).values()))
+    smoothed, dates = Smoothed(model, observed, noise_stds, progress), observed.table.index
 
-    expected = unit * smoothed.expected_inflation
-    replay = on_enough_nodes(model.block, expected)
-    with progress_bar(progress, total=len(dates), unit=options.period) as advance:
-        replayed, problem = replay.run(expected, advance)
-    solved = len(replayed.wedges)
+    replay = on_enough_nodes(model.block, smoothed.expected_inflation)
+    with progress_bar(progress, total=len(dates), unit=period) as advance:
+        replayed = replay.run(smoothed.expected_inflation, advance)
+    solved, problem = len(replayed.wedges), replayed.problem
     if problem and not solved:
         raise NoAnswerError(
             f"there is no solution in {dates[0]}, the first period: {problem}. Check the units."
@@ -277,41 +250,34 @@ def history(
     if problem:
         warn(f"there is no solution in {dates[solved]}: {problem}. The nonlinear results end before it.")
 
-    inflation = smoothed.rows(["inflation"])
     own = pd.DataFrame(replay.columns(replayed), dates[:solved])
-    own[["marginal_cost", "fpa", "pricing_loss"]] /= unit
-    own.insert(0, "repricing", smoothed.effects_of_wedges(replayed.wedges / unit, inflation)[:, 0])
-    table = pd.DataFrame(smoothed.paths(["inflation"]), dates, ["inflation"]).join(own)
+    own[["marginal_cost", "fpa", "pricing_loss"]] /= smoothed.unit
+    own.insert(0, "repricing", smoothed.effects_of_wedges(replayed.wedges, ["inflation"])[:, 0])
+    table = pd.DataFrame({"inflation": smoothed.path("inflation")}, dates).join(own)
     share = series.measured_share(data, measured, options)
     if share is not None:
         table.insert(3, "measured_share", share)
 
     # The default cost shock would move with the slope.
     held = {**(parameters or {}), **({} if economy else {"std_cost": model.parameters["std_cost"]})}
-    return History(
-        table=table,
-        innovations=pd.DataFrame(smoothed.innovations, dates, list(smoothed.simulator.shocks)),
-        model=model,
-        data=observed.table,
-        reading=observed.reading,
-        _smoothed=smoothed,
-        _replay=replay,
-        _replayed=replayed,
-        _smooth_with=lambda firms: Smoothed(model_with(firms, held), observed, noise_stds),
-    )
+
+    def smooth_with(firms: AnyCalibration) -> Smoothed:
+        return Smoothed(model_with(firms, held), observed, noise_stds)
+
+    innovations = pd.DataFrame(smoothed.innovations, dates, list(model.host.shocks))
+    internals = smoothed, replay, replayed, smooth_with
+    return History(table, innovations, model, observed.table, observed.reading, *internals)
 
 
 def _check_host(model: Model) -> None:
     """Refuse a model whose smoothed history would be wrong, or whose units are not known."""
-    system = with_units(model.host.system)
-    if len(model.host.ties) > 1:
-        raise InputError(
-            f"a history takes one Phillips curve, and {len(model.host.ties)} are swapped. Name one."
-        )
+    system, ties = with_units(model.host.system), model.host.ties
+    if len(ties) > 1:
+        raise InputError(f"a history takes one Phillips curve, and {len(ties)} are swapped. Name one.")
     if system.has_bounds or system.switches:
         raise InputError(
             "the smoother is first order, and would ignore the model's bound. Take it out, and leave the rate "
             "unobserved where it held."
         )
-    if model.host.ties[0].to_first_order:
+    if ties[0].to_first_order:
         warn("the model's marginal cost is known only to first order, which is how the history takes it.")

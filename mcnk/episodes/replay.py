@@ -34,25 +34,26 @@ class Expectation(NamedTuple):
     inflation: Array
 
 
+class Replayed(NamedTuple):
+    """The block's variables by period, after a row for the steady state; the wedges by period and horizon; and the
+    ``problem``, if one stopped the replay early."""
+
+    path: Array
+    first_order: Array
+    wedges: Array
+    problem: str
+
+
 class Replay:
     """Steps the block through expected paths of inflation over a ``horizon``, on nodes ``refined`` so many times."""
 
     def __init__(self, block: Block, horizon: int, refined: int = 0, tolerance: float = _TOLERANCE) -> None:
         system = _GIVEN_INFLATION + block.system
-        parts = system.parts
-        for _ in range(refined):
-            parts = tuple(part._replace(source=part.source.with_more_nodes) for part in parts)
         self.block, self.horizon, self.refined = block, horizon, refined
-        self._stack = Stack(system, *rows_and_kinks(system), parts, tolerance)
+        self._stack = Stack(system, *rows_and_kinks(system), refined, tolerance)
         self._cost = self._stack.names.index("mc")
         zeros = np.zeros((horizon + 2, len(self._stack.names)))
         self.at_rest = Expectation(zeros, zeros, np.zeros(horizon))
-
-    def step(self, last: Expectation, inflation: Array) -> Expectation:
-        """Return the next period's expectation, in which this path of ``inflation`` is expected."""
-        stack = self._stack
-        path, first_order = (stack.with_horizon(each[1:], self.horizon) for each in last[:2])
-        return self.revise(Expectation(path, first_order, np.append(last.inflation[1:], 0)), inflation)
 
     def revise(self, before: Expectation, inflation: Array) -> Expectation:
         """Return the same period's expectation with another path of ``inflation``, in shorter strides if need be."""
@@ -75,66 +76,52 @@ class Replay:
             raise NoAnswerError(objection)
         return Expectation(path, before.first_order + effect, inflation)
 
-    def run(self, expected: Array, advance: Callable[[int], object] = int) -> tuple["Replayed", str]:
-        """Step from the steady state through paths by period and horizon. Say why, if it stops before their end."""
-        today, wedges, expectation, problem = [self.at_rest.path[0]], [], self.at_rest, ""
-        first_order = list(today)
+    def run(self, expected: Array, advance: Callable[[int], object] = int) -> Replayed:
+        """Step from the steady state through the paths of inflation that were expected, by period and horizon."""
+        last, problem = self.at_rest, ""
+        today, first_order, wedges = [last.path[0]], [last.path[0]], []
         for inflation in expected:
+            full, linear = (self._stack.with_horizon(each[1:], self.horizon) for each in last[:2])
             try:
-                expectation = self.step(expectation, inflation)
+                last = self.revise(Expectation(full, linear, np.append(last.inflation[1:], 0)), inflation)
             except NoAnswerError as error:
                 problem = str(error)
                 break
-            today.append(expectation.path[1].copy())
-            first_order.append(expectation.first_order[1].copy())
-            wedges.append(self.wedge(expectation))
+            today.append(last.path[1].copy())
+            first_order.append(last.first_order[1].copy())
+            wedges.append(self.wedge(last))
             advance(1)
-        return Replayed(
-            np.array(today), np.array(first_order), np.reshape(wedges, (-1, self.horizon))
-        ), problem
+        by_horizon = np.reshape(wedges, (-1, self.horizon))
+        return Replayed(np.array(today), np.array(first_order), by_horizon, problem)
 
     def wedge(self, expectation: Expectation) -> Array:
         """Return the wedge that is expected at each horizon."""
         return (expectation.first_order - expectation.path)[1:-1, self._cost]
 
-    def expectation_in(self, period: int, replayed: "Replayed", inflation: Array) -> Expectation:
+    def expectation_in(self, period: int, replayed: Replayed, inflation: Array) -> Expectation:
         """Solve again for what was expected in a period, from the distribution that the one before left."""
         pasts = (np.tile(each[period], (2, 1)) for each in (replayed.path, replayed.first_order))
         path, first_order = (self._stack.with_horizon(past, self.horizon) for past in pasts)
         return self.revise(Expectation(path, first_order, self.at_rest.inflation), inflation)
 
-    def columns(self, replayed: "Replayed") -> dict[str, Array]:
+    def columns(self, replayed: Replayed) -> dict[str, Array]:
         """Return the block's own history by name. Firms that never pay to reprice keep their share, as in Calvo."""
         by_name = dict(zip(self._stack.names, replayed.path.T, strict=True))
-        sectors = self.block.calibration.firms.parts
         with_bands = {part.prefix: part.source for part in self._stack.parts if part.source.nodes}
-        share_and_flexibility = np.zeros((2, len(replayed.wedges)))
-        for position, (weight, firms) in enumerate(sectors, start=1):
+        totals, years = np.zeros((2, len(replayed.wedges))), length_in_years(self.block.period)
+        for position, (weight, firms) in enumerate(self.block.calibration.firms.parts, start=1):
             prefix = "" if "" in with_bands else f"s{position}_"
             if prefix in with_bands:
                 source: Any = with_bands[prefix]
-                path = np.column_stack(
-                    [by_name[prefix + name] for name in (*source.ports, *source.own_variables)]
-                )
-                share_and_flexibility += weight * source.share_and_flexibility(path)
+                paths = [by_name[prefix + name] for name in (*source.ports, *source.own_variables)]
+                totals += weight * source.share_and_flexibility(np.column_stack(paths))
             else:
-                share_and_flexibility -= weight * math.expm1(
-                    -firms.frequency * length_in_years(self.block.period)
-                )
-        share, flexibility = share_and_flexibility
+                totals -= weight * math.expm1(-firms.frequency * years)
         own = {"marginal_cost": by_name["mc"], "fpa": by_name["fpa"], "pricing_loss": by_name["pricing_loss"]}
-        return {"share": share, "flexibility": flexibility} | {name: path[1:] for name, path in own.items()}
+        return {"share": totals[0], "flexibility": totals[1]} | {name: path[1:] for name, path in own.items()}
 
     def _forcing(self, inflation: Array) -> Array:
         return self._stack.linear.forcing(inflation[:, None], self.horizon)
-
-
-class Replayed(NamedTuple):
-    """The block's variables by period, after a row for the steady state; and the wedges by period and horizon."""
-
-    path: Array
-    first_order: Array
-    wedges: Array
 
 
 def on_enough_nodes(block: Block, expected: Array) -> Replay:
@@ -143,7 +130,7 @@ def on_enough_nodes(block: Block, expected: Array) -> Replay:
 
     def trial(replay: Replay) -> Array:
         stretches = (expected[max(period - _LEAD_IN, 0) : period + 1] for period in periods)
-        return np.vstack([replay.run(stretch)[0].wedges for stretch in stretches])
+        return np.vstack([replay.run(stretch).wedges for stretch in stretches])
 
     replay = Replay(block, expected.shape[1])
     wedges = trial(replay)

@@ -11,7 +11,6 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.economy.models.innovations import shock_position
 from mcnk.episodes.replay import Expectation, Replay
 from mcnk.episodes.smoothed import Smoothed
 
@@ -23,28 +22,25 @@ _SHORTEST_STRIDE = 1 / 64
 
 
 def response(
-    smoothed: Smoothed, replay: Replay, before: Expectation, shock: str, size: float, labels: Sequence[str]
+    smoothed: Smoothed, replay: Replay, before: Expectation, shock: int, size: float, labels: Sequence[str]
 ) -> dict[str, Array]:
     """Return each variable's path with one more innovation, less that without it, from the expectation ``before``."""
-    simulator, unit = smoothed.simulator, smoothed.simulator.unit
     rows = [smoothed.inflation_row, *smoothed.rows(labels)]
-    innovations = size * np.eye(1, len(simulator.shocks), k=shock_position(simulator.host, shock))
-    first_order = simulator.law.propagate(innovations, replay.horizon, rows)
+    innovations = size * np.eye(1, len(smoothed.law.stds), k=shock)
+    first_order = smoothed.law.propagate(innovations, replay.horizon, rows)
     effects = smoothed.effects_of_foreseen_wedges(rows)
-    after = _with_innovation(replay, before, unit * first_order[:, 0], on_inflation=effects[:, 0])
-    paths = first_order + effects @ (replay.wedge(after) - replay.wedge(before)) / unit
+    after = _with_innovation(replay, before, f=smoothed.unit * first_order[:, 0], g=effects[:, 0])
+    paths = first_order + effects @ (replay.wedge(after) - replay.wedge(before)) / smoothed.unit
     return dict(zip(labels, paths[:, 1:].T, strict=True))
 
 
-def _with_innovation(
-    replay: Replay, before: Expectation, first_order: Array, on_inflation: Array
-) -> Expectation:
-    """Follow the equilibrium from none of the innovation to all of it, and refuse to pass a tipping point."""
+def _with_innovation(replay: Replay, before: Expectation, f: Array, g: Array) -> Expectation:
+    """Follow x from none of the innovation to all of it, and refuse to pass a tipping point. f and G are as above."""
 
     def newton_matrix(at: Expectation) -> Array | None:
         nudged = (replay.revise(at, at.inflation + nudge) for nudge in _NUDGE * np.eye(replay.horizon))
         slopes = np.column_stack([replay.wedge(each) - replay.wedge(at) for each in nudged]) / _NUDGE
-        feedback = on_inflation @ slopes
+        feedback = g @ slopes
         roots = np.linalg.eigvals(feedback)
         has_tipped = ((roots.real >= 1) & (roots.imag == 0)).any()
         return None if has_tipped else np.linalg.inv(np.eye(replay.horizon) - feedback)
@@ -53,10 +49,10 @@ def _with_innovation(
         """Iterate with the derivatives at the start. That converges only to an equilibrium on the same branch."""
         at, last_miss = start, np.inf
         for _ in range(_STEPS):
-            pushed = on_inflation @ (replay.wedge(at) - replay.wedge(before))
-            step = matrix @ (before.inflation + share * first_order + pushed - at.inflation)
+            pushed = g @ (replay.wedge(at) - replay.wedge(before))
+            step = matrix @ (before.inflation + share * f + pushed - at.inflation)
             miss = abs(step).max()
-            if miss <= _AGREES * abs(first_order).max():
+            if miss <= _AGREES * abs(f).max():
                 return at
             if miss > last_miss / 2:
                 break

@@ -15,14 +15,11 @@ from mcnk.tables.formats.read import Source
 from mcnk.tables.series.read import Options
 
 _USUAL_MEASURED = "frequency"
+Data = Source | Sequence[Source]
+ByVariable = Mapping[str, str]
 
 
-def shortest_period(
-    data: Source | Sequence[Source],
-    observe: Mapping[str, str],
-    options: Options,
-    aggregate: Mapping[str, str],
-) -> str:
+def shortest_period(data: Data, observe: ByVariable, options: Options, aggregate: ByVariable) -> str:
     """Return the first of a month and a quarter for which the data have dated values in nearly every period."""
     for period in ("month", "quarter"):
         with suppress(InputError), collect_warnings():
@@ -35,11 +32,7 @@ def shortest_period(
 
 
 def read_series(
-    data: Source | Sequence[Source],
-    observe: Mapping[str, str],
-    options: Options,
-    aggregate: Mapping[str, str],
-    host: Host,
+    data: Data, observe: ByVariable, options: Options, aggregate: ByVariable, host: Host
 ) -> Observations:
     """Read the series as for an estimate, but leave inflation's mean in, unless ``observe`` names a trend to remove."""
     (tie,) = host.ties
@@ -68,20 +61,19 @@ def read_series(
     return observed._replace(reading=(*observed.reading, *sentences))
 
 
-def measured_share(data: Source | Sequence[Source], column: str | None, options: Options) -> pd.Series | None:
+def measured_share(data: Data, column: str | None, options: Options) -> pd.Series | None:
     """Return the measured share of prices that change in a period, or None if no column is named or found."""
+    observe = {"share": f"{column or _USUAL_MEASURED}:model:none"}
     try:
         with collect_warnings():  # of gaps, which are usual here
-            share = read_observations(
-                data, {"share": f"{column or _USUAL_MEASURED}:model:none"}, options, {}
-            ).table
-        if not 0 <= share["share"].min() <= share["share"].max() <= 1:
+            share = read_observations(data, observe, options, {}).table["share"]
+        if not 0 <= share.min() <= share.max() <= 1:
             raise InputError(
-                f"the column {column} runs from {share['share'].min():.3g} to {share['share'].max():.3g}. It must be "
-                f"the share of prices that change in a {options.period}, from 0 to 1."
+                f"the column {column} runs from {share.min():.3g} to {share.max():.3g}. It must be the share of "
+                f"prices that change in a {options.period}, from 0 to 1."
             )
     except InputError:
         if column:
             raise
         return None
-    return share["share"]
+    return share

@@ -61,7 +61,7 @@ def test_the_implied_cost_push_gives_the_data_back_in_the_nonlinear_model(french
     past = history_of(french, {"inflation": 2 * SURGE})
     wedges, system = past._replayed.wedges, past.model.with_parameters(rho_cost=0).host.system
     horizon = 60
-    stepper = Stepper(Stack(system, *rows_and_kinks(system), system.parts), ["pinf", "fpa"])
+    stepper = Stepper(Stack(system, *rows_and_kinks(system)), ["pinf", "fpa"])
     state, last = stepper.at_rest(), np.zeros(wedges.shape[1])
     for innovation, wedge in zip(past.innovations["cost"], wedges, strict=True):
         news = np.zeros((horizon, 3))

@@ -48,11 +48,8 @@ class Dynamics(NamedTuple):
 
     @property
     def has_unit_root(self) -> bool:
-        """Whether a root lies on the unit circle."""
-        return any(
-            lyapunov.UNIT_ROOT_ABOVE < abs(root) <= gensys.UNSTABLE_ABOVE
-            for root in self.eigenvalues.tolist()
-        )
+        moduli = map(abs, self.eigenvalues.tolist())
+        return any(lyapunov.UNIT_ROOT_ABOVE < modulus <= gensys.UNSTABLE_ABOVE for modulus in moduli)
 
     def mean(self) -> Array:
         """Return the steady state of y. With a unit root there are many, and this is the smallest."""
@@ -68,18 +65,14 @@ class Dynamics(NamedTuple):
 
     def stationary_part(self, impact: Array) -> lyapunov.StationaryPart:
         """Return the law of motion without its unit roots, for shocks with the effects ``impact`` on y."""
+        transition, states = self.transition, self.states
         if self.has_unit_root:
-            return lyapunov.without_unit_roots(
-                self.transition, impact, self.states, self.units[: len(impact)]
-            )
-        return lyapunov.StationaryPart(
-            self.transition[self.states], impact[self.states], self.transition, impact, self.states[:0]
-        )
+            return lyapunov.without_unit_roots(transition, impact, states, self.units[: len(impact)])
+        return lyapunov.StationaryPart(transition[states], impact[states], transition, impact, states[:0])
 
     def covariance(self, shocks: slice = slice(None)) -> Array:
         """Return the unconditional covariance of y that some shocks give it."""
-        one_std_impact = (self.impact * self.stds)[:, shocks]
-        return self.stationary_part(one_std_impact).covariance()
+        return self.stationary_part((self.impact * self.stds)[:, shocks]).covariance()
 
     def autocovariance(self) -> Array:
         """Return the covariance of each variable with its value a period earlier."""
@@ -92,34 +85,29 @@ class Dynamics(NamedTuple):
     def discounted_loading(self, row: int, beta: float) -> Array:
         """Return how the discounted sum of a row of y, from today on, depends on last period's states."""
         # The loading L solves L = transition[row] + beta L A, where A is the states' own transition.
-        state_transition = self.transition[self.states]
-        return np.linalg.solve(
-            np.eye(len(state_transition)) - beta * state_transition.T, self.transition[row]
-        )
+        left_side = np.eye(len(self.states)) - beta * self.transition[self.states].T
+        return np.linalg.solve(left_side, self.transition[row])
 
     def responses(self, rows: list[int], horizon: int) -> Array:
         """Return the responses of some rows of y to unit innovations, by shock, period and row."""
         state_transition = self.transition[self.states]
-        loading = self.transition[rows]
-        states = self.impact[self.states]  # by state and shock
+        loading, states = self.transition[rows], self.impact[self.states]
         paths = [self.impact[rows]]
-        shock_count = states.shape[1]
         for _ in range(horizon - 1):
             paths.append(loading @ states)
             # Each period puts one more transition between the two factors. It is quicker to apply it to the smaller.
-            if len(rows) < shock_count:
+            if len(rows) < states.shape[1]:
                 loading = loading @ state_transition
             else:
                 states = state_transition @ states
-        return np.transpose(paths, (2, 0, 1))  # it was by period, row and shock
+        return np.transpose(paths, (2, 0, 1))
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
         """Return the path of some rows of y from the steady state, after ``innovations`` by period and shock."""
         state_transition = self.transition[self.states]
-        impact_on_states = innovations @ self.impact[self.states].T
         # Row t holds the states of period t - 1, so the first is the steady state.
         lagged_states = np.zeros((periods + 1, len(self.states)))
-        lagged_states[1 : len(impact_on_states) + 1] = impact_on_states
+        lagged_states[1 : len(innovations) + 1] = innovations @ self.impact[self.states].T
         for t in range(1, periods):
             lagged_states[t + 1] += state_transition.dot(lagged_states[t])
         path = lagged_states[:-1] @ self.transition[rows].T
@@ -133,7 +121,6 @@ def no_equilibrium_error(verdict: str) -> NoUniqueEquilibriumError:
 
 
 def solve_first_order(pencil: Pencil, values: Mapping[str, Any]) -> Dynamics:
-    """Solve for the law of motion, or say why there is no unique one."""
     return law_of_motion(pencil.matrices(values))
 
 
@@ -143,16 +130,14 @@ def law_of_motion(matrices: Matrices, trust_count: bool = False) -> Dynamics:
     With ``trust_count``, a large model with the wrong number of explosive roots is rejected without waiting for QZ.
     """
     balanced, units = _balanced(matrices)
-    law = law_in_given_units(balanced, trust_count)
-    transition, impact = _with_exact_zeros(balanced, law.transition, law.impact)
-    if balanced is matrices:
-        return law._replace(transition=transition, impact=impact)
-    return law._replace(
-        transition=transition * units[:, None] / units[matrices.states],
-        constant=law.constant * units,
-        impact=impact * units[:, None],
-        units=units,
-    )
+    law = _with_exact_zeros(law_in_given_units(balanced, trust_count), balanced)
+    return law if balanced is matrices else in_own_units(law, units)
+
+
+def in_own_units(law: Dynamics, units: Array) -> Dynamics:
+    """Convert a law of motion from natural units, whose sizes in the variables' own are ``units``."""
+    transition, impact = law.transition * units[:, None] / units[law.states], law.impact * units[:, None]
+    return law._replace(transition=transition, constant=law.constant * units, impact=impact, units=units)
 
 
 def law_in_given_units(matrices: Matrices, trust_count: bool = False) -> Dynamics:
@@ -160,9 +145,7 @@ def law_in_given_units(matrices: Matrices, trust_count: bool = False) -> Dynamic
     verdict, roots, transition, constant, impact = _verdict_and_solution(matrices, False, trust_count)
     if transition is None or constant is None or impact is None:
         raise no_equilibrium_error(verdict)
-    return Dynamics(
-        transition, constant, impact, matrices.stds, matrices.states, roots, np.ones(len(constant))
-    )
+    return Dynamics(transition, constant, impact, matrices.stds, matrices.states, roots, np.ones(len(impact)))
 
 
 def verdict_on(matrices: Matrices, trust_count: bool = False) -> str:
@@ -178,16 +161,11 @@ def _balanced(matrices: Matrices) -> tuple[Matrices, Array]:
     if not needs_balancing(sizes):
         return matrices, np.ones(len(matrices.c))
     rows, units = balancing_scales(sizes)
-    balanced = matrices._replace(
-        g0=scale_matrix(matrices.g0, rows, units),
-        g1=scale_matrix(matrices.g1, rows, units),
-        c=matrices.c * rows,
-        psi=scale_matrix(matrices.psi, rows),
-    )
-    return balanced, units
+    g0, g1 = scale_matrix(matrices.g0, rows, units), scale_matrix(matrices.g1, rows, units)
+    return matrices._replace(g0=g0, g1=g1, c=matrices.c * rows, psi=scale_matrix(matrices.psi, rows)), units
 
 
-def _with_exact_zeros(balanced: Matrices, transition: Array, impact: Array) -> tuple[Array, Array]:
+def _with_exact_zeros(law: Dynamics, balanced: Matrices) -> Dynamics:
     """Remove the rounding errors from the effects of states and shocks that a variable's equations never reach.
 
     A larger effect there is real: explosive debt, say, can pin down the inflation whose equations do not hold it.
@@ -198,28 +176,21 @@ def _with_exact_zeros(balanced: Matrices, transition: Array, impact: Array) -> t
     by_shock = groups.depends_on.take(groups.of_row, axis=1).dot(shocked_rows) > 0
     by_state = groups.depends_on.take(groups.of_column[balanced.states], axis=1)
     is_reached = np.concatenate([by_state, by_shock], axis=1).take(groups.of_column, axis=0)
-    effects = np.concatenate([transition, impact], axis=1)
+    effects = np.concatenate([law.transition, law.impact], axis=1)
     sizes = abs(effects)
     effects = np.where(is_reached | (sizes > _ROUNDING * sizes.max(axis=0)), effects, 0.0)
-    return effects[:, : transition.shape[1]], effects[:, transition.shape[1] :]
+    return law._replace(transition=effects[:, : len(law.states)], impact=effects[:, len(law.states) :])
 
 
 def _verdict_and_solution(matrices: Matrices, verdict_only: bool, trust_count: bool) -> shifted_schur.Outcome:
     """Return the verdict, the roots and any unique solution. A large model first tries the quicker shifted Schur."""
     size = len(matrices.c)  # the number of equations
     if size > _ALWAYS_QZ:
-        if size > DENSE_UP_TO:  # large enough for sparse matrices, and so for a word in the status line
+        is_sparse = size > DENSE_UP_TO
+        if is_sparse:
             progress.announce(f"solving {size:,} equations")
-        # ``forecasts`` stands in for pi: it lists the rows that have a forecast error.
-        outcome = shifted_schur.solve(
-            matrices.g0,
-            matrices.g1,
-            matrices.c,
-            matrices.psi,
-            matrices.forecasts,
-            matrices.states,
-            trust_count and size > DENSE_UP_TO,
-        )
+        sims_form = matrices.g0, matrices.g1, matrices.c, matrices.psi, matrices.forecasts
+        outcome = shifted_schur.solve(*sims_form, matrices.states, trust_count and is_sparse)
         if outcome:
             return outcome
         if size > MAX_QZ:
@@ -230,10 +201,7 @@ def _verdict_and_solution(matrices: Matrices, verdict_only: bool, trust_count: b
                 "persistence above 1, a root within 1e-5 of 1, or an equation that follows from the others."
             )
         progress.announce(f"solving {size:,} equations by QZ, since the case is not clear")
-    g0, g1, c, psi, pi = matrices.for_gensys()
-    result = gensys.solve(g0, g1, c, psi, pi, verdict_only=verdict_only)
+    qz = gensys.solve(*matrices.for_gensys(), verdict_only=verdict_only)
     # Keep the states' columns. Those of last period's forecasts are zero: the forecast errors absorb them.
-    transition = None if result.transition is None else result.transition.take(matrices.states, axis=1)
-    return shifted_schur.Outcome(
-        result.verdict, result.eigenvalues, transition, result.constant, result.impact
-    )
+    transition = None if qz.transition is None else qz.transition.take(matrices.states, axis=1)
+    return shifted_schur.Outcome(qz.verdict, qz.eigenvalues, transition, qz.constant, qz.impact)

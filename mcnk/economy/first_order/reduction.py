@@ -9,19 +9,21 @@ where the drivers are w, n and the shocks. Few combinations of s ever reach o, a
 others are dropped, and so are their roots, which no such feedback can move.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.economy.first_order.dynamics import Dynamics, law_in_given_units, law_of_motion
+from mcnk.economy.first_order.dynamics import Dynamics, in_own_units, law_in_given_units, law_of_motion
 from mcnk.economy.first_order.news import News
 from mcnk.equations.pencil import Matrices
-from mcnk.solvers.sparse import Matrix, dense, entries_of
+from mcnk.solvers.sparse import dense, entries_of
 
 _MOST_ROWS = 8  # with more changed equations, too little can be dropped
 _NEGLIGIBLE = 1e-13  # of the largest effect, or of a coefficient
 _MOST_DOUBLINGS = 16  # of the horizon; a root of 0.999 has faded by then
+
+StandIn = Callable[[Matrices], Dynamics]  # from a version of the model to its small law of motion
 
 
 class Variants:
@@ -31,68 +33,36 @@ class Variants:
     def __init__(self, kept: Sequence[int]) -> None:
         self._kept = list(kept)
         self._base: tuple[Matrices, Dynamics] | None = None
-        self._reduced: _Reduced | None = None
+        self._stand_in: StandIn | None = None
         self._rows: set[int] = set()
         self._columns: set[int] = set()
 
     def solve(self, matrices: Matrices) -> tuple[Dynamics, Sequence[int]]:
         """Return a law of motion, without its constant, and the rows in it of the kept variables."""
-        reduced = self._reduced_for(matrices)
-        if reduced:
-            return reduced.law(matrices), range(len(self._kept))
+        if self._base:
+            self._cover_changes(matrices, *self._base)
+        if self._stand_in:
+            return self._stand_in(matrices), range(len(self._kept))
         law = law_of_motion(matrices, trust_count=True)
         self._base = self._base or (matrices, law)
         return law, self._kept
 
-    def _reduced_for(self, matrices: Matrices) -> "_Reduced | None":
-        if self._base is None:
-            return None
-        base, law = self._base
-        (rows_0, columns_0), (rows_1, columns_1), (rows_psi, _) = (
-            _changed_places(getattr(base, name), getattr(matrices, name)) for name in ("g0", "g1", "psi")
-        )
-        rows, columns = self._rows | rows_0 | rows_1 | rows_psi, self._columns | columns_0 | columns_1
+    def _cover_changes(self, changed: Matrices, base: Matrices, law: Dynamics) -> None:
+        """Build the stand-in anew, unless it takes changes in all the places where this version has them."""
+        rows, columns = set(self._rows), set(self._columns)
+        for name in ("g0", "g1", "psi"):
+            before, after = getattr(base, name), getattr(changed, name)
+            in_rows, in_columns, excess = entries_of(abs(after - before) - _NEGLIGIBLE * abs(before))
+            rows.update(in_rows[excess > 0].tolist())
+            if name != "psi":  # whose columns are shocks
+                columns.update(in_columns[excess > 0].tolist())
         if (rows, columns) != (self._rows, self._columns):
             self._rows, self._columns = rows, columns
             watched = [*self._kept, *sorted(columns - set(self._kept))]
-            self._reduced = _reduce(base, law, sorted(rows), watched) if len(rows) <= _MOST_ROWS else None
-        return self._reduced
+            self._stand_in = _reduce(base, law, sorted(rows), watched) if len(rows) <= _MOST_ROWS else None
 
 
-class _Reduced:
-    """Sims's matrices in (o, w, s, n), but for the feedback in the equations of w. ``units`` are those of o."""
-
-    def __init__(
-        self, base: Matrices, small: Matrices, rows: list[int], columns: list[int], units: Array, sizes: Array
-    ) -> None:
-        self._base, self._small, self._rows, self._columns = base, small, rows, columns
-        self._units, self._wedge_sizes = units, sizes
-
-    def law(self, changed: Matrices) -> Dynamics:
-        def change_in(name: str) -> Array:
-            after, before = (dense(getattr(each, name)[self._rows]) for each in (changed, self._base))
-            return (after - before) / self._wedge_sizes[:, None]
-
-        o = slice(len(self._columns))
-        w = slice(o.stop, o.stop + len(self._rows))
-        g0, g1, psi = self._small.g0.copy(), self._small.g1.copy(), self._small.psi.copy()
-        g0[w, o] = change_in("g0")[:, self._columns] * self._units
-        g1[w, o] = change_in("g1")[:, self._columns] * self._units
-        psi[w] = change_in("psi")
-        law = law_in_given_units(self._small._replace(g0=g0, g1=g1, psi=psi, stds=changed.stds))
-        law.units[o] = self._units
-        return law._replace(
-            transition=law.transition * law.units[:, None] / law.units[law.states],
-            impact=law.impact * law.units[:, None],
-        )
-
-
-def _changed_places(before: Matrix, after: Matrix) -> tuple[set[int], set[int]]:
-    rows, columns, excess = entries_of(abs(after - before) - _NEGLIGIBLE * abs(before))
-    return set(rows[excess > 0].tolist()), set(columns[excess > 0].tolist())
-
-
-def _reduce(base: Matrices, law: Dynamics, rows: list[int], columns: list[int]) -> _Reduced | None:
+def _reduce(base: Matrices, law: Dynamics, rows: list[int], columns: list[int]) -> StandIn | None:
     """Return the stand-in for wedges in ``rows`` and the variables ``columns``, or None if these have a unit root."""
     # All is in natural units, and a wedge in that which gives it a largest effect of 1.
     units, states, forecast_of = law.units[:, None], law.states, base.forecast_of
@@ -107,24 +77,34 @@ def _reduce(base: Matrices, law: Dynamics, rows: list[int], columns: list[int]) 
     if seen is None or moved is None:
         return None
 
+    # Sims's matrices in (o, w, s, n), but for the feedback in the equations of w.
     ends = np.cumsum([0, len(columns), len(rows), len(seen), len(moved)])
     o, w, s, n = map(slice, ends[:-1], ends[1:])
     size = ends[-1]
     g0, g1, psi = np.eye(size), np.zeros((size, size)), np.zeros((size, impact.shape[1]))
     ahead = ahead @ moved.T
-    for matrix, block, effects in (
-        (g1, s, transition @ seen.T),
-        (g0, w, -direct),
-        (g0, n, -ahead),
-        (psi, slice(None), impact),
-    ):
-        matrix[o, block], matrix[s, block] = effects[columns], seen @ effects[states]
+    drivers = (g1[:, s], transition @ seen.T), (g0[:, w], -direct), (g0[:, n], -ahead), (psi, impact)
+    for block, effects in drivers:
+        block[o], block[s] = effects[columns], seen @ effects[states]
     g0[n, w], g0[n, n] = moved @ direct[forecast_of], moved @ ahead[forecast_of]
     g1[n, n] = np.eye(len(moved))
     positions = np.arange(size)
     small_states = np.concatenate([positions[o], positions[s]])
     small = Matrices(g0, g1, np.zeros(size), psi, positions[n], positions[n], small_states, base.stds)
-    return _Reduced(base, small, rows, columns, law.units[columns], wedge_sizes)
+    small_units = np.concatenate([law.units[columns], np.ones(size - len(columns))])
+
+    def stand_in(changed: Matrices) -> Dynamics:
+        def change_in(name: str) -> Array:
+            after, before = (dense(getattr(each, name)[rows]) for each in (changed, base))
+            return (after - before) / wedge_sizes[:, None]
+
+        # Only the equations of w differ between versions, and each one overwrites them.
+        g0[w, o] = change_in("g0")[:, columns] * small_units[o]
+        g1[w, o] = change_in("g1")[:, columns] * small_units[o]
+        psi[w] = change_in("psi")
+        return in_own_units(law_in_given_units(small._replace(stds=changed.stds)), small_units)
+
+    return stand_in
 
 
 def _directions_seen(transition: Array, loadings: Array) -> Array | None:

@@ -24,10 +24,20 @@ _ON_ARRAYS |= {"==": np.equal, "!=": np.not_equal}
 _ON_ARRAYS |= {name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sign")}
 
 
-def check_path(system: System, names: Sequence[str], path: Array, innovations: Array) -> None:
+def check_path(
+    system: System, names: Sequence[str], path: Array, innovations: Array, is_drawn: bool = False
+) -> None:
     """Refuse a path, of the variables ``names`` from period 0 on, that trips a switch."""
-    for switch, tripped in _tripped(system, names, path, innovations):
-        raise _refusal(switch, f"in period {tripped.argmax()} of this path")
+    # Noise must not decide the sign of a variable that has died out.
+    path = np.where(abs(path) > _ROUNDING * abs(path).max(axis=0), path, 0.0)
+    deviations = dict(zip([*names, *system.shocks], [*path.T, *innovations.T], strict=True))
+    levels = _Levels(system, deviations, periods=len(path))
+    for switch in system.switches:
+        with errors_located_at(switch.subject), np.errstate(all="ignore"):
+            tripped = levels.trip(switch)
+        if tripped.any():
+            share = f"in {tripped.sum():,} of {len(tripped):,} periods drawn with the model's shocks"
+            raise _refusal(switch, share if is_drawn else f"in period {tripped.argmax()} of this path")
 
 
 def check_draws(system: System, law: Dynamics, innovations: Array | None = None) -> None:
@@ -41,11 +51,7 @@ def check_draws(system: System, law: Dynamics, innovations: Array | None = None)
     rows = [row for row, name in enumerate(system.variables) if name in needed]
     path = law.propagate(innovations, len(innovations), rows)
     with_correlations = innovations @ pencil_of(system).shock_mixing(system.parameters).T
-    names = [system.variables[row] for row in rows]
-    for switch, tripped in _tripped(system, names, path, with_correlations):
-        raise _refusal(
-            switch, f"in {tripped.sum():,} of {len(tripped):,} periods drawn with the model's shocks"
-        )
+    check_path(system, [system.variables[row] for row in rows], path, with_correlations, is_drawn=True)
 
 
 def _refusal(switch: Switch, when: str) -> NoAnswerError:
@@ -59,28 +65,6 @@ def _refusal(switch: Switch, when: str) -> NoAnswerError:
     return NoAnswerError(
         f"{problem} Use smaller shocks, write it with max() or min(), or run `mcnk swap` and solve its file in Dynare."
     )
-
-
-def _tripped(
-    system: System, names: Sequence[str], path: Array, innovations: Array
-) -> Iterator[tuple[Switch, Array]]:
-    """Yield each switch that a path trips, and by period whether it does."""
-    if not system.switches:
-        return
-    # Noise must not decide the sign of a variable that has died out.
-    path = np.where(abs(path) > _ROUNDING * abs(path).max(axis=0), path, 0.0)
-    deviations = dict(zip([*names, *system.shocks], [*path.T, *innovations.T], strict=True))
-    levels = _Levels(system, deviations, periods=len(path))
-    for switch in system.switches:
-        tripped = np.zeros(len(path), bool)
-        with errors_located_at(switch.subject), np.errstate(all="ignore"):
-            if switch.is_occbin:
-                tripped |= levels.of(parse(switch.text), shift=0) != 0
-            else:
-                for jump in _jumps_in(parse_residual(switch.text)):
-                    tripped |= levels.of(jump, shift=0) != levels.of(jump, shift=None)
-        if tripped.any():
-            yield switch, tripped
 
 
 def _jumps_in(tree: Tree) -> Iterator[Operation]:
@@ -100,6 +84,13 @@ class _Levels:
     def __init__(self, system: System, deviations: dict[str, Array], periods: int) -> None:
         self._system, self._deviations, self._periods = system, deviations, periods
         self._steady = steady_values(system)
+
+    def trip(self, switch: Switch) -> Array:
+        """Say by period whether a constraint binds, or a jump is off its steady state."""
+        if switch.is_occbin:
+            return self.of(parse(switch.text), shift=0) != 0
+        jumps = _jumps_in(parse_residual(switch.text))
+        return np.any([self.of(jump, shift=0) != self.of(jump, shift=None) for jump in jumps], axis=0)
 
     def of(self, tree: Tree, shift: int | None) -> Array:
         """Return a tree's value ``shift`` periods on from each period or, with None, in the steady state."""

@@ -10,6 +10,7 @@ left to it, s* - s = c l^2. So 1/(dl/ds)^2 falls to zero along a line, which giv
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class _Point(NamedTuple):
     tangent: Array  # the path's derivative in the share
 
 
+@dataclass(frozen=True, eq=False)
 class Curve:
     """The paths of a ``stack`` under the forcing ``known + share * news``.
 
@@ -49,16 +51,11 @@ class Curve:
     watched only if they ``can_feed_back``: a planner's floor leaves the problem convex, and adds no further path.
     """
 
-    def __init__(
-        self,
-        stack: Stack,
-        known: Array,
-        news: Array,
-        objection: Callable[[Array, float], str],
-        can_feed_back: bool,
-    ) -> None:
-        self._stack, self._known, self._news, self._objection = stack, known, news, objection
-        self._can_feed_back = can_feed_back
+    stack: Stack
+    known: Array
+    news: Array
+    objection: Callable[[Array, float], str]
+    can_feed_back: bool
 
     def follow(self, start: Array, tangent: Array | None, stride: float) -> End:
         """Go from the path ``start``, at a share of 0, as far toward 1 as the curve leads.
@@ -83,7 +80,7 @@ class Curve:
                 while here.share + stride >= share:
                     stride /= 2
                 continue
-            objection = self._objection(there.path, share)
+            objection = self.objection(there.path, share)
             if objection:
                 reason, refused_at = objection, share
                 continue
@@ -100,7 +97,7 @@ class Curve:
 
         That needs no derivatives. The step passes the tests of any other, and no period may be at a bound.
         """
-        stack, guess = self._stack, start + effect
+        stack, guess = self.stack, start + effect
         is_short = stack.step_size(effect) <= 1 and self._moderate_share(guess) >= 1
         if not is_short or self._meets_bound(start, 0) or self._meets_bound(guess, 1):
             return None
@@ -108,19 +105,18 @@ class Curve:
         if path is None or self._meets_bound(path, 1):
             return None
         miss = _miss(self._watched(path - start), self._watched(effect), self._noise(guess))
-        return path if miss < _SMALL_MISS and not self._objection(path, 1) else None
+        return path if miss < _SMALL_MISS and not self.objection(path, 1) else None
 
     def is_near(self, path: Array, other: Array) -> bool:
         """Say whether two paths for the whole of the news are too close to lie on different curves."""
-        moves = self._watched(path)
-        return _miss(moves, self._watched(other), self._noise(path)) < _SMALL_MISS / 4
+        return _miss(self._watched(path), self._watched(other), self._noise(path)) < _SMALL_MISS / 4
 
     def _step(self, here: _Point, share: float, may_leap: bool) -> tuple[_Point | None, float]:
         """Return the point at a higher ``share``, or None if it is not plainly on the curve, and the tangents' miss.
 
         With ``may_leap`` any number of periods may reach a bound at once, as they do if the steady state lies on it.
         """
-        stack, rise = self._stack, share - here.share
+        stack, rise = self.stack, share - here.share
         guess = here.path + rise * here.tangent
         foreseen = rise * self._watched(here.tangent)
         noise = self._noise(guess)
@@ -152,27 +148,25 @@ class Curve:
 
     def _moderate_share(self, tangent: Array) -> float:
         """Return the share past which the band can split over a short range of sizes, which long steps would miss."""
-        columns = self._stack.firms_inflation
+        columns = self.stack.firms_inflation
         if not tangent[:, columns].any():
             return math.inf
-        return _WIDTH_OF_A_BAND / float(abs(tangent[:, columns] / self._stack.fractions[columns]).max())
+        return _WIDTH_OF_A_BAND / float(abs(tangent[:, columns] / self.stack.fractions[columns]).max())
 
     def _longest_stride(self, here: _Point) -> float:
         """Return the rise in the share that, along the tangent, is safe for the firms' band and turns few corners."""
-        for_band = 1 / max(self._stack.step_size(here.tangent), _LEAST_STRIDE)
+        for_band = 1 / max(self.stack.step_size(here.tangent), _LEAST_STRIDE)
         gaps = self._gaps(here.path, here.share)
-        slopes = self._stack.linear.gap_moves(here.tangent, self._news)
+        slopes = self.stack.linear.gap_moves(here.tangent, self.news)
         closing = (gaps * slopes <= 0) & _is_material(slopes)
         crossings = np.sort(-gaps[closing] / slopes[closing])
-        allowed = self._corners_a_step(here)
-        return min(
-            for_band, crossings[allowed - 1 : allowed + 1].mean() if len(crossings) > allowed else math.inf
-        )
+        most = self._corners_a_step(here)
+        return min(for_band, crossings[most - 1 : most + 1].mean()) if len(crossings) > most else for_band
 
     def _corners_a_step(self, here: _Point) -> int:
         """Return how many periods may reach or leave a bound in one step. A long spell may grow faster."""
-        if not self._can_feed_back:
-            return self._news.size
+        if not self.can_feed_back:
+            return self.news.size
         return 2 + int((self._gaps(here.path, here.share) > 0).sum()) // 4
 
     def _corners(self, here: _Point, path: Array, share: float) -> int:
@@ -182,37 +176,37 @@ class Curve:
 
     def _distance_to_tipping(self, last: _Point, here: _Point) -> float:
         """Return the rise in the share at which inflation's slope would be infinite, judging by two points."""
-        columns = self._stack.firms_inflation
+        columns = self.stack.firms_inflation
         if not len(columns) or self._corners(last, here.path, here.share):
             return math.inf
-        noise = self._stack.noise(here.tangent)[columns].max()
+        noise = self.stack.noise(here.tangent)[columns].max()
         before, now = (abs(point.tangent[:, columns]).max() + noise for point in (last, here))
         return (here.share - last.share) / ((now / before) ** 2 - 1) if now > before > 0 else math.inf
 
     def _meets_bound(self, path: Array, share: float) -> bool:
-        return self._stack.linear.has_kinks and bool((self._gaps(path, share) > 0).any())
+        return self.stack.linear.has_kinks and bool((self._gaps(path, share) > 0).any())
 
     def _forcing(self, share: float) -> Array:
-        return self._known + share * self._news
+        return self.known + share * self.news
 
     def _tangent(self, path: Array, share: float) -> Array:
-        return self._stack.tangent(path, self._forcing(share), self._news)
+        return self.stack.tangent(path, self._forcing(share), self.news)
 
     def _gaps(self, path: Array, share: float) -> Array:
-        return self._stack.linear.gaps(path, self._forcing(share))
+        return self.stack.linear.gaps(path, self._forcing(share))
 
     def _watched(self, change: Array, rise: float = 1.0) -> Array:
         """Return, by period, what a ``change`` in the path and a ``rise`` in the share do to inflation and the gaps."""
-        inflation = change[1:-1, self._stack.firms_inflation]
-        if not self._can_feed_back:
+        inflation = change[1:-1, self.stack.firms_inflation]
+        if not self.can_feed_back:
             return inflation
-        return np.hstack([inflation, self._stack.linear.gap_moves(change, rise * self._news)])
+        return np.hstack([inflation, self.stack.linear.gap_moves(change, rise * self.news)])
 
     def _noise(self, path: Array) -> Array:
         """Return the move in each column of ``_watched`` that is too small to judge."""
-        noise = self._stack.noise(path)
-        in_gaps = self._stack.linear.gap_terms(noise) if self._can_feed_back else np.zeros(0)
-        return 1e-2 * np.concatenate([noise[self._stack.firms_inflation], in_gaps])
+        noise = self.stack.noise(path)
+        in_gaps = self.stack.linear.gap_terms(noise) if self.can_feed_back else np.zeros(0)
+        return 1e-2 * np.concatenate([noise[self.stack.firms_inflation], in_gaps])
 
 
 def _miss(move: Array, other: Array, noise: Array) -> float:

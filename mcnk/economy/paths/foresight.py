@@ -23,9 +23,8 @@ _MOST_NODE_ERROR = 0.01  # beyond which the difference no longer measures the er
 class PerfectForesightPath(NamedTuple):
     """Paths by period and variable, their sums over all time, and how they were found.
 
-    ``periods`` is the horizon after which the first-order solution is exact enough. ``padded_path`` is the path of
-    all of the ``stack``'s columns up to there, with one more row at each end. If first order
-    never becomes exact, the path is not settled: it holds only for the periods asked for, and its sums are NaN.
+    After ``periods`` the first-order solution is exact enough, and ``padded_path`` is the ``stack``'s up to there. If
+    it never is, the path is not settled: it holds only for the periods asked for, and its sums are NaN.
     """
 
     path: Array
@@ -45,6 +44,9 @@ class PerfectForesightPath(NamedTuple):
         return dict(zip(self.stack.names, path.T, strict=True))
 
 
+Outcome = PerfectForesightPath | NoPathError  # a failure is passed on as a value, since more nodes may help
+
+
 class PathSolver:
     """Solves one system for the paths of some variables."""
 
@@ -52,7 +54,7 @@ class PathSolver:
         """``may_spiral`` names the rates of inflation that a bound must not blow up. A planner has none."""
         self._system, self._variables, self._may_spiral = system, variables, may_spiral
         self._rows, self._kinks = rows_and_kinks(system)
-        stack = Stack(system, self._rows, self._kinks, system.parts)
+        stack = Stack(system, self._rows, self._kinks)
         if (abs(stack.linear.steady_gaps) <= 1e-12 * stack.linear.gap_terms(stack.units)).any():
             warn(
                 "the steady state lies exactly at a bound. In a model in deviations, a floor of zero is "
@@ -68,8 +70,7 @@ class PathSolver:
         """
         sources = [part.source for part in self._system.parts if part.source.nodes]
         user_set_nodes = any(source.has_user_nodes for source in sources)
-        result = self._attempt(0, innovations, horizon, surprise)
-        error = 0.0
+        result, error = self._attempt(0, innovations, horizon, surprise), 0.0
         for level in range(1, 1 + _REFINEMENTS) if sources else ():
             finer = self._attempt(level, innovations, horizon, surprise, coarser=result)
             error = _disagreement(result, finer)
@@ -77,9 +78,8 @@ class PathSolver:
                 break
             result = finer
 
-        effect = (
-            "decide whether there is a path" if math.isinf(error) else f"move this path by {100 * error:.2g}%"
-        )
+        moves = f"move this path by {100 * error:.2g}%"
+        effect = "decide whether there is a path" if math.isinf(error) else moves
         if user_set_nodes and error > _MOST_NODE_ERROR:
             nodes = max(source.nodes for source in sources)
             raise InputError(
@@ -98,49 +98,38 @@ class PathSolver:
         return result
 
     def _attempt(
-        self,
-        level: int,
-        innovations: Array,
-        horizon: int,
-        surprise: bool,
-        coarser: PerfectForesightPath | NoPathError | None = None,
-    ) -> PerfectForesightPath | NoPathError:
-        """Solve with the nodes refined ``level`` times. A failure is returned, not raised: more nodes may help."""
+        self, level: int, innovations: Array, horizon: int, surprise: bool, coarser: Outcome | None = None
+    ) -> Outcome:
+        """Step from rest through all arrivals of news, with the nodes refined ``level`` times."""
         if level == len(self._stacks):
-            finest_parts = self._stacks[-1].parts
-            finer_parts = [part._replace(source=part.source.with_more_nodes) for part in finest_parts]
-            self._stacks.append(Stack(self._system, self._rows, self._kinks, parts=finer_parts))
+            self._stacks.append(Stack(self._system, self._rows, self._kinks, refined=level))
         stack, guess = self._stacks[level], None
-        stepper = Stepper(stack, self._variables, self._may_spiral)
         has_later_news = surprise and innovations[1:].any()
         if isinstance(coarser, PerfectForesightPath) and coarser.is_settled and not has_later_news:
             guess = _on_more_nodes(coarser, stack)
+
+        stepper = Stepper(stack, self._variables, self._may_spiral)
+        news_by_period = innovations[:, None] if surprise else innovations[None]
+        state, arrivals = stepper.at_rest(), np.flatnonzero(news_by_period.any(axis=(1, 2)))
         try:
-            state = _after_scenario(stepper, innovations, horizon, surprise, guess)
+            for period, news in enumerate(news_by_period):
+                needed_until = int(min(arrivals[arrivals > period][:1], default=horizon))
+                state = stepper.step(state, news, needed_until - period, guess)
         except NoPathError as error:
             return error
-        return _path_of(state, stepper, horizon)
+        return _path_of(state, stack, stepper.columns, horizon)
 
 
 def _on_more_nodes(coarser: PerfectForesightPath, stack: Stack) -> Array:
     """Return a guess for a ``stack`` with more nodes. Values at the nodes, such as u1 and h1, start at rest."""
-    path = np.zeros((len(coarser.padded_path), len(stack.names)))
     by_name = dict(zip(coarser.stack.names, coarser.padded_path.T, strict=True))
-    at_nodes = {
-        part.prefix + name
-        for part in stack.parts
-        for name in part.source.own_variables
-        if re.search(r"\d", name)
-    }
-    for column, name in enumerate(stack.names):
-        if name not in at_nodes:
-            path[:, column] = by_name[name]
-    return path
+    for part in stack.parts:
+        at_nodes = [part.prefix + name for name in part.source.own_variables if re.search(r"\d", name)]
+        by_name |= dict.fromkeys(at_nodes, np.zeros(len(coarser.padded_path)))
+    return np.column_stack([by_name[name] for name in stack.names])
 
 
-def _disagreement(
-    coarse: PerfectForesightPath | NoPathError, fine: PerfectForesightPath | NoPathError
-) -> float:
+def _disagreement(coarse: Outcome, fine: Outcome) -> float:
     """Return by what share the outcomes on two numbers of nodes differ. It is infinite if they differ in kind."""
     if isinstance(coarse, PerfectForesightPath) and isinstance(fine, PerfectForesightPath):
         # The block's equations hold only to rounding in their levels, however small the shock.
@@ -155,23 +144,13 @@ def _disagreement(
     return 0.0 if fine.at_tipping is None and distance < 0.05 else distance
 
 
-def _after_scenario(
-    stepper: Stepper, innovations: Array, horizon: int, surprise: bool, guess: Array | None
-) -> State:
-    """Step from rest through all arrivals of news. A ``guess`` is for news that all arrives in period 0."""
-    state = stepper.at_rest()
-    if not surprise:
-        return stepper.step(state, innovations, horizon, guess)
-    arrivals = np.flatnonzero(innovations.any(axis=1))
-    for period, news in enumerate(innovations):
-        needed_until = int(min(arrivals[arrivals > period][:1], default=horizon))
-        state = stepper.step(state, news[None], needed_until - period, guess)
-    return state
-
-
-def _path_of(state: State, stepper: Stepper, horizon: int) -> PerfectForesightPath:
-    stack, columns = stepper.stack, stepper.columns
-    total = _sum_over_all_time(stack, state.path) if state.is_settled else np.full(len(stack.names), np.nan)
+def _path_of(state: State, stack: Stack, columns: list[int], horizon: int) -> PerfectForesightPath:
+    total = np.full(len(stack.names), np.nan)
+    if state.is_settled:
+        # Treat the first period after the horizon as the impact of a lone shock, whose summed response is the rest.
+        without_forecasts = stack.law.transition[: len(stack.names)]
+        tail = stack.law._replace(impact=state.path[-1][:, None], transition=without_forecasts)
+        total = state.path[1:-1].sum(axis=0) + tail.total_response(shock=0)
     return PerfectForesightPath(
         path=stack.with_horizon(state.path, horizon)[1:-1, columns],
         first_order=stack.with_horizon(state.first_order, horizon)[1:-1, columns],
@@ -184,12 +163,3 @@ def _path_of(state: State, stepper: Stepper, horizon: int) -> PerfectForesightPa
         padded_path=state.path,
         columns=columns,
     )
-
-
-def _sum_over_all_time(stack: Stack, path: Array) -> Array:
-    """Sum each variable over a path's periods, and over all later ones, in which the law of motion holds."""
-    # Treat the first period after the horizon as the impact of a lone shock, whose summed response is the rest.
-    after_horizon = path[-1].reshape(-1, 1)
-    without_forecasts = stack.law.transition[: len(stack.names)]
-    tail = stack.law._replace(impact=after_horizon, transition=without_forecasts)
-    return path[1:-1].sum(axis=0) + tail.total_response(shock=0)

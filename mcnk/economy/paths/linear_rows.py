@@ -11,7 +11,7 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.equations.piecewise import Branch, Kink
 from mcnk.equations.syntax import Symbol
-from mcnk.solvers.sparse import Matrix, assemble_matrix, dense, entries_of
+from mcnk.solvers.sparse import Matrix, assemble_matrix, dense
 
 
 class LinearRows:
@@ -24,41 +24,30 @@ class LinearRows:
     def __init__(
         self, names: Sequence[str], shocks: Sequence[str], rows: Sequence[Branch], kinks: Sequence[Kink]
     ) -> None:
-        """Build the matrices over the variables ``names``, from the plain equations ``rows`` and the ``kinks``."""
         self._columns = {name: column for column, name in enumerate(names)}
         self._shocks = {name: column for column, name in enumerate(shocks)}
         self._helper_equations: list[Branch] = []
-        branches = [*rows]
-        branches += [_kink_equation(kink.name, kink.slack) for kink in kinks]
+        branches = [*rows, *(_kink_equation(kink.name, kink.slack) for kink in kinks)]
         branches += [_kink_equation(kink.name, kink.at_bound) for kink in kinks]
         branches = [self._with_short_shifts(branch) for branch in branches]
         branches = self._helper_equations + branches
 
-        self.names = list(self._columns)
-        self.has_kinks = bool(kinks)
+        self.names, self.has_kinks = list(self._columns), bool(kinks)
         self.count = len(branches) - len(kinks)  # a kink has two branches, but is one equation
         self.plain_count = self.count - len(kinks)
         self._signs = np.array([kink.sign for kink in kinks])  # 1 for a max, and -1 for a min
         self._constants = np.array([branch.constant for branch in branches])
         self.slopes = [_coefficient_matrix(branches, self._columns, shift) for shift in (-1, 0, 1)]
-        shock_shifts = {
-            symbol.shift for branch in branches for symbol in branch.terms if symbol.name in self._shocks
-        }
-        self._shock_slopes = {
-            shift: _coefficient_matrix(branches, self._shocks, shift) for shift in shock_shifts
-        }
+        shifts = {shift for branch in branches for name, shift in branch.terms if name in self._shocks}
+        self._shock_slopes = {shift: _coefficient_matrix(branches, self._shocks, shift) for shift in shifts}
+        self.longest_lag = -min([0, *shifts])  # of a shock
+        self.steady_gaps = self._gaps_of(self._constants[None])[0]  # minus each kink's distance to its bound
 
-        # The kinks hold few variables, so keep their coefficients on those alone: by branch, date and column.
-        kink_rows_by_date = [matrix[self.plain_count :] for matrix in self.slopes]
-        self._kink_columns = np.unique(np.concatenate([columns_used(matrix) for matrix in kink_rows_by_date]))
-        self._kink_slopes = np.stack(
-            [dense(matrix[:, self._kink_columns]) for matrix in kink_rows_by_date], axis=1
-        )
-
-    @property
-    def longest_lag(self) -> int:
-        """For how many periods an innovation goes on entering the equations."""
-        return -min([0, *self._shock_slopes])  # its keys are shifts, and a lag's is negative
+        # The kinks hold few variables, so keep their coefficients on those alone: by kink, date and column.
+        by_date = np.stack([dense(matrix[self.plain_count :]) for matrix in self.slopes], axis=1)
+        self._kink_columns = np.flatnonzero(by_date.any(axis=(0, 1)))
+        self._slack, self._at_bound = np.split(by_date[:, :, self._kink_columns], 2)
+        self._gap_slopes = self._signs[:, None, None] * (self._at_bound - self._slack)
 
     def forcing(self, innovations: Array, periods: int) -> Array:
         """Return what some innovations, one row a period, add to each row in each period."""
@@ -72,17 +61,15 @@ class LinearRows:
 
     def shock_terms(self, stds: Array) -> Array:
         """Return the size of the shocks' terms in each row, at these standard deviations."""
-        return sum(
-            (abs(slopes) @ stds for slopes in self._shock_slopes.values()), np.zeros(len(self._constants))
-        )
+        terms = (abs(slopes) @ stds for slopes in self._shock_slopes.values())
+        return sum(terms, start=np.zeros(len(self._constants)))
 
     def residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
         """Return a path's residuals by period and equation, and by period and kink whether the bound holds."""
         by_branch = forcing + self._constants
         for date, matrix in enumerate(self.slopes):
             # The path starts a period early, so these windows are last period's, today's and next period's values.
-            values = path[date : date + len(forcing)]
-            by_branch += (matrix @ values.T).T
+            by_branch += (matrix @ path[date : date + len(forcing)].T).T
         binding = self._gaps_of(by_branch) > 0
         return self.on_branches(by_branch, binding), binding
 
@@ -98,20 +85,12 @@ class LinearRows:
     def gap_moves(self, path: Array, forcing: Array) -> Array:
         """Return the ``gaps`` as deviations from the steady state's."""
         values = path[:, self._kink_columns]
-        slack, at_bound = np.split(self._kink_slopes, 2)
-        slopes = self._signs[:, None, None] * (at_bound - slack)  # by kink, date and column
-        moves = sum(values[date : date + len(forcing)] @ slopes[:, date].T for date in range(3))
+        moves = sum(values[date : date + len(forcing)] @ self._gap_slopes[:, date].T for date in range(3))
         return self._gaps_of(forcing) + moves
 
     def gap_terms(self, sizes: Array) -> Array:
         """Return the size of the terms in each kink's gap, given the variables' ``sizes``."""
-        slack, at_bound = np.split(self._kink_slopes, 2)
-        return abs(at_bound - slack).sum(axis=1) @ sizes[self._kink_columns]
-
-    @property
-    def steady_gaps(self) -> Array:
-        """Each kink's gap in the steady state: minus the distance to its bound."""
-        return self._gaps_of(self._constants[None])[0]
+        return abs(self._gap_slopes).sum(axis=1) @ sizes[self._kink_columns]
 
     def _gaps_of(self, by_branch: Array) -> Array:
         # Each row is a branch less the kink's variable, so their difference is that of the branches.
@@ -119,15 +98,11 @@ class LinearRows:
 
     def kink_slopes(self, binding: Array) -> tuple[Array, Array]:
         """Return the columns that the kinks hold, and their coefficients by period, kink, date and such column."""
-        slack, at_bound = np.split(self._kink_slopes, 2)  # all the slack branches come first
-        return self._kink_columns, np.where(binding[:, :, None, None], at_bound, slack)
+        return self._kink_columns, np.where(binding[:, :, None, None], self._at_bound, self._slack)
 
     def _with_short_shifts(self, branch: Branch) -> Branch:
-        """Rewrite a branch so that no variable has a lead or lag beyond one period, adding helpers as needed."""
-        return Branch(
-            branch.constant,
-            {self._within_one_period(symbol): value for symbol, value in branch.terms.items()},
-        )
+        terms = {self._within_one_period(symbol): value for symbol, value in branch.terms.items()}
+        return Branch(branch.constant, terms)
 
     def _within_one_period(self, symbol: Symbol) -> Symbol:
         """Write a lead or lag beyond one period as one period of a helper variable, which is added if it is new."""
@@ -139,17 +114,9 @@ class LinearRows:
         if helper not in self._columns:
             self._columns[helper] = len(self._columns)
             # The helper equals ``nearer``, which may need a helper of its own.
-            definition = Branch(
-                constant=0.0, terms={self._within_one_period(nearer): 1.0, Symbol(helper): -1.0}
-            )
+            definition = Branch(0.0, {self._within_one_period(nearer): 1.0, Symbol(helper): -1.0})
             self._helper_equations.append(definition)
         return Symbol(helper, step)
-
-
-def columns_used(matrix: Matrix) -> Array:
-    """Return the column of each entry that is not zero, with repeats."""
-    _rows, columns, _values = entries_of(matrix)
-    return columns
 
 
 def _kink_equation(name: str, branch: Branch) -> Branch:

@@ -5,7 +5,7 @@ period by period. A large one is solved only once, at the steady state, and the 
 set of wedges, which GMRES finds. Both turn residuals, by period and equation, into a change in the path.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,8 @@ from mcnk.equations.pencil import Matrices
 from mcnk.solvers.banded import solve_in_time
 from mcnk.solvers.sparse import Matrix, dense
 
-# GMRES stops at this share of its first residual, or at this multiple of the equations' tolerances.
-_GMRES_TOLERANCE = 1e-5
-_GMRES_ABSOLUTE_TOLERANCE = 0.1
-_GMRES_STEPS = 200
+# GMRES stops at this share of its first residual, at this multiple of the equations' tolerances, or after these steps.
+_RELATIVE, _ABSOLUTE, _STEPS = 1e-5, 0.1, 200
 
 
 class Slopes(NamedTuple):
@@ -32,8 +30,8 @@ class Slopes(NamedTuple):
     values: Array
 
 
-# Gives those of the bounds and of the nonlinear parts, over a span of periods.
-SlopesOver = Callable[[slice], list[Slopes]]
+# Those of the bounds and of each nonlinear part, for one span of periods after another, and the last span first.
+SlopesBySpan = Iterable[list[Slopes]]
 
 
 class FirstOrder:
@@ -55,28 +53,25 @@ class Elimination:
 
     def __init__(self, steady_jacobian: list[Matrix], matrices: Matrices, law: Dynamics) -> None:
         self._steady_jacobian = np.stack([dense(matrix) for matrix in steady_jacobian], axis=1)
-        size = len(self._steady_jacobian)
-        # The law's last rows are forecasts, which a path does not hold.
-        self._terminal_transition = law.transition[:size]
-        self._states = law.states  # the positions of the variables that appear with a lag
-        self._leads = matrices.forecast_of  # and of those that appear with a lead
+        self._terminal_transition = law.transition[: len(self._steady_jacobian)]  # less the forecasts' rows
+        self._states, self._leads = law.states, matrices.forecast_of
 
-    def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
+    def step(self, residuals: Array, slopes: SlopesBySpan, allowed: Array) -> Array:
         """Return Newton's step, which is NaN if there is none. Only ``Wedges`` needs the tolerances ``allowed``."""
-        jacobians = self._jacobians(slopes, spans)
+        jacobians = self._jacobians(slopes)
         return solve_in_time(jacobians, residuals, self._terminal_transition, self._states, self._leads)
 
-    def _jacobians(self, slopes: SlopesOver, spans: Iterable[slice]) -> Iterator[Array]:
+    def _jacobians(self, slopes: SlopesBySpan) -> Iterator[Array]:
         """Yield each period's Jacobian, last first. One array serves all, so each must be used before the next."""
         jacobian = self._steady_jacobian.copy()
-        for span in reversed(list(spans)):
-            patches = []  # a part of ``jacobian``, and its values by period
-            for rows, columns, values in slopes(span):
-                # Neighbouring columns copy many times faster as a slice.
-                for first, last in _consecutive_runs(columns):
-                    part = jacobian[rows, :, columns[first] : columns[last] + 1]
-                    patches.append((part, values[..., first : last + 1]))
-            for period in reversed(range(span.stop - span.start)):
+        for groups in slopes:
+            # Each is a part of ``jacobian``, and its values by period. Neighbouring columns copy faster as a slice.
+            patches = [
+                (jacobian[rows, :, columns[first] : columns[last] + 1], values[..., first : last + 1])
+                for rows, columns, values in groups
+                for first, last in _consecutive_runs(columns)
+            ]
+            for period in reversed(range(len(groups[0].values))):
                 for part, values in patches:
                     part[...] = values[period]
                 yield jacobian
@@ -87,63 +82,49 @@ class Wedges:
 
     def __init__(self, steady_slopes: list[Slopes], first_order: FirstOrder) -> None:
         self._steady_slopes, self._first_order = steady_slopes, first_order
-        self._nonlinear_rows = np.arange(steady_slopes[0].rows.start, first_order.size)
-        self._nonlinear_columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
-        self._nonlinear_response = first_order.news.response_to_wedges(
-            self._nonlinear_rows, self._nonlinear_columns
-        )
+        # Only these rows can depart from the steady state's, and only in these columns.
+        self._rows = np.arange(steady_slopes[0].rows.start, first_order.size)
+        self._columns = np.unique(np.concatenate([group.columns for group in steady_slopes]))
+        self._response = first_order.news.response_to_wedges(self._rows, self._columns)
 
-    def step(self, residuals: Array, slopes: SlopesOver, spans: list[slice], allowed: Array) -> Array:
+    def step(self, residuals: Array, slopes: SlopesBySpan, allowed: Array) -> Array:
         """Return Newton's step, which is NaN if none was found. ``allowed`` is each equation's tolerance."""
-        periods = len(residuals)
-        tolerances = allowed[self._nonlinear_rows]
-        slopes_by_span = [slopes(span) for span in spans]
-        departures = []  # for each group of equations: its derivatives along the path, less the steady state's
-        for group, steady_slopes in enumerate(self._steady_slopes):
-            along_the_path = np.concatenate([span_slopes[group].values for span_slopes in slopes_by_span])
-            departures.append(along_the_path - steady_slopes.values)
+        periods, tolerances = len(residuals), allowed[self._rows]
+        departures = []  # for each group of equations: its columns, and its derivatives less the steady state's
+        for steady, *spans in zip(self._steady_slopes, *slopes, strict=True):
+            departure = np.concatenate([span.values for span in reversed(spans)]) - steady.values
+            by_period = departure.reshape(periods, departure.shape[1], 3 * len(steady.columns))
+            departures.append((np.searchsorted(self._columns, steady.columns), by_period))
 
         def missed_effect(step: Array) -> Array:
             """Return, flat and in tolerances, the effect of a step that the steady state's derivatives leave out."""
             effects = []
-            for steady_slopes, departure in zip(self._steady_slopes, departures, strict=True):
-                group_step = step[:, np.searchsorted(self._nonlinear_columns, steady_slopes.columns)]
-                lag_now_lead = np.hstack([group_step[:-2], group_step[1:-1], group_step[2:]])
-                equation_count = departure.shape[1]
-                matrices = departure.reshape(periods, equation_count, lag_now_lead.shape[1])
-                products = matrices @ lag_now_lead[:, :, np.newaxis]
-                effects.append(products[:, :, 0])
+            for columns, departure in departures:
+                lag_now_lead = np.hstack([step[:-2, columns], step[1:-1, columns], step[2:, columns]])
+                effects.append((departure @ lag_now_lead[:, :, None])[:, :, 0])
             return (np.concatenate(effects, axis=1) / tolerances).ravel()
 
         # The step is the first-order one plus the response to wedges w, and w must cancel the effect that it misses:
         # w + missed_effect(response to w) = -missed_effect(first-order step). Here w is flat, and in tolerances.
         def left_side(wedges: Array) -> Array:
-            response = self._nonlinear_response(wedges.reshape(periods, -1) * tolerances)
+            response = self._response(wedges.reshape(periods, -1) * tolerances)
             return wedges + missed_effect(_with_zero_past(response))
 
-        right_side = -missed_effect(self._first_order.step(residuals)[:, self._nonlinear_columns])
+        right_side = -missed_effect(self._first_order.step(residuals)[:, self._columns])
         if not np.isfinite(right_side).all():
             return np.full((periods + 2, self._first_order.size), np.nan)
         operator = LinearOperator(shape=(len(right_side), len(right_side)), matvec=left_side, dtype=float)
-        # Whether GMRES converged is not asked: Newton's method checks the residuals after the step.
-        wedges, _ = gmres(
-            operator,
-            right_side,
-            rtol=_GMRES_TOLERANCE,
-            atol=_GMRES_ABSOLUTE_TOLERANCE,
-            restart=_GMRES_STEPS,
-            maxiter=1,  # one cycle of that many steps
-        )
+        # One cycle of GMRES. Whether it converged is not asked: Newton's method checks the residuals after the step.
+        wedges, _ = gmres(operator, right_side, rtol=_RELATIVE, atol=_ABSOLUTE, restart=_STEPS, maxiter=1)
         # The step responds to minus the residuals, so subtracting the wedges adds the response to them.
         net_residuals = residuals.copy()
-        net_residuals[:, self._nonlinear_rows] -= wedges.reshape(periods, -1) * tolerances
+        net_residuals[:, self._rows] -= wedges.reshape(periods, -1) * tolerances
         return self._first_order.step(net_residuals)
 
 
 def _consecutive_runs(columns: Array) -> list[tuple[int, int]]:
     """Return the first and last position of each run of consecutive numbers: [4, 5, 9] gives (0, 1) and (2, 2)."""
-    run_starts = 1 + np.flatnonzero(np.diff(columns) != 1)
-    runs = np.split(np.arange(len(columns)), run_starts)
+    runs = np.split(np.arange(len(columns)), 1 + np.flatnonzero(np.diff(columns) != 1))
     return [(run[0], run[-1]) for run in runs if len(run)]
 
 

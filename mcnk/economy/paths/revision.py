@@ -28,8 +28,8 @@ class Revision:
     def __init__(
         self, stack: Stack, known: Array, news: Array, start: int, earlier: Array, may_spiral: Sequence[int]
     ) -> None:
-        self._earlier, self._may_spiral = earlier, may_spiral
-        self._stack, self._known, self._news, self._start = stack, known, news, start
+        self._stack, self._start, self._earlier, self._may_spiral = stack, start, earlier, may_spiral
+        self._known, self._news, self.innovations = known, news, known + news
         last_innovation = int(np.flatnonzero(news.any(axis=1) | known.any(axis=1)).max(initial=start))
         # For so many periods from ``start``, innovations enter some equation, which may hold a shock with a lag.
         self._forced_periods = last_innovation - start + 1 + stack.linear.longest_lag
@@ -43,7 +43,6 @@ class Revision:
         A ``guess`` must be close to the path that is joined to the one before.
         """
         stack = self._stack
-        innovations = self._known + self._news
         if guess is not None:
             end = self._from_guess(before, guess)
         else:
@@ -54,7 +53,7 @@ class Revision:
         while end.share == 1 or self._is_cut_short(end):
             checked_periods = max(2 * periods, horizon)
             extended = stack.with_horizon(end.path, checked_periods)
-            forcing = self._forcing(innovations, checked_periods)
+            forcing = self._forcing(self.innovations, checked_periods)
             if end.share == 1 and stack.is_solution(extended, forcing, since=periods - 1):
                 return end, True
             shorter, last_share = end.path, end.share
@@ -71,20 +70,22 @@ class Revision:
             if end.share < 1 and math.isclose(end.share, last_share, rel_tol=1e-4):
                 break  # the paths end at the same share over twice the periods
             shown = slice(horizon + 1)  # the given past, and the periods asked for
-            if (
-                periods >= long_enough
-                and relative_distance(end.path[shown], shorter[shown], stack.noise(shorter)) < 1e-8
-            ):
+            noise = stack.noise(shorter)
+            if periods >= long_enough and relative_distance(end.path[shown], shorter[shown], noise) < 1e-8:
                 break
         return end, False
+
+    def to_first_order(self, periods: int, share: float = 1.0) -> Array:
+        """Return the first-order path from period 0 on, in which a ``share`` of the news adds to the earlier."""
+        path, start = self._stack.with_horizon(self._earlier, periods), self._start
+        path[start:] += share * self._stack.with_horizon(self.first_order_effect, periods - start)
+        return path
 
     def at_bound(self, path: Array) -> list[int]:
         """Return the periods, counted from 0, in which a bound holds on the revised ``path``."""
         if not self._stack.linear.has_kinks:
             return []
-        _, binding = self._stack.linear.residuals(
-            path, self._forcing(self._known + self._news, horizon_of(path))
-        )
+        _, binding = self._stack.linear.residuals(path, self._forcing(self.innovations, horizon_of(path)))
         return (self._start + np.flatnonzero(binding.any(axis=1))).tolist()
 
     def _warm_start(self, before: Array) -> End | None:
@@ -103,7 +104,7 @@ class Revision:
     def _from_guess(self, before: Array, guess: Array) -> End:
         """Return the path that lies close to a ``guess`` or, failing that, follow the paths from ``before`` again."""
         periods = horizon_of(guess)
-        path = self._stack.newton(guess, self._forcing(self._known + self._news, periods))
+        path = self._stack.newton(guess, self._forcing(self.innovations, periods))
         if path is not None and self._curve(periods).is_near(path, guess) and not self._objection(path, 1):
             return End(path, share=1.0)
         return self._follow(before, periods)
@@ -113,9 +114,8 @@ class Revision:
         stack, periods = self._stack, horizon_of(end.path)
         gaps = stack.linear.gaps(end.path, self._forcing(self._known + end.share * self._news, periods))
         inflation = abs(end.path[:, stack.firms_inflation])
-        return bool(
-            (gaps[-_SHORTEST_TAIL // 2 :] > 0).any() or (inflation[-2] > 0.02 * inflation.max(axis=0)).any()
-        )
+        ends_at_bound = (gaps[-_SHORTEST_TAIL // 2 :] > 0).any()
+        return bool(ends_at_bound or (inflation[-2] > 0.02 * inflation.max(axis=0)).any())
 
     def _first_horizon(self, before: Array) -> int:
         """Return how many periods to solve at first: at least until the first-order effect is under 1% of its peak."""
@@ -162,8 +162,7 @@ class Revision:
         """
         stack, start = self._stack, self._start
         periods = start + horizon_of(path)
-        unbounded = stack.with_horizon(self._earlier, periods)
-        unbounded[start:] += share * stack.with_horizon(self.first_order_effect, horizon_of(path))
+        unbounded = self.to_first_order(periods, share)
         forcing = stack.linear.forcing(self._known + share * self._news, periods)
 
         def is_blown_up(bounded: Array, free: Array) -> bool:

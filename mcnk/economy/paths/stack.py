@@ -5,19 +5,18 @@ there on the first-order solution takes over, so a path needs neither to reach t
 ``forcing`` is what the innovations add to each linear equation in each period. A span is a slice of periods.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.economy.first_order.dynamics import law_of_motion
-from mcnk.economy.paths.linear_rows import LinearRows, columns_used
+from mcnk.economy.paths.linear_rows import LinearRows
 from mcnk.economy.paths.newton_steps import Elimination, FirstOrder, Slopes, Wedges
 from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.equations.piecewise import Branch, Kink
-from mcnk.equations.system import Part, System
+from mcnk.equations.system import Nonlinear, System
 from mcnk.solvers.scaling import common_size, natural_units
 from mcnk.solvers.sparse import Matrix, assemble_matrix, entries_of
 
@@ -40,46 +39,45 @@ class Stack:
     def __init__(
         self,
         system: System,
-        rows: Sequence[Branch],
-        kinks: Sequence[Kink],
-        parts: Sequence[Part],
+        rows: list[Branch],
+        kinks: list[Kink],
+        refined: int = 0,
         tolerance: float = _TOLERANCE,
     ) -> None:
-        """``rows`` are the linear equations of ``system``. ``parts`` stand in for its own, and may have more nodes."""
+        """``rows`` are the linear equations of ``system``. The nodes of its parts are ``refined`` so many times."""
+        parts = system.parts
+        for _ in range(refined):
+            parts = tuple(part._replace(source=part.source.with_more_nodes) for part in parts)
         self.system, self.parts, self._tolerance = system, parts, tolerance
         # More nodes bring more variables, so those of the system's own parts give way to those of ``parts``.
         replaced = {part.prefix + name for part in system.parts for name in part.source.own_variables}
-        names = [name for name in system.variables if name not in replaced]
-        names += [kink.name for kink in kinks]
+        names = [name for name in system.variables if name not in replaced] + [kink.name for kink in kinks]
         names += [part.prefix + name for part in parts for name in part.source.own_variables]
-        self.linear = LinearRows(names, shocks=list(system.shocks), rows=rows, kinks=kinks)
+        self.linear = LinearRows(names, list(system.shocks), rows, kinks)
         self.names = self.linear.names
         column_of = {name: column for column, name in enumerate(self.names)}
-        # A part works in fractions, but its ports are in the economy's units.
-        self._part_columns, self._part_units = [], []
+        # Each part's equations, columns and their units: it works in fractions, but its ports are in the economy's.
+        self._placed: list[tuple[Nonlinear, Array, Array]] = []
         for part in parts:
             ports, inner = part.source.ports, part.source.own_variables
-            self._part_columns.append(np.array([column_of[part.prefix + name] for name in (*ports, *inner)]))
-            self._part_units.append(np.array([part.unit] * len(ports) + [1] * len(inner), float))
-        self.firms_inflation = np.array(
-            [column_of[part.prefix + "pinf"] for part in parts if part.source.nodes], int
-        )
+            columns = np.array([column_of[part.prefix + name] for name in (*ports, *inner)])
+            units = np.array([part.unit] * len(ports) + [1] * len(inner), float)
+            self._placed.append((part.source, columns, units))
+        inflation = [column_of[part.prefix + "pinf"] for part in parts if part.source.nodes]
+        self.firms_inflation = np.array(inflation, int)
         self.units = self._natural_units(stds=pencil_of(system).matrices(system.parameters).stds)
 
-        steady_path = np.zeros((3, len(self.names)))  # one period, with its lag and its lead
-        none_binding = np.zeros((1, len(kinks)), bool)
-        steady_slopes = self._slopes(steady_path, none_binding, span=slice(0, 1))
-        steady_jacobian = self._steady_jacobian(steady_slopes)
+        steady_slopes = self._slopes(np.zeros((3, len(self.names))), binding=np.zeros((1, len(kinks)), bool))
+        steady_jacobian = [self._steady_jacobian(steady_slopes, date) for date in (LAST, NOW, NEXT)]
         self._term_sizes = sum(abs(matrix) for matrix in steady_jacobian)  # by equation and variable
         matrices = self._sims_form(steady_jacobian)
-        self.states = matrices.states  # the columns that appear lagged
-        self.law = law_of_motion(matrices)  # y(t) = law.transition @ y(t-1)[states]
+        self.law = law_of_motion(matrices)
         self._first_order = FirstOrder(matrices, self.law)
         # numbers_a_period is roughly how many numbers the method stores for each period, which limits the horizon.
         self._step_method: Elimination | Wedges
         if self.linear.plain_count <= _ELIMINATED_UP_TO:
             self._step_method = Elimination(steady_jacobian, matrices, self.law)
-            self.numbers_a_period = len(self.names) * len(self.states)
+            self.numbers_a_period = len(self.names) * len(self.law.states)
         else:
             self._step_method = Wedges(steady_slopes, self._first_order)
             self.numbers_a_period = 10 * len(self.names) + sum(group.values.size for group in steady_slopes)
@@ -97,8 +95,8 @@ class Stack:
         # Keep the given past and the periods that both paths have. The row after the horizon is always made anew.
         kept_rows = min(len(path) - 1, periods + 1)
         transition = self.law.transition[: path.shape[1]]  # without the forecasts' rows
-        state_transition = transition[self.states]
-        lagged_states = [path[kept_rows - 1, self.states]]  # one item for each new row
+        state_transition = transition[self.law.states]
+        lagged_states = [path[kept_rows - 1, self.law.states]]  # one item for each new row
         for _ in range(periods + 1 - kept_rows):
             lagged_states.append(state_transition.dot(lagged_states[-1]))
         return np.vstack([path[:kept_rows], np.array(lagged_states) @ transition.T])
@@ -115,10 +113,9 @@ class Stack:
 
         It fails as soon as a step leads to a path that ``has_strayed``.
         """
-        most_steps = _STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS
         spells: list[bytes] = []  # each new set of periods at a bound
         with np.errstate(all="ignore"):  # a bad guess may overflow, which shows as a step that is not finite
-            for count in range(most_steps):
+            for count in range(_STEPS_WITH_KINKS if self.linear.has_kinks else _STEPS):
                 residuals, binding = self._residuals(path, forcing)
                 allowed = self._tolerances(path)
                 if (abs(residuals) <= allowed).all():
@@ -168,7 +165,7 @@ class Stack:
 
     def step_size(self, step: Array) -> float:
         """Return the size of a step as a multiple of the largest that is safe for the nonlinear parts."""
-        return max((part.source.step_size(part_step) for part, part_step in self._by_part(step)), default=0.0)
+        return max((source.step_size(own) for source, own in self._by_part(step)), default=0.0)
 
     def noise(self, path: Array) -> Array:
         """Return a least size for each variable, since even one that never moves picks up rounding from the others."""
@@ -177,19 +174,19 @@ class Stack:
     @property
     def fractions(self) -> Array:
         """For each variable, the size that matches a 1 in the nonlinear parts, which are in fractions."""
-        return self.units / (self.units[self._part_columns[0][0]] * self._part_units[0][0])
+        _, columns, units = self._placed[0]
+        return self.units / (self.units[columns[0]] * units[0])
 
     def _step(self, path: Array, binding: Array, residuals: Array, allowed: Array) -> Array:
         """Return the change in a path that removes some residuals, to first order."""
-        slopes_over_span = partial(self._slopes, path, binding)
-        return self._step_method.step(residuals, slopes_over_span, self._spans(len(residuals)), allowed)
+        slopes = (self._slopes(piece, binding[span]) for span, piece in reversed(self._spans(path)))
+        return self._step_method.step(residuals, slopes, allowed)
 
     def why_no_equilibrium(self, path: Array) -> str:
         """Return a nonlinear part's reason why a solved path is no equilibrium, or "" if no part objects."""
-        for span in self._spans(horizon_of(path)):
-            for part, part_path in self._by_part(_padded_span(path, span)):
-                reason = part.source.why_no_equilibrium(part_path)
-                if reason:
+        for _, piece in self._spans(path):
+            for source, own in self._by_part(piece):
+                if reason := source.why_no_equilibrium(own):
                     return reason
         return ""
 
@@ -197,78 +194,61 @@ class Stack:
         shape = (self.linear.slopes[NOW].shape[0] + len(self.parts), len(self.names))
         entries = [entries_of(matrix) for matrix in self.linear.slopes]
         # A part's variables are all of like size in fractions. One equation that adds them up says so.
-        for row, (columns, units) in enumerate(zip(self._part_columns, self._part_units, strict=True)):
+        for row, (_, columns, units) in enumerate(self._placed):
             entries.append((np.full(len(columns), shape[0] - 1 - row), columns, units))
         matrices = [assemble_matrix(*each, shape=shape) for each in entries]
         return natural_units(matrices, np.pad(self.linear.shock_terms(stds), (0, len(self.parts))))
 
-    def _steady_jacobian(self, steady_slopes: list[Slopes]) -> list[Matrix]:
-        """Return all equations' derivatives at the steady state, in last period's, today's and next period's y."""
-        matrices = []
-        for date in (LAST, NOW, NEXT):
-            plain_equations = self.linear.slopes[date][: self.linear.plain_count]
-            entries = [entries_of(plain_equations)]
-            for group in steady_slopes:
-                rows, columns, values = entries_of(group.values[0, :, date])
-                entries.append((group.rows.start + rows, group.columns[columns], values))
-            matrices.append(_square_matrix(entries, size=len(self.names)))
-        return matrices
+    def _steady_jacobian(self, steady_slopes: list[Slopes], date: int) -> Matrix:
+        """Return all equations' derivatives at the steady state, in the variables at a ``date``: LAST, NOW or NEXT."""
+        entries = [entries_of(self.linear.slopes[date][: self.linear.plain_count])]
+        for group in steady_slopes:
+            rows, columns, values = entries_of(group.values[0, :, date])
+            entries.append((group.rows.start + rows, group.columns[columns], values))
+        return _square_matrix(entries, size=len(self.names))
 
     def _columns_used_at(self, date: int) -> Array:
-        """Return the columns of the variables that some equation can hold at ``date``: LAST, NOW or NEXT period."""
-        used = [columns_used(self.linear.slopes[date])]
-        for part, columns in zip(self.parts, self._part_columns, strict=True):
+        _, used, _ = entries_of(self.linear.slopes[date])
+        for source, columns, _ in self._placed:
             # One period with its lag and lead, just off the steady state, where some derivatives vanish.
-            nearby_path = np.full((3, len(columns)), 1e-3)
-            _, derivatives = part.source.evaluate(nearby_path, derivatives=True)
-            in_some_equation = derivatives[0, :, date].any(axis=0)
-            used.append(columns[in_some_equation])
-        return np.unique(np.concatenate(used))
+            _, derivatives = source.evaluate(np.full((3, len(columns)), 1e-3), derivatives=True)
+            used = np.append(used, columns[derivatives[0, :, date].any(axis=0)])
+        return np.unique(used)
 
     def _sims_form(self, steady_jacobian: list[Matrix]) -> Matrices:
         """Return the linearised model in Sims's form, without shocks. The forecasts' rows and columns come last."""
         states, leads = self._columns_used_at(LAST), self._columns_used_at(NEXT)
         size = len(self.names) + len(leads)
-        forecasts = np.arange(len(self.names), size)
-        ones = np.ones(len(leads))
+        forecasts, ones = np.arange(len(self.names), size), np.ones(len(leads))
         rows, lead_columns, values = entries_of(steady_jacobian[NEXT])
         on_forecasts = (rows, forecasts[np.searchsorted(leads, lead_columns)], values)
         # A forecast's own row says: the variable today = last period's forecast of it + an error.
         outcomes, last_forecasts = (forecasts, leads, ones), (forecasts, forecasts, ones)
-        return Matrices(
-            g0=_square_matrix([entries_of(steady_jacobian[NOW]), on_forecasts, outcomes], size),
-            g1=_square_matrix([entries_of(-steady_jacobian[LAST]), last_forecasts], size),
-            c=np.zeros(size),
-            psi=assemble_matrix(rows=[], columns=[], values=[], shape=(size, 1)),  # one shock, with no effect
-            forecasts=forecasts,
-            forecast_of=leads,
-            states=states,
-            stds=np.zeros(1),
-        )
+        g0 = _square_matrix([entries_of(steady_jacobian[NOW]), on_forecasts, outcomes], size)
+        g1 = _square_matrix([entries_of(-steady_jacobian[LAST]), last_forecasts], size)
+        psi = assemble_matrix(rows=[], columns=[], values=[], shape=(size, 1))  # one shock, with no effect
+        return Matrices(g0, g1, np.zeros(size), psi, forecasts, leads, states, stds=np.zeros(1))
 
-    def _by_part(self, path: Array) -> Iterator[tuple[Part, Array]]:
+    def _by_part(self, path: Array) -> Iterator[tuple[Nonlinear, Array]]:
         """Give each part its columns of a path, in fractions."""
-        for part, columns, units in zip(self.parts, self._part_columns, self._part_units, strict=True):
-            yield part, path[:, columns] * units
+        return ((source, path[:, columns] * units) for source, columns, units in self._placed)
 
-    def _spans(self, periods: int) -> list[slice]:
-        """Cut the horizon into pieces whose derivatives take little memory."""
+    def _spans(self, path: Array) -> list[tuple[slice, Array]]:
+        """Cut a path into spans whose derivatives take little memory. Each comes with its piece of the path."""
         # A period has a square Jacobian for each of three dates. A large model's linear rows are not kept by period.
-        width = min(self.linear.count, _ELIMINATED_UP_TO + 1) + sum(map(len, self._part_columns))
-        entries_a_period = 3 * width**2
-        length = max(8, _ENTRIES_AT_ONCE // entries_a_period)
-        return [slice(start, min(start + length, periods)) for start in range(0, periods, length)]
+        width = min(self.linear.count, _ELIMINATED_UP_TO + 1) + sum(len(units) for *_, units in self._placed)
+        length = max(8, _ENTRIES_AT_ONCE // (3 * width**2))
+        starts = range(0, horizon_of(path), length)
+        return [(slice(start, start + length), path[start : start + length + 2]) for start in starts]
 
     def _residuals(self, path: Array, forcing: Array) -> tuple[Array, Array]:
         """Return the residuals by period and equation, and whether each kink binds in each period."""
-        linear_residuals, binding = self.linear.residuals(path, forcing)
-        residuals = [linear_residuals]
-        for part, part_path in self._by_part(path):
-            spans = (_padded_span(part_path, span) for span in self._spans(len(forcing)))
-            residuals.append(
-                np.concatenate([part.source.evaluate(span, derivatives=False)[0] for span in spans])
-            )
-        return np.concatenate(residuals, axis=1), binding
+        linear, binding = self.linear.residuals(path, forcing)
+        of_parts = [
+            np.concatenate([source.evaluate(piece, derivatives=False)[0] for _, piece in self._spans(own)])
+            for source, own in self._by_part(path)
+        ]
+        return np.concatenate([linear, *of_parts], axis=1), binding
 
     def _tolerances(self, path: Array) -> Array:
         variable_sizes = abs(path).max(axis=0) + self.noise(path)
@@ -276,21 +256,14 @@ class Stack:
         allowed[self.linear.count :] += _ROUNDING  # the nonlinear parts' equations
         return allowed
 
-    def _slopes(self, path: Array, binding: Array, span: slice) -> list[Slopes]:
-        """Return the derivatives of the kinks and of each part, over a span of periods."""
-        kink_rows = slice(self.linear.plain_count, self.linear.count)
-        kink_columns, kink_values = self.linear.kink_slopes(binding[span])
-        slopes = [Slopes(kink_rows, kink_columns, kink_values)]
-        first_row = self.linear.count
-        part_paths = self._by_part(_padded_span(path, span))
-        for (part, part_path), columns, units in zip(
-            part_paths, self._part_columns, self._part_units, strict=True
-        ):
-            _, derivatives = part.source.evaluate(part_path, derivatives=True)
-            equation_count = derivatives.shape[1]
-            rows = slice(first_row, first_row + equation_count)
-            slopes.append(Slopes(rows, columns, values=derivatives * units))  # per unit of the economy's
-            first_row += equation_count
+    def _slopes(self, path: Array, binding: Array) -> list[Slopes]:
+        """Return the derivatives of the kinks and of each part, per unit of the economy's variables."""
+        rows = slice(self.linear.plain_count, self.linear.count)
+        slopes = [Slopes(rows, *self.linear.kink_slopes(binding))]
+        for source, columns, units in self._placed:
+            _, derivatives = source.evaluate(path[:, columns] * units, derivatives=True)
+            rows = slice(rows.stop, rows.stop + derivatives.shape[1])
+            slopes.append(Slopes(rows, columns, derivatives * units))
         return slopes
 
 
@@ -305,10 +278,6 @@ def _mixed(ends: Array, steps: Array) -> Array:
     # The ridge keeps the equations regular if some steps are parallel.
     weights = np.linalg.solve(products + 1e-12 * np.diag(products.diagonal()), np.ones(len(steps)))
     return ends[-1] + np.einsum("k,ktv->tv", weights / weights.sum(), ends - ends[-1])
-
-
-def _padded_span(path: Array, span: slice) -> Array:
-    return path[span.start : span.stop + 2]
 
 
 def _square_matrix(entries: list[tuple[Array, Array, Array]], size: int) -> Matrix:

@@ -71,7 +71,6 @@ class Stepper:
         known, added = np.zeros((2, periods, news.shape[1]))
         known[: len(state.innovations)] = state.innovations
         added[now : now + len(news)] = news
-        innovations = known + added
 
         kept = horizon_of(state.path)
         if not state.is_settled:  # its length was doubled to confirm it, and would else double at every step
@@ -86,15 +85,9 @@ class Stepper:
         path = np.vstack([path[:now], end.path])
         if stack.system.switches:  # also where one is only expected, and long after the periods shown
             whole = stack.with_horizon(path, 2 * max(now + horizon, horizon_of(path)))[1:-1]
-            switches.check_path(stack.system, stack.names, whole, innovations)
+            switches.check_path(stack.system, stack.names, whole, revision.innovations)
 
-        first_order = self._with_effect(state.first_order, revision.first_order_effect, now)
+        periods = max(horizon_of(state.first_order), now + horizon_of(revision.first_order_effect))
+        first_order = revision.to_first_order(periods)
         at_bound = [period for period in state.at_bound if period < now] + revision.at_bound(end.path)
-        return State(now + 1, path, first_order, innovations, at_bound, is_settled)
-
-    def _with_effect(self, first_order: Array, effect: Array, start: int) -> Array:
-        """To first order, the effects of all news add up."""
-        periods = max(horizon_of(first_order), start + horizon_of(effect))
-        total = self.stack.with_horizon(first_order, periods)
-        total[start:] += self.stack.with_horizon(effect, periods - start)
-        return total
+        return State(now + 1, path, first_order, revision.innovations, at_bound, is_settled)

@@ -53,7 +53,7 @@ def test_ordinary_surprises_need_no_new_derivatives(french, monkeypatch):
 def test_a_state_can_be_stepped_twice(french):
     model = nonlinear(french)
     system = model.host.system
-    stepper = Stepper(Stack(system, *rows_and_kinks(system), system.parts), ["pinf"])
+    stepper = Stepper(Stack(system, *rows_and_kinks(system)), ["pinf"])
     monetary = np.array([[name == "e_monetary" for name in system.shocks]], float)
     state = stepper.step(stepper.step(stepper.at_rest(), -0.01 * monetary), 0 * monetary)
     for size in (0.01, -0.004):

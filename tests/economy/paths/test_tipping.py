@@ -59,7 +59,7 @@ def test_the_euro_area_tips_where_the_size_turns_back(given_cost):
     point = tipping_point(given_cost.solve(), "e", 0.01)
     assert point["size"] == pytest.approx(0.0033, abs=5e-5)
     system = given_cost.host.system
-    stack = Stack(system, *rows_and_kinks(system), system.parts)
+    stack = Stack(system, *rows_and_kinks(system))
     news, column = stack.linear.forcing(np.ones((1, 1)), 60), stack.names.index("p")
     path, size, sizes = np.zeros((62, len(stack.names))), 0.0, []
     for share in (0.2, 0.4, 0.6, 0.8, 0.97, 1.001, 1.03):
