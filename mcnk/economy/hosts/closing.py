@@ -1,9 +1,10 @@
 """Close a user's economy with a pricing block: add the equations of the Phillips curve that it lacks."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 
 from mcnk.base.errors import InputError, McnkError, for_message
 from mcnk.base.numbers import checked_number
@@ -33,58 +34,50 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         raise InputError(
             f"the economy is {economy.period}ly and the block is {block.period}ly. Give both the same period."
         )
-    layout = economy.layout  # its equations, and a tie for each Phillips curve that it lacks
-    if not (layout.takes_blocks or block.kind == "host"):
+    layout, is_swapped = economy.layout, block.kind != "host"
+    if is_swapped and not layout.takes_blocks:
         raise InputError('this economy was read with swap=False, so it takes only the block "host".')
-    user_system = _with_settable_stds(layout.system)
-    notes = [*layout.notes] if block.kind == "host" else [*layout.notes, *layout.notes_on_swap]
-    values = {name: float(checked_number(name, value)) for name, value in changes.items()}
-    blocks = [block_in_host(block, tie, notes) for tie in ties_after(values, user_system, layout.ties)]
-    system = user_system
-    for tied_block, tie in zip(blocks, layout.ties, strict=True):
-        system += attached_system(tied_block, tie)
-    _check_closed(system, user_system, layout.ties[0])
+    own = _with_settable_stds(layout.system)
+    notes = [*layout.notes, *(layout.notes_on_swap if is_swapped else ())]
+    values = {name: float(checked_number(name, changes[name])) for name in shaping_block(economy, changes)}
+    blocks = [block_in_host(block, tie, notes) for tie in ties_after(values, own, layout.ties)]
+    system = sum(map(attached_system, blocks, layout.ties), start=own)
+    _check_closed(system, own, layout.ties[0])
 
-    outputs = {name: name for name in user_system.variables if name not in layout.hidden}
+    outputs = {name: name for name in own.variables if name not in layout.hidden}
     block_outputs, meanings = _outputs_of_blocks(system, layout.ties)
-    outputs |= {label: name for label, name in block_outputs.items() if label not in user_system.variables}
+    outputs |= {label: name for label, name in block_outputs.items() if label not in own.variables}
     # Of the parameters that mcnk added, which have its prefix, users may set only the standard deviations.
-    std_parameters = user_system.shocks.values()  # by now, each shock maps to the name of its std
-    settable = tuple(
-        name for name in user_system.parameters if not name.startswith(PREFIX) or name in std_parameters
-    )
-    fixed = layout.fixed if block.kind == "host" else {**layout.fixed_by_swap, **layout.fixed}
-    if user_system.has_bounds:  # a max or a min
+    settable = [name for name in own.parameters if not name.startswith(PREFIX) or name in own.shocks.values()]
+    fixed = {**layout.fixed_by_swap, **layout.fixed} if is_swapped else layout.fixed
+    if own.has_bounds:
         notes.append(_HAS_BOUNDS)
-    if user_system.correlations:
+    if own.correlations:
         notes.append(_HAS_CORRELATIONS)
     return Host(
         name=economy.name,
         system=replace(system, meanings={**system.meanings, **meanings}),
         outputs=outputs,
-        shocks={name: name for name in user_system.shocks},
-        settable=settable,
-        positive=(),  # no parameter is known to need a value above zero
-        loss={},  # optimal policy has no default loss
+        shocks={name: name for name in own.shocks},
+        settable=tuple(settable),
         block=blocks[0],
-        known_units=False,  # so plots do not rescale the variables
-        instrument=layout.instrument,  # the policy rate and its rule, if the user named them
+        known_units=False,
+        instrument=layout.instrument,
         fixed=_why_fixed(system, settable, fixed),
         notes=tuple(dict.fromkeys(notes)),
         ties=layout.ties,
     )
 
 
-def _check_closed(system: System, user_system: System, tie: Tie) -> None:
-    repeated = [name for name, count in Counter(system.names).items() if count > 1]
-    if repeated:
-        raise InputError(
-            f"the name {repeated[0]} is taken by the pricing block. Start from the model without one."
-        )
+def _check_closed(system: System, own: System, tie: Tie) -> None:
+    for name, count in Counter(system.names).items():
+        if count > 1:
+            raise InputError(
+                f"the name {name} is taken by the pricing block. Start from the model without one."
+            )
     pencil_of(system)  # called for its errors: it parses every equation
     for what, text in (("inflation", tie.inflation), ("marginal cost", tie.marginal_cost)):
-        names_used = user_system.names_through_definitions([text])
-        if names_used.isdisjoint({*user_system.variables, *user_system.shocks}):
+        if own.names_through_definitions([text]).isdisjoint({*own.variables, *own.shocks}):
             raise InputError(f"{what} is {for_message(text)}, which holds no variable of the economy.")
 
 
@@ -94,15 +87,11 @@ def _outputs_of_blocks(system: System, ties: Sequence[Tie]) -> tuple[dict[str, s
     if len(ties) == 1:
         # Only a swap knows the economy's own inflation ``variable``. Otherwise show the block's.
         outputs["inflation"] = ties[0].variable or f"{PREFIX}pinf"
-    for tie in ties:
-        for variable in ("fpa", "pricing_loss"):
-            name = tie.prefix + variable
-            if name in system.variables:
-                label = variable if len(ties) == 1 else f"{variable}_{tie.variable}"
-                outputs[label] = name
-                meanings[name] = (
-                    f"{MEANINGS[variable]}; scaled as inflation is, so by 100 in a model in per cent"
-                )
+    for tie, variable in product(ties, ("fpa", "pricing_loss")):
+        name = tie.prefix + variable
+        if name in system.variables:
+            outputs[variable if len(ties) == 1 else f"{variable}_{tie.variable}"] = name
+            meanings[name] = f"{MEANINGS[variable]}; scaled as inflation is, so by 100 in a model in per cent"
     return outputs, meanings
 
 
@@ -112,46 +101,39 @@ def _why_fixed(system: System, settable: Sequence[str], reasons: Mapping[str, st
     texts += [str(value) for value in (*system.shocks.values(), *system.correlations.values())]
     texts += [text for _, text in system.steady.assignments]  # the steady state, as (name, formula)
     used = system.names_through_definitions(texts)
-    fixed = {
-        name: f"no equation depends on {name}, so changing it would do nothing. The pricing block has its own "
-        "parameters"
-        for name in settable
-        if name not in used
-    }
+    idle = "so changing it would do nothing. The pricing block has its own parameters"
+    fixed = {name: f"no equation depends on {name}, {idle}" for name in settable if name not in used}
     return fixed | {name: f"{name} cannot be changed: {why}" for name, why in reasons.items()}
 
 
+def shaping_block(economy: Economy | None, parameters: Iterable[str]) -> list[str]:
+    """Return those of some parameters that move the discount factor or the steady inflation of a swapped curve."""
+    return [name for name in parameters if economy and economy.has_own_curve and _moves_ties(economy, name)]
+
+
 @lru_cache(maxsize=1024)
-def shapes_the_block(economy: Economy, parameter: str) -> bool:
-    """Say whether a parameter moves the discount factor or the steady inflation of a swapped curve."""
-    layout = economy.layout
-    system = layout.system
-    if parameter not in system.parameters or not economy.has_own_curve:
+def _moves_ties(economy: Economy, parameter: str) -> bool:
+    system, ties = economy.layout.system, economy.layout.ties
+    value = system.parameters.get(parameter)
+    if value is None:
         return False
-    if isinstance(system.parameters[parameter], str):  # a formula, which the user may replace by any number
+    if isinstance(value, str):  # a formula, which the user may replace by any number
         return True
-    value = float(system.parameters[parameter])
     try:
-        moved = ties_after({parameter: 0.999 * value if value else 0.001}, system, layout.ties)
+        moved = ties_after({parameter: 0.999 * value if value else 0.001}, system, ties)
     except McnkError:
         return True
     return any(
         abs((new.beta or 0) - (old.beta or 0)) + abs(new.steady_inflation - old.steady_inflation) > 1e-9
-        for new, old in zip(moved, layout.ties, strict=True)
+        for new, old in zip(moved, ties, strict=True)
     )
 
 
 def _with_settable_stds(system: System) -> System:
     """Return the user's system with each shock's standard deviation as a parameter, to be set or estimated."""
-    parameters = dict(system.parameters)
-    taken_names = set(system.names)
-    std_parameters = {}
+    parameters, shocks, taken = dict(system.parameters), dict(system.shocks), set(system.names)
     for shock, std in system.shocks.items():
-        is_users_parameter = std in system.parameters and not str(std).startswith(PREFIX)
-        if is_users_parameter:
-            std_parameters[shock] = str(std)
-        else:
-            name = f"{PREFIX}std_{shock}" if f"std_{shock}" in taken_names else f"std_{shock}"
-            parameters[name] = std
-            std_parameters[shock] = name
-    return replace(system, parameters=parameters, shocks=std_parameters)
+        if std not in system.parameters or str(std).startswith(PREFIX):
+            name = f"{PREFIX}std_{shock}" if f"std_{shock}" in taken else f"std_{shock}"
+            parameters[name], shocks[shock] = std, name
+    return replace(system, parameters=parameters, shocks=shocks)

@@ -15,17 +15,12 @@ _EQUATIONS = ("cost = persistence*cost(-1) + innovation", "price = price(-1) + p
 
 def block_passthrough(block: Block, persistence: float, horizon: int) -> Array:
     """Return the price level and fpa, one row a period, after a unit shock to nominal cost of yearly persistence."""
-    cost_process = System(
-        variables=("price", "cost", "pinf", "mc"),
-        equations=tuple(map(Equation, _EQUATIONS)),
-        parameters={"persistence": persistence ** length_in_years(block.period)},
-        shocks={"innovation": 1.0},
-    )
-    system = cost_process + block.system
+    variables, equations = ("price", "cost", "pinf", "mc"), tuple(map(Equation, _EQUATIONS))
+    parameters = {"persistence": persistence ** length_in_years(block.period)}
+    system = System(variables, equations, parameters, shocks={"innovation": 1.0}) + block.system
     law = solve_first_order(pencil_of(system), system.parameters)
-    unit_innovation = np.ones((1, 1))  # one period, and one shock
     rows = [system.variables.index(name) for name in ("price", "fpa")]
-    return law.propagate(unit_innovation, horizon, rows)
+    return law.propagate(np.ones((1, 1)), horizon, rows)
 
 
 def closest_calvo_slope(block: Block) -> float:

@@ -38,12 +38,12 @@ def block_in_host(block: Block, tie: Tie, notes: list[str]) -> Block:
     """Return a block built again for a host's steady state, and add to ``notes`` which trend it stands at."""
     if block.kind == "host":  # whose firms only lend a loss their discount factor
         tie = tie._replace(steady_inflation=0.0)
-    calibration = block.calibration
-    notes += trend_notes(calibration, tie, block.period)
-    fitted = calibration_in_host(calibration, tie, block.period)
-    if fitted is calibration:
+    on_trend = trend_notes(block.calibration, tie, block.period)
+    notes += on_trend
+    fitted = calibration_in_host(block.calibration, tie, block.period)
+    if fitted is block.calibration:
         return block
-    if block.kind != "ped" or host_trend(calibration, tie, block.period) is not None:
+    if block.kind != "ped" or on_trend:
         return rebuilt_for(block, fitted)
     with collect_warnings():  # discounting hardly moves a PED's range and error, which were given already
         return replace(rebuilt_for(block, fitted), notes=block.notes)
@@ -90,15 +90,10 @@ def ties_after(changes: Mapping[str, float], system: System, ties: Sequence[Tie]
     own = system + System(variables=(), equations=tuple(map(Equation, wedges)), shorthands=shorthands)
     values = {**system.parameters, **changes}
     coefficients = Coefficients(replace(own, parameters=values))
-    nodes = [
-        (
-            coefficients.expand(f"{tie.prefix}host_beta" if tie.beta else "0").value,
-            coefficients.levels[tie.variable],
-        )
-        for tie in ties
-    ]
+    betas = [coefficients.expand(f"{tie.prefix}host_beta" if tie.beta else "0").value for tie in ties]
     steady = coefficients.evaluate(values, find_steady_state=True)
+    levels = [steady[coefficients.levels[tie.variable]] for tie in ties]
     return tuple(
-        tie._replace(beta=tie.beta and steady[beta], steady_inflation=steady[level])
-        for tie, (beta, level) in zip(ties, nodes, strict=True)
+        tie._replace(beta=tie.beta and steady[beta], steady_inflation=level)
+        for tie, beta, level in zip(ties, betas, levels, strict=True)
     )

@@ -21,15 +21,10 @@ _MEANINGS = {
     "alpha": "elasticity of marginal cost to output",
     "phi_pi": "response of the interest rate to inflation",
     "phi_y": "response of the interest rate to output",
-} | {
-    f"{prefix}_{shock}": f"{what} {shock} shock"
-    for shock in _SHOCKS
-    for prefix, what in (
-        ("z", "the"),
-        ("e", "innovation to the"),
-        ("rho", "persistence of the"),
-        ("std", "innovation std of the"),
-    )
+    **{f"z_{s}": f"the {s} shock" for s in _SHOCKS},
+    **{f"e_{s}": f"innovation to the {s} shock" for s in _SHOCKS},
+    **{f"rho_{s}": f"persistence of the {s} shock" for s in _SHOCKS},
+    **{f"std_{s}": f"innovation std of the {s} shock" for s in _SHOCKS},
 }
 
 
@@ -44,25 +39,18 @@ def four_equation_host(block: Block) -> Host:
     # His Section 6.4 sizes the cost shock by its direct push on inflation, the PED's slope times its std.
     std_cost = std / block.calibration.firms.reference_slope(block.period)
     parameters |= {"std_monetary": std, "std_cost": std_cost, "std_demand": std}
-    economy = System(
-        variables=("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS)),
-        equations=_EQUATIONS,
-        parameters=parameters,
-        shocks={innovation: f"std_{shock}" for shock, innovation in _SHOCKS.items()},
-        meanings=_MEANINGS,
-    )
-    phillips_curve = block.system
+    variables = ("pinf", "y", "r", "mc", *(f"z_{shock}" for shock in _SHOCKS))
+    stds = {innovation: f"std_{shock}" for shock, innovation in _SHOCKS.items()}
     outputs = {"inflation": "pinf", "output": "y", "interest_rate": "r", "fpa": "fpa", "marginal_cost": "mc"}
-    if "pricing_loss" in phillips_curve.variables:  # as in the nonlinear block
+    if "pricing_loss" in block.system.variables:  # as in the nonlinear block
         outputs["pricing_loss"] = "pricing_loss"
     return Host(
         name="Four-equation New Keynesian model",
-        system=economy + phillips_curve,
+        system=System(variables, _EQUATIONS, parameters, stds, meanings=_MEANINGS) + block.system,
         outputs=outputs,
         shocks=_SHOCKS,
         settable=tuple(parameters),
         positive=("sigma", "alpha"),
-        loss={"inflation": 1.0, "output": 1.0},  # the default weights on the squares, for optimal policy
         block=block,
         instrument=Instrument("r", rule=_EQUATIONS.index(_TAYLOR_RULE)),
     )

@@ -13,27 +13,11 @@ from mcnk.equations.system import Equation, System
 
 
 class Firms(NamedTuple):
-    """What the pricing loss needs to know of a block. ``are_alike`` says whether all sectors share these numbers."""
+    """What the pricing loss needs to know of a block. ``beta`` is per period, and the ``elasticity`` that of demand."""
 
     beta: float
     elasticity: float
     complementarity: float
-    # The steady-state mean of log price less its frictionless level. It is left at 0 unless the block is nonlinear.
-    mean_gap: float
-    are_alike: bool
-
-
-def _firms_of(block: Block) -> Firms:
-    sectors = [firms.settings for _, firms in block.calibration.firms.parts]
-    first = sectors[0]
-    distinct = {(sector.discount_rate, sector.elasticity, sector.complementarity) for sector in sectors}
-    return Firms(
-        beta=math.exp(-first.discount_rate * length_in_years(block.period)),
-        elasticity=first.elasticity,
-        complementarity=first.complementarity,
-        mean_gap=block._mean_gap,
-        are_alike=len(distinct) == 1,
-    )
 
 
 class Instrument(NamedTuple):
@@ -57,8 +41,7 @@ class Host(NamedTuple):
     """An economy closed by a block.
 
     ``outputs`` and ``shocks`` map the labels that results show to the system's names. ``settable`` are the
-    parameters that a user may change: the block's own follow from the calibration. ``loss`` is the
-    default for optimal policy. Plots rescale variables only where their units are known.
+    parameters that a user may change: the block's own follow from the calibration.
     """
 
     name: str
@@ -66,10 +49,9 @@ class Host(NamedTuple):
     outputs: Mapping[str, str]
     shocks: Mapping[str, str]
     settable: tuple[str, ...]
-    positive: tuple[str, ...]
-    loss: Mapping[str, float]
     block: Block
-    known_units: bool = True
+    positive: tuple[str, ...] = ()
+    known_units: bool = True  # only then do plots rescale the variables
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
     # Where blocks join the economy. By default one block does, with no prefix on its names, and in fractions.
@@ -80,16 +62,16 @@ class Host(NamedTuple):
 
     @property
     def firms(self) -> Firms:
-        return _firms_of(self.block)
+        settings = self.block.calibration.firms.settings  # with sectors, the first one's
+        beta = math.exp(-settings.discount_rate * length_in_years(self.block.period))
+        return Firms(beta, settings.elasticity, settings.complementarity)
 
     @property
     def is_four_equation(self) -> bool:
-        """Whether this is the built-in four-equation model, the only economy whose units are known."""
         return self.known_units
 
     @property
     def has_floor(self) -> bool:
-        """Whether the parameter ``floor`` bounds the instrument."""
         return self.free_rule is not None
 
     @property
@@ -110,7 +92,6 @@ class Host(NamedTuple):
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
 
     def warn_of_shock(self, shock: str) -> None:
-        """Say so if a shock has lost its effect with the rule."""
         if self.planner and self.is_silent(shock):
             warn(f"the shock {shock} acts only through the rule, which {self.planner.policy} replaces.")
 

@@ -17,36 +17,31 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     """Return the policy rate ``name`` with its rule: the equation that ``rule`` names, or the one that stands out."""
     if name not in system.variables:
         raise unknown_name_error("variable in --instrument", name, system.variables)
-    with_rate = [
-        k
-        for k, equation in enumerate(system.equations)
-        if name in system.names_through_definitions([equation.text])
-    ]
+    texts = [equation.text for equation in system.equations]
+    with_rate = [k for k, text in enumerate(texts) if name in system.names_through_definitions([text])]
     if rule is not None:
-        position = _position_of_named_rule(system, rate=name, text=str(rule).strip(), with_rate=with_rate)
-        return Instrument(name, position)
+        text = str(rule).strip()
+        named = [k for k in _positions_named(system, text) if k in with_rate]
+        if len(named) == 1:
+            return Instrument(name, named[0])
+        raise InputError(
+            f"--rule is {for_message(text)}, which names no one equation that holds {name}. These do:"
+            + _choices(system, with_rate)
+        )
+
     tagged_as_rule = [k for k in with_rate if _NAMED_AS_A_RULE.search(system.equations[k].tag)]
-    solved_for_rate = [k for k in with_rate if _variables_on_left(system, k) == {name}]
+    solved_for_rate = [k for k in with_rate if _variables_on_left(system, texts[k]) == {name}]
     tagged_and_solved = [k for k in tagged_as_rule if k in solved_for_rate]
     # An Euler or Fisher equation may be solved for the rate too, but it looks ahead and has no smoothing.
-    dated_as_rule = [k for k in solved_for_rate if _has_timing_of_a_rule(system, k, name)]
+    dated_as_rule = [k for k in solved_for_rate if _has_timing_of_a_rule(texts[k], name)]
     for candidates in (tagged_and_solved, dated_as_rule, tagged_as_rule):
         if len(candidates) == 1:
             return Instrument(name, candidates[0])
-    likeliest_first = list(dict.fromkeys(dated_as_rule + solved_for_rate + with_rate))
-    choices = "".join(_choice_line(system, k) for k in likeliest_first[:_MOST_LISTED])
+    choices = _choices(system, list(dict.fromkeys(dated_as_rule + solved_for_rate + with_rate)))
     raise InputError(f"no one equation is plainly the rule for {name}. Say which it is:{choices}")
 
 
-def describe_rule(system: System, instrument: Instrument) -> str:
-    """Say which equation was taken for the rule."""
-    equation = system.equations[instrument.rule]
-    place = equation.place or f"equation {instrument.rule + 1}"
-    return f"The rule for {instrument.name} is at {place}: {equation.text}. --rule names another."
-
-
 def check_has_instrument(host: Host) -> None:
-    """Refuse an economy whose policy rate has not been named."""
     if host.instrument is None:
         raise InputError(
             "name your model's policy rate, with --instrument NAME, so that mcnk can find its rule."
@@ -54,7 +49,6 @@ def check_has_instrument(host: Host) -> None:
 
 
 def instrument_of(host: Host) -> Instrument:
-    """Return a host's policy rate and the position of its rule. Raise an error if the user has not named the rate."""
     check_has_instrument(host)
     assert host.instrument
     return host.instrument
@@ -62,24 +56,18 @@ def instrument_of(host: Host) -> Instrument:
 
 def with_floor(host: Host) -> Host:
     """Return the economy with a new parameter, ``floor``: its policy rate's lowest deviation from steady state."""
-    instrument, system = instrument_of(host), host.system
+    (rate, rule), system = instrument_of(host), host.system
     if "floor" in system.names:
         raise InputError("the model uses the name floor for something else. Rename that.")
     rows, levels = first_order_rows(system)
-    slope = rows[instrument.rule].get(Symbol(instrument.name, shift=0))  # in today's rate
+    slope = rows[rule].get(Symbol(rate))
     if not slope:
-        raise InputError(f"the rule does not hold today's {instrument.name}, so it cannot take a floor.")
-    equations = list(system.equations)
-    free_rule = equations[instrument.rule]
-    equations[instrument.rule] = floor_equation(
-        free_rule, rate=instrument.name, slope=slope, level=levels[instrument.name]
-    )
-    bounded = replace(
-        system,
-        equations=tuple(equations),
-        parameters={**system.parameters, "floor": -1.0},  # until the user's value is set
-        meanings={**system.meanings, "floor": f"lowest deviation of {instrument.name}, per period"},
-    )
+        raise InputError(f"the rule does not hold today's {rate}, so it cannot take a floor.")
+    equations, free_rule = list(system.equations), system.equations[rule]
+    equations[rule] = floor_equation(free_rule, rate, slope, levels[rate])
+    parameters = {**system.parameters, "floor": -1.0}  # until the user's value is set
+    meanings = {**system.meanings, "floor": f"lowest deviation of {rate}, per period"}
+    bounded = replace(system, equations=tuple(equations), parameters=parameters, meanings=meanings)
     return host._replace(system=bounded, settable=(*host.settable, "floor"), free_rule=free_rule)
 
 
@@ -104,33 +92,13 @@ def floor_equation(rule: Equation, rate: str, slope: float, level: float) -> Equ
     return rule._replace(text=text, tag=f"{rule.tag or 'Rule'}, with a floor", static=static)
 
 
-def _position_of_named_rule(system: System, rate: str, text: str, with_rate: list[int]) -> int:
-    """Return the position, among ``with_rate``, of the equation that ``text`` names by tag, line or number."""
-    matches = [
-        k for k, equation in enumerate(system.equations) if text and text in (equation.tag, equation.place)
-    ]
-    if not matches:
-        matches = _positions_by_number(system, text)
-    matches = [k for k in matches if k in with_rate]
-    if len(matches) != 1:
-        choices = "".join(_choice_line(system, k) for k in with_rate[:_MOST_LISTED])
-        raise InputError(
-            f"--rule is {for_message(text)}, which names no one equation that holds {rate}. These do:{choices}"
-        )
-    return matches[0]
-
-
-def _positions_by_number(system: System, text: str) -> list[int]:
-    """Read "line 12", "equation 3" or "#3". A bare number is a line if the equations come from a file."""
+def _positions_named(system: System, text: str) -> list[int]:
+    """Read a tag, "line 12", "equation 3" or "#3". A bare number is a line if the equations come from a file."""
+    named = [k for k, each in enumerate(system.equations) if text and text in (each.tag, each.place)]
     match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
-    if not match:
-        return []
-    word, number = match[1], int(match[2])
-    first_lines = {
-        k: int(equation.place.removeprefix("line "))
-        for k, equation in enumerate(system.equations)
-        if re.fullmatch(r"line \d+", equation.place)
-    }
+    if named or not match:
+        return named
+    word, number, first_lines = match[1], int(match[2]), _first_lines(system)
     if not first_lines or word in ("equation", "#"):
         return [number - 1]
     # An equation may run over several lines, so take the last start at or before this line.
@@ -138,24 +106,27 @@ def _positions_by_number(system: System, text: str) -> list[int]:
     return [k for k, line in first_lines.items() if line == start]
 
 
-def _variables_on_left(system: System, position: int) -> set[str]:
-    """Return the variables on an equation's left side, with those that a shorthand there stands for."""
-    left, _ = parse_equation(system.equations[position].text)
+def _first_lines(system: System) -> dict[int, int]:
+    places = (re.fullmatch(r"line (\d+)", equation.place) for equation in system.equations)
+    return {position: int(place[1]) for position, place in enumerate(places) if place}
+
+
+def _variables_on_left(system: System, equation: str) -> set[str]:
+    left, _ = parse_equation(equation)
     names = system.names_through_definitions(symbol.name for symbol in symbols_in(left))
     return names & set(system.variables)
 
 
-def _has_timing_of_a_rule(system: System, position: int, rate: str) -> bool:
-    """Say whether an equation looks like a policy rule: it has the rate's lag but not its lead, or no lead at all."""
-    left, right = parse_equation(system.equations[position].text)
-    symbols = [*symbols_in(left), *symbols_in(right)]
+def _has_timing_of_a_rule(equation: str, rate: str) -> bool:
+    symbols = [symbol for side in parse_equation(equation) for symbol in symbols_in(side)]
     smooths_rate = Symbol(rate, shift=-1) in symbols and Symbol(rate, shift=1) not in symbols
     return smooths_rate or all(symbol.shift <= 0 for symbol in symbols)
 
 
-def _choice_line(system: System, position: int) -> str:
-    equation = system.equations[position]
-    equations_there = sum(other.place == equation.place for other in system.equations)
-    is_alone_on_a_line = re.fullmatch(r"line \d+", equation.place) and equations_there == 1
-    label = equation.place.removeprefix("line ") if is_alone_on_a_line else f"'#{position + 1}'"
-    return f"\n  --rule {label}  {for_message(equation.text)}"
+def _choices(system: System, positions: list[int]) -> str:
+    """List the first few equations, each after its line if it is alone there, and else after its number."""
+    lines, listed = _first_lines(system), ""
+    for k in positions[:_MOST_LISTED]:
+        label = lines[k] if k in lines and list(lines.values()).count(lines[k]) == 1 else f"'#{k + 1}'"
+        listed += f"\n  --rule {label}  {for_message(system.equations[k].text)}"
+    return listed

@@ -40,77 +40,52 @@ class Tie(NamedTuple):
 
 def attached_system(block: Block, tie: Tie) -> System:
     """Return the block's equations, with every name prefixed, and the two that tie it to a host."""
-    label = tie.prefix.removesuffix("_")
+    prefix, label = tie.prefix, tie.prefix.removesuffix("_")
 
-    def tie_equation(variable: str, description: str, expression: str, static: str = "") -> Equation:
-        """Write the equation that sets the block's ``variable``, pinf or mc, to an expression in the host's names."""
-        with errors_located_at(description):
+    def tied(variable: str, place: str, expression: str, static: str = "") -> Equation:
+        with errors_located_at(place):
             text = " ".join(str(expression).split())  # on one line
-            symbols = list(symbols_in(parse(text)))
-            if not symbols:
+            if not list(symbols_in(parse(text))):
                 raise InputError(f"{text!r} holds no variable of the host model.")
-        return Equation(
-            f"{tie.prefix}{variable} = {text}",
-            tag=f"{label}: {description} of the host",
-            place=description,
-            static=static,
-        )
+        return Equation(f"{prefix}{variable} = {text}", f"{label}: {place} of the host", place, static)
 
-    cost, static, dispersion_static = tie.marginal_cost, tie.static, f"{tie.prefix}dispersion_wedge = 0"
-    if "dispersion_wedge" in tie.dispersion:  # which then holds that at zero itself
-        dispersion_static = ""
     if block.kind == "host" and tie.variable:
         system, static = System(("fpa",), (Equation("fpa = 0", "Frequency of price adjustment"),)), ""
-        slope = f"{tie.prefix}lambda" if f"{tie.prefix}lambda" in tie.shorthands else ""
+        slope = f"{prefix}lambda" if f"{prefix}lambda" in tie.shorthands else ""
         wedges = ["wedge", "dispersion_wedge"] if tie.dispersion else ["wedge"]
-        others = [
-            Equation(f"{tie.prefix}{wedge} = 0", f"{label}: the host's own {wedge}") for wedge in wedges
-        ]
+        others = [Equation(f"{prefix}{wedge} = 0", f"{label}: the host's own {wedge}") for wedge in wedges]
     else:
-        system = with_dispersion(block) if tie.dispersion else block.system
-        system, slope = _with_markup_slope(system, block, tie.prefix) if tie.markup else (system, "")
-        others = []
-        if tie.dispersion:
-            others.append(tie_equation("dispersion", "price dispersion", tie.dispersion, dispersion_static))
-    if tie.markup and slope:  # over the block's slope, it pushes inflation as it did in the host
-        cost = f"{cost} + ({tie.markup})/{slope}"
-    system = replace(system, variables=("pinf", "mc", *system.variables))
-    ties = [
-        tie_equation("pinf", "inflation", tie.inflation),
-        tie_equation("mc", "marginal cost", cost, static),
-        *others,
-    ]
-    system = system.prefixed(tie.prefix, label)
-    # Any nonlinear parts must know the host's unit, and whether its marginal cost is right only to first order.
+        system, static = with_dispersion(block) if tie.dispersion else block.system, tie.static
+        system, slope = _with_markup_slope(system, block, prefix) if tie.markup else (system, "")
+        # A tie that holds the wedge keeps it at zero itself.
+        no_wedge = "" if "dispersion_wedge" in tie.dispersion else f"{prefix}dispersion_wedge = 0"
+        others = [tied("dispersion", "price dispersion", tie.dispersion, no_wedge)] if tie.dispersion else []
+    # Over the block's slope, a markup shock pushes inflation as it did in the host.
+    cost = f"{tie.marginal_cost} + ({tie.markup})/{slope}" if tie.markup and slope else tie.marginal_cost
+    ties = (tied("pinf", "inflation", tie.inflation), tied("mc", "marginal cost", cost, static), *others)
+
     parts = tuple(part._replace(unit=tie.unit, to_first_order=tie.to_first_order) for part in system.parts)
-    system = replace(system, parts=parts)
+    system = replace(system, variables=("pinf", "mc", *system.variables), parts=parts).prefixed(prefix, label)
     if tie.beta is not None:
-        system = _with_host_beta(system, f"{tie.prefix}host_beta")
-    return System(variables=(), equations=tuple(ties), shorthands=tie.shorthands) + system
+        system = _with_host_beta(system, f"{prefix}host_beta")
+    return System(variables=(), equations=ties, shorthands=tie.shorthands) + system
 
 
 def _with_markup_slope(system: System, block: Block, prefix: str) -> tuple[System, str]:
     """Return the block's system, and the text of its slope in marginal cost: that of the closest Calvo curve."""
     if block.kind == "calvo" and "slope" in system.parameters:  # it follows the host's discount factor
         return system, f"({prefix}slope*(1 - {prefix}complementarity))"
-    parameters = {**system.parameters, "markup_slope": closest_calvo_slope(block)}
-    meanings = {
-        **system.meanings,
-        "markup_slope": "slope of the closest Calvo curve, which sizes markup shocks",
-    }
-    return replace(system, parameters=parameters, meanings=meanings), f"{prefix}markup_slope"
+    meanings = {"markup_slope": "slope of the closest Calvo curve, which sizes markup shocks"}
+    slope = System((), (), {"markup_slope": closest_calvo_slope(block)}, meanings=meanings)
+    return system + slope, f"{prefix}markup_slope"
 
 
 def _with_host_beta(system: System, host_beta: str) -> System:
-    """Make each sector's discount factor the host's, named ``host_beta``, and its Phillips slope a formula in that."""
-    formulas = {}
-    for name in system.parameters:
-        if name.endswith("_beta"):  # such as mcnk_beta, or mcnk_s1_beta for a sector
-            prefix = name.removesuffix("beta")
-            theta = f"{prefix}theta"
-            formulas[name] = host_beta
-            # Calvo's formula for the slope, in the sector's price stickiness theta and its discount factor.
-            formulas[f"{prefix}slope"] = f"(1 - {theta})*(1 - {name}*{theta})/{theta}"
-    # These names stop being parameters, and become shorthands (model-local variables in Dynare).
+    """Make each sector's discount factor the host's, and its slope Calvo's formula in that: both as shorthands."""
+    formulas: dict[str, str] = {}
+    for beta in system.parameters:
+        if beta.endswith("_beta"):  # such as mcnk_beta, or mcnk_s1_beta for a sector
+            theta, slope = (beta.removesuffix("beta") + name for name in ("theta", "slope"))
+            formulas |= {beta: host_beta, slope: f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"}
     parameters = {name: value for name, value in system.parameters.items() if name not in formulas}
     return replace(system, parameters=parameters, shorthands={**formulas, **system.shorthands})

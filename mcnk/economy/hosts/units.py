@@ -25,21 +25,17 @@ def unit_of(units: float | str | None) -> float | None:
     try:
         return 1 / checked_in_range("units", units, low=1e-3, high=1e6)
     except InputError:
-        raise InputError(
-            f"units is {for_message(units)}; it must be fraction, percent or a factor such as 400."
-        ) from None
+        message = f"units is {for_message(units)}; it must be fraction, percent or a factor such as 400."
+        raise InputError(message) from None
 
 
 def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
     """Guess a host's unit as a fraction, 1 or 0.01. Return also the most that one std of a shock moves inflation."""
     rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]  # each block's inflation
-    unit_responses = law.responses(rows, horizon=40)  # by shock, period and row
-    one_std_responses = unit_responses * law.stds[:, None, None]
-    peak = float(abs(one_std_responses).max())
+    peak = float(abs(law.responses(rows, horizon=40) * law.stds[:, None, None]).max())
     # A standard deviation of 0.1 or more hints at per cent, so inflation must then move by still less.
     largest_in_fractions = 0.1 if law.stds.max() < 0.1 else 0.01
-    unit = 1.0 if 0 < peak < largest_in_fractions else 0.01
-    return unit, peak
+    return 1.0 if 0 < peak < largest_in_fractions else 0.01, peak
 
 
 def with_units(system: System) -> System:

@@ -10,14 +10,15 @@ from mcnk.base.numbers import checked_number
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import PREFIX
-from mcnk.economy.hosts import instrument as instruments
 from mcnk.economy.hosts.host import Instrument
+from mcnk.economy.hosts.instrument import find_instrument
 from mcnk.economy.hosts.ties import Tie
 from mcnk.economy.hosts.units import unit_of
 from mcnk.equations.pencil import check_variable_count
 from mcnk.equations.syntax import FUNCTIONS, NAME
 from mcnk.equations.system import Equation, System
 
+_TAKEN = "the name {} is taken, by a function or by the pricing block. Choose another."
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")  # such as "2", "-.5" or " 1e-3 "
 
 
@@ -92,7 +93,6 @@ class Economy(Printable):
         instrument: str | None = None,
         rule: int | str | None = None,
     ) -> None:
-        """Check the names and the number of equations, and find the policy rule if an instrument is named."""
         are_dictionaries = isinstance(shocks, Mapping) and isinstance(parameters, Mapping)
         if not are_dictionaries or isinstance(equations, str):
             raise InputError("shocks and parameters must be dictionaries by name, and equations a list.")
@@ -102,20 +102,16 @@ class Economy(Printable):
         system = System(
             variables=tuple(variables),
             equations=tuple(
-                equation if isinstance(equation, Equation) else Equation(_tidy_expression(equation))
-                for equation in equations
+                each if isinstance(each, Equation) else Equation(_tidy(each)) for each in equations
             ),
             parameters={key: _number_or_expression(key, value) for key, value in parameters.items()},
             shocks={key: _number_or_expression(f"the std of {key}", std) for key, std in shocks.items()},
-            shorthands={key: _tidy_expression(text) for key, text in (shorthands or {}).items()},
+            shorthands={key: _tidy(text) for key, text in (shorthands or {}).items()},
         )
-        taken = [name for name in system.names if str(name).startswith(PREFIX)]
-        if taken:
-            raise InputError(
-                f"the name {taken[0]} is taken, by a function or by the pricing block. Choose another."
-            )
-        tie = Tie(inflation, marginal_cost, unit=unit_of(units))
-        layout = Layout(system, ties=(tie,))
+        for declared in system.names:
+            if str(declared).startswith(PREFIX):
+                raise InputError(_TAKEN.format(declared))
+        layout = Layout(system, ties=(Tie(inflation, marginal_cost, unit=unit_of(units)),))
         _check_layout(layout)
         self.layout = with_instrument(layout, instrument, rule)
 
@@ -125,8 +121,7 @@ class Economy(Printable):
         return bool(self.layout.ties[0].variable)
 
     def _report(self) -> Report:
-        layout = self.layout
-        tie = layout.ties[0]
+        layout, tie = self.layout, self.layout.ties[0]
         notes = [*layout.notes, *layout.notes_on_swap]
         if not self.has_own_curve:
             notes.insert(0, f"Inflation is {tie.inflation}, and real marginal cost is {tie.marginal_cost}.")
@@ -138,9 +133,7 @@ def economy_from_layout(layout: Layout, period: str, name: str) -> Economy:
     """Return an ``Economy`` for equations that were read from a file, once they are checked."""
     _check_layout(layout)
     economy = object.__new__(Economy)  # without __init__, which builds a layout from a user's arguments
-    economy.name = name
-    economy.period = period
-    economy.layout = layout
+    economy.name, economy.period, economy.layout = name, period, layout
     return economy
 
 
@@ -150,55 +143,44 @@ def with_instrument(layout: Layout, name: str | None, rule: int | str | None) ->
         if rule is not None:
             raise InputError("--rule names the instrument's equation, so it needs --instrument NAME.")
         return layout
-    instrument = instruments.find_instrument(layout.system, str(name).strip(), rule)
-    note = instruments.describe_rule(layout.system, instrument)
+    instrument = find_instrument(layout.system, str(name).strip(), rule)
+    equation = layout.system.equations[instrument.rule]
+    place = equation.place or f"equation {instrument.rule + 1}"
+    note = f"The rule for {instrument.name} is at {place}: {equation.text}. --rule names another."
     return layout._replace(instrument=instrument, notes=(*layout.notes, note))
 
 
 def _check_layout(layout: Layout) -> None:
-    curves = sum(2 if tie.dispersion else 1 for tie in layout.ties)  # a block may set price dispersion too
-    # The limit on size applies to the user's own equations, which are one fewer than the variables for each curve.
-    check_variable_count(len(layout.system.variables) - curves)
-    _check_names(layout.system)
-    _check_equation_count(layout.system, curves)
-
-
-def _tidy_expression(text: object) -> str:
-    return " ".join(str(text).split()).removesuffix(";").strip()
-
-
-def _number_or_expression(name: str, value: object) -> float | str:
-    if isinstance(value, str) and not _NUMBER.fullmatch(value):
-        return _tidy_expression(value)
-    return float(checked_number(name, value))
-
-
-def _check_names(system: System) -> None:
+    """Refuse bad names, and a system that does not lack just the curves, and any price dispersion, that blocks set."""
+    system = layout.system
+    variables, equations = len(system.variables), len(system.equations)
+    needed = variables - sum(2 if tie.dispersion else 1 for tie in layout.ties)
+    check_variable_count(needed)  # the limit applies to the user's own equations
     for name, count in Counter(system.names).items():
         if not (isinstance(name, str) and re.fullmatch(NAME, name)):
             raise InputError(f"{for_message(name)} is no name: use plain letters, digits and underscores.")
         if name in FUNCTIONS:
-            raise InputError(
-                f"the name {name} is taken, by a function or by the pricing block. Choose another."
-            )
+            raise InputError(_TAKEN.format(name))
         if count > 1:
             raise InputError(f"{name} is declared twice.")
     if not system.shocks:
         raise InputError("the economy has no shock.")
 
-
-def _check_equation_count(system: System, curves: int) -> None:
-    """Refuse a system unless it is one equation short for each of the ``curves`` that pricing blocks will add."""
-    variable_count, equation_count = len(system.variables), len(system.equations)
-    if equation_count != variable_count - curves:
+    if equations != needed:
         places = [equation.place for equation in system.equations if equation.place]
         where = f" ({places[0]} to {places[-1]})" if places else ""
-        advice = (
-            " Is the Phillips curve still there? Then give --theta, and mcnk replaces it."
-            if equation_count == variable_count
-            else ""
-        )
+        advice = " Is the Phillips curve still there? Then give --theta, and mcnk replaces it."
         raise InputError(
-            f"there are {equation_count} equations{where} for {variable_count} variables. There must be "
-            f"{variable_count - curves}, because the pricing block adds the Phillips curve.{advice}"
+            f"there are {equations} equations{where} for {variables} variables. There must be {needed}, because the "
+            f"pricing block adds the Phillips curve.{advice if equations == variables else ''}"
         )
+
+
+def _tidy(text: object) -> str:
+    return " ".join(str(text).split()).removesuffix(";").strip()
+
+
+def _number_or_expression(name: str, value: object) -> float | str:
+    if isinstance(value, str) and not _NUMBER.fullmatch(value):
+        return _tidy(value)
+    return float(checked_number(name, value))

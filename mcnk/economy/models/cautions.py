@@ -1,6 +1,5 @@
 """What to tell the reader of a path: that it is too large for first order, hangs on a bound, or does not exist."""
 
-import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -12,7 +11,7 @@ from mcnk.base.errors import NoAnswerError, warn
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import describe_runs
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.models.validity import Excess, first_order_excess
+from mcnk.economy.models.validity import Excess, excess_of
 from mcnk.economy.paths.foresight import PerfectForesightPath
 from mcnk.economy.paths.step import NoPathError
 from mcnk.pricing.model import PricingModel
@@ -29,21 +28,15 @@ _HOST_FOR_THE_BOUND = (
 )
 
 
-def excess_of(host: Host, unit: float, pricing_paths: Array) -> Excess | None:
-    """Say why a first-order path, of each block's inflation and frequency in turn, is too large, or return None."""
-    inflation, frequency = unit * pricing_paths.reshape(-1, 2).T
-    return first_order_excess(host.block, inflation, frequency)
-
-
 def judge_size(host: Host, unit: float, pricing_paths: Array, size: float | None) -> dict[str, float | bool]:
     """Warn if a linear block's path is too large, and return attrs that say how large. ``size`` is its innovation's."""
     excess = excess_of(host, unit, pricing_paths)
     if excess is None:
         return {"first_order_share": 1.0, "first_order_impossible": False}
     _warn_of_excess(excess, host, unit, size)
-    surely: Excess | None = excess
-    if host.ties[0].unit is None:  # so take the units in which the path is smallest: annualised per cent
-        surely = excess_of(host, 0.01 / PERIODS_PER_YEAR[host.block.period], pricing_paths)
+    # If the units are unknown, take those in which the path is smallest: annualised per cent.
+    smallest = 0.01 / PERIODS_PER_YEAR[host.block.period]
+    surely = excess if host.ties[0].unit else excess_of(host, smallest, pricing_paths)
     return {
         "first_order_share": excess.share,
         "first_order_impossible": bool(surely and surely.is_impossible),
@@ -74,7 +67,6 @@ def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None)
         f"{asked} too large for first order: {act} {excess.effect}. First order holds up to about "
         f"{_share_in_words(excess.share, size)}; beyond that, use {remedy}."
     )
-    # Without a unit of the user's, it was guessed.
     if host.ties[0].unit is None:
         guess = "fractions" if unit == 1 else "per cent"
         message += f" This takes the model to be in {guess}, which --units overrules."
@@ -83,19 +75,13 @@ def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None)
 
 def warn_of_bound(foreseen: PerfectForesightPath, host: Host) -> None:
     """Warn if a bound flips the sign of inflation's or output's response, as in the paradox of toil."""
-    count = len(host.outputs)  # the reported variables come first among the columns
-    path, first_order = foreseen.path[:, :count], foreseen.first_order[:, :count]
-    # Each variable's two responses, in the period in which its first-order one peaks.
-    peak_periods = abs(first_order).argmax(axis=0)
-    linear_peaks = first_order[peak_periods, np.arange(count)]
-    bounded_then = path[peak_periods, np.arange(count)]
-    is_inflation_or_output = np.array(
-        [label == "inflation" or bool(_OUTPUT_NAME.fullmatch(label)) for label in host.outputs]
-    )
-    responds = abs(linear_peaks) > foreseen.stack.noise(foreseen.padded_path)[foreseen.columns[:count]]
-    compared = is_inflation_or_output & responds
-    changes_sign = linear_peaks * bounded_then < 0
-    reversed_labels = list(itertools.compress(host.outputs, compared & changes_sign))
+    reversed_labels, noise = [], foreseen.stack.noise(foreseen.padded_path)[foreseen.columns]
+    for column, label in enumerate(host.outputs):  # the reported variables come first
+        if label == "inflation" or _OUTPUT_NAME.fullmatch(label):
+            peak = abs(foreseen.first_order[:, column]).argmax(), column
+            free, bounded = foreseen.first_order[peak], foreseen.path[peak]
+            if abs(free) > noise[column] and free * bounded < 0:
+                reversed_labels.append(label)
     if reversed_labels:
         warn(
             f"the bound, which holds in {describe_runs('period', foreseen.at_bound)}, reverses the sign of the "
@@ -108,9 +94,7 @@ class PathEndsError(NoAnswerError):
     """Only a ``share`` of the shocks has a path. If it ends in a tipping point, that has this ``peak_inflation``."""
 
     def __init__(self, message: str, share: float, peak_inflation: float | None = None) -> None:
-        super().__init__(
-            message, share, peak_inflation
-        )  # all three, so that the error travels between processes
+        super().__init__(message, share, peak_inflation)  # all three, so that it travels between processes
         self.share, self.peak_inflation = share, peak_inflation
 
     def __str__(self) -> str:
@@ -119,10 +103,8 @@ class PathEndsError(NoAnswerError):
 
 def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise: bool) -> NoAnswerError:
     """Build the error that gives the largest shock with a path. ``size`` is None for several innovations."""
-    if size is not None:
-        asked = f"an innovation of {size:g}"
-    else:
-        asked = f"the innovations of period {failure.period}" if surprise else "these innovations"
+    several = f"the innovations of period {failure.period}" if surprise else "these innovations"
+    asked = several if size is None else f"an innovation of {size:g}"
     largest = _share_in_words(failure.share, size)
     message = f"no path was found for {asked}. The largest size solved is {largest}."
     advice = _advice_on_host(host) if host.system.has_bounds else ""
@@ -148,14 +130,11 @@ def no_path_error(failure: NoPathError, host: Host, size: float | None, surprise
 
 def notes_on_impacts(host: Host, sizes: Array, impacts: Mapping[str, Array]) -> list[str]:
     """Return a note if, under the nonlinear block, output's response on impact turns back as the shock grows."""
-    has_nonlinear_menu_costs = any(part.source.nodes for part in host.system.parts)
-    if not has_nonlinear_menu_costs:
-        return []
-    for label in filter(_OUTPUT_NAME.fullmatch, host.outputs):
-        by_rising_size = impacts[label][np.argsort(sizes)]
-        changes = np.diff(by_rising_size)
-        if (changes > 0).any() and (changes < 0).any():
-            return [_BENDS_BACK]
+    if any(part.source.nodes for part in host.system.parts):
+        for label in filter(_OUTPUT_NAME.fullmatch, host.outputs):
+            changes = np.diff(impacts[label][np.argsort(sizes)])
+            if (changes > 0).any() and (changes < 0).any():
+                return [_BENDS_BACK]
     return []
 
 
@@ -165,15 +144,7 @@ def _advice_on_host(host: Host) -> str:
 
 def _share_in_words(share: float, size: float | None) -> str:
     """Write a ``share`` of one innovation's ``size`` as a number or, for several innovations, as "0.4 times them"."""
-    if size is None:
-        return f"{_cut_to_three_digits(share):g} times them"
-    return f"{_cut_to_three_digits(share * size):g}"
-
-
-def _cut_to_three_digits(value: float) -> float:
-    """Round toward zero, so that the size that is shown does solve: 0.012389 gives 0.0123."""
-    if not value:
-        return 0.0
-    first_digit_exponent = math.floor(math.log10(abs(value)))
-    third_digit = 10 ** (first_digit_exponent - 2)
-    return math.trunc(value / third_digit) * third_digit
+    value = share if size is None else share * size
+    # Round toward zero, so that the size that is shown does solve: 0.012389 gives 0.0123.
+    third_digit = 10 ** (math.floor(math.log10(abs(value or 1))) - 2)
+    return f"{math.trunc(value / third_digit) * third_digit:g}" + (" times them" if size is None else "")

@@ -13,12 +13,10 @@ from mcnk.economy.hosts.host import Host
 
 def shock_position(host: Host, shock: str) -> int:
     """Return a shock's place among the shocks, given its label, such as "cost", or its name, "e_cost"."""
-    labels, names = list(host.shocks), list(host.shocks.values())
-    if shock in labels:
-        return labels.index(shock)
-    if shock in names:
-        return names.index(shock)
-    raise unknown_name_error("shock", shock, labels)
+    for names in (list(host.shocks), list(host.shocks.values())):
+        if shock in names:
+            return names.index(shock)
+    raise unknown_name_error("shock", shock, host.shocks)
 
 
 def checked_innovation(host: Host, stds: Array, shock: str, size: float | None) -> tuple[int, float]:
@@ -40,8 +38,7 @@ def innovation_table(host: Host, innovations: Mapping[str, Any], longest: int) -
             f"innovations is {for_message(innovations)}; it must give a list by period for some shocks."
         )
     columns = {
-        shock_position(host, str(name)): checked_array(str(name), path, longest)
-        for name, path in given.items()
+        shock_position(host, str(name)): checked_array(str(name), given[name], longest) for name in given
     }
     if len(columns) < len(given):
         raise InputError(f"the scenario names one shock twice, among {', '.join(map(str, given))}.")

@@ -10,7 +10,7 @@ from mcnk.base.numbers import checked_number
 from mcnk.base.report import Printable, Report, Table
 from mcnk.blocks.block import Block
 from mcnk.economy.first_order.dynamics import solve_first_order, verdict_on
-from mcnk.economy.hosts.closing import shapes_the_block, user_host
+from mcnk.economy.hosts.closing import shaping_block, user_host
 from mcnk.economy.hosts.four_equation import four_equation_host
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import check_has_instrument, with_floor
@@ -54,7 +54,6 @@ class Model(Printable):
     """
 
     def __init__(self, block: Block, economy: Economy | None = None, **parameters: float) -> None:
-        """Check the arguments' types, and join the economy to the block under its own policy rule."""
         if not isinstance(block, Block):
             raise InputError(f"a model is built on the result of pricing_block, not {type(block).__name__}.")
         if not isinstance(economy, Economy | None):
@@ -64,35 +63,12 @@ class Model(Printable):
         self._economy, self._changes = economy, parameters
         self.optimal_policy: Policy | None = None
         self._given_block = block  # before it is fitted to the economy's steady state
-        self._build_host()
-
-    def _build_host(self) -> None:
-        """Changes that move the discount factor or trend inflation go in first: the block is built again for them."""
-        if self._economy:
-            host = user_host(self._economy, self._given_block, self._shaping_the_block(self._changes))
-        else:
-            host = four_equation_host(self._given_block)
-        # A parameter named floor that the user's economy already has is simply set. Otherwise it becomes a bound.
-        if "floor" in self._changes and "floor" not in host.settable:
-            host = with_floor(host)
-        self.ruled_host = _with_checked_parameters(host, self._changes)
-
-    def _shaping_the_block(self, changes: dict[str, float]) -> dict[str, float]:
-        economy = self._economy
-        if economy is None:
-            return {}
-        return {name: value for name, value in changes.items() if shapes_the_block(economy, name)}
+        self.ruled_host = _host_for(block, economy, parameters)
 
     @cached_property
     def host(self) -> Host:
         """The equations that are solved: ``ruled_host``, with any optimal policy in place of its rule."""
         return under_policy(self.ruled_host, self.optimal_policy) if self.optimal_policy else self.ruled_host
-
-    def _copy(self) -> "Model":
-        """Return a shallow copy to be changed, without the cached equations of the optimal policy."""
-        changed = copy.copy(self)
-        vars(changed).pop("host", None)
-        return changed
 
     @property
     def policy(self) -> str:
@@ -122,11 +98,11 @@ class Model(Printable):
 
     def with_parameters(self, /, **parameters: float) -> "Model":
         """Return a copy with other parameter values. The equations are not parsed again."""
-        changed = self._copy()
+        changed = with_checked_policy(self, self.optimal_policy)
         changed._changes = self._changes | parameters
         adds_floor = "floor" in parameters and "floor" not in self.ruled_host.settable
-        if adds_floor or self._shaping_the_block(parameters):
-            changed._build_host()
+        if adds_floor or shaping_block(self._economy, parameters):
+            changed.ruled_host = _host_for(self._given_block, self._economy, changed._changes)
         else:
             changed.ruled_host = _with_checked_parameters(self.ruled_host, parameters)
         return changed
@@ -204,19 +180,13 @@ class Model(Printable):
         return sympy_equations(full_system, values, levels=steady_state, numeric=numeric)
 
     def _report(self) -> Report:
-        meanings = self.ruled_host.system.meanings
-        rows = [(name, value, meanings.get(name, "")) for name, value in self.parameters.items()]
-        policy = (
-            f"Under {self.optimal_policy.name}, with the loss {self.optimal_policy.loss}."
-            if self.optimal_policy
-            else ""
-        )
-        table = Table(header=("parameter", "value", ""), rows=rows)
-        return Report(self.ruled_host.name, [self.ruled_host.block.title, policy, table])
+        host, policy = self.ruled_host, self.optimal_policy
+        rows = [(name, value, host.system.meanings.get(name, "")) for name, value in self.parameters.items()]
+        under = f"Under {policy.name}, with the loss {policy.loss}." if policy else ""
+        return Report(host.name, [host.block.title, under, Table(("parameter", "value", ""), rows)])
 
 
 def checked_model(model: Model) -> Model:
-    """Refuse anything but a model."""
     if not isinstance(model, Model):
         raise InputError(f"this takes a Model, and got {type(model).__name__}.")
     return model
@@ -224,13 +194,13 @@ def checked_model(model: Model) -> Model:
 
 def with_checked_policy(model: Model, policy: Policy | None) -> Model:
     """Return a copy of a model under ``policy``, whose loss is checked already. None stands for the model's rule."""
-    changed = checked_model(model)._copy()
+    changed = copy.copy(checked_model(model))
+    vars(changed).pop("host", None)  # the cached equations of the old policy
     changed.optimal_policy = policy
     return changed
 
 
 def without_floor(model: Model) -> Model:
-    """Return a model without the floor that it was given."""
     if not model.ruled_host.has_floor:
         return model
     changes = {name: value for name, value in model._changes.items() if name != "floor"}
@@ -244,20 +214,16 @@ def simulator_of(model: Model) -> Simulator:
     try:
         law = solve_first_order(pencil_of(host.system), host.system.parameters)
     except NoUniqueEquilibriumError:
-        if host.planner is None:  # the model is under its own rule
+        if host.planner is None:
             raise
         # The usual advice is about the rule, which is gone.
-        ped_advice = (
-            " The PED's own error can cause this too, so try --block exact."
-            if host.block.kind == "ped"
-            else ""
-        )
+        ped_advice = " The PED's own error can cause this too, so try --block exact."
         raise NoUniqueEquilibriumError(
             f"under {host.planner.policy} there is no unique stable optimum: the verdict on the planner's equations "
             f"is '{model.verdict}'. Check that the loss holds inflation and that each persistence is below 1, or add a "
-            f"small weight on the instrument.{ped_advice}"
+            f"small weight on the instrument.{ped_advice if host.block.kind == 'ped' else ''}"
         ) from None
-    if host.planner and host.planner.lost_bound:  # the rule that the planner replaced held a max or a min
+    if host.planner and host.planner.lost_bound:
         warn(
             f"under {host.planner.policy} the rule's bound goes with the rule. For a path that keeps it, run "
             "`mcnk irf --policy commitment --floor X`."
@@ -271,16 +237,23 @@ def check_settable(host: Host, name: str) -> None:
         if name in host.system.parameters:
             raise InputError(f"{name} belongs to the pricing block, and follows from the calibration.")
         raise unknown_name_error("parameter", name, host.settable)
-    if name in host.fixed:  # which has the reason why this one cannot be changed after all
+    if name in host.fixed:
         raise InputError(f"{host.fixed[name]}.")
+
+
+def _host_for(block: Block, economy: Economy | None, changes: dict[str, float]) -> Host:
+    host = user_host(economy, block, changes) if economy else four_equation_host(block)
+    # A parameter named floor that the user's economy already has is simply set. Otherwise it becomes a bound.
+    if "floor" in changes and "floor" not in host.settable:
+        host = with_floor(host)
+    return _with_checked_parameters(host, changes)
 
 
 def _with_checked_parameters(host: Host, changes: dict[str, float]) -> Host:
     values = dict(host.system.parameters)
     for name, value in changes.items():
         check_settable(host, name)
-        checked = float(checked_number(name, value))
-        values[name] = checked
+        values[name] = checked = float(checked_number(name, value))
         if name in host.positive and checked <= 0:
             raise InputError(f"{name} is {checked:g}; it must be positive.")
         if name == "floor" and host.has_floor and checked >= 0:

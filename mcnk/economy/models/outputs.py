@@ -21,9 +21,8 @@ class Outputs:
         self._system, self._labels = host.system, list(host.outputs)
         position = host.system.variables.index
         self.rows = [position(name) for name in host.outputs.values()]
-        self.traced_rows = self.rows + [
-            position(tie.prefix + port) for tie in host.ties for port in ("pinf", "fpa")
-        ]
+        of_blocks = [position(tie.prefix + port) for tie in host.ties for port in ("pinf", "fpa")]
+        self.traced_rows = self.rows + of_blocks
 
     def pricing(self, traced: Array) -> Array:
         """Return the columns of the blocks' inflation and frequency."""
@@ -37,13 +36,11 @@ class Outputs:
 
     def totals(self, totals: Array) -> dict[str, float]:
         """Return the reported variables' sums over all time by label, and warn of any that does not exist."""
-        self.warn_if_not_finite(
-            totals, "never returns to its steady state, or its path does not settle, so its sum is NaN"
-        )
+        problem = "never returns to its steady state, or its path does not settle, so its sum is NaN"
+        self.warn_if_not_finite(totals, problem)
         return dict(zip(self._labels, totals.tolist(), strict=True))
 
     def warn_if_not_finite(self, values: Array, problem: str) -> None:
-        """Warn of ``problem`` for the variables whose value is NaN or infinite."""
         labels = [label for label, value in zip(self._labels, values, strict=True) if not np.isfinite(value)]
         if labels:
             warn(f"{', '.join(labels)}: {problem}.")

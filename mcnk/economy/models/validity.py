@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcnk.base.arrays import Array
 from mcnk.base.periods import length_in_years
-from mcnk.blocks.block import Block
+from mcnk.economy.hosts.host import Host
 
 _LARGEST_SHARE = 0.12
 
@@ -27,37 +27,29 @@ class Excess(NamedTuple):
     is_impossible: bool
 
 
-def first_order_excess(block: Block, inflation: Array, frequency: Array) -> Excess | None:
-    """Return why deviations of inflation and the frequency, in fractions, are too large for first order, or None."""
-    firms = block.calibration.firms
-    if block.kind in ("calvo", "host") or math.isinf(firms.half_band):
+def excess_of(host: Host, unit: float, pricing_paths: Array) -> Excess | None:
+    """Say why a first-order path, of each block's inflation and frequency in turn, is too large, or return None."""
+    firms, step = host.block.calibration.firms, length_in_years(host.block.period)
+    if host.block.kind in ("calvo", "host") or math.isinf(firms.half_band):
         return None
-    steady_frequency, free_changes = firms.frequency, firms.free_frequency
-    step = length_in_years(block.period)
-    repricing = sum(
-        weight * -math.expm1(-part.decay_rate * step) for weight, part in firms.parts
-    )  # 1 - theta
+    inflation, frequency = unit * pricing_paths.reshape(-1, 2).T
+    level, free = firms.frequency, firms.free_frequency
+    one_less_theta = sum(weight * -math.expm1(-part.decay_rate * step) for weight, part in firms.parts)
 
-    reset_jump = float(abs(inflation).max()) / repricing / firms.half_band
-    frequency_move = float(abs(frequency).max()) / steady_frequency
-    frequency_fall = -float(frequency.min())
+    reset_jump = float(abs(inflation).max()) / one_less_theta / firms.half_band
+    move, fall = float(abs(frequency).max()) / level, -float(frequency.min())
     # Only the price changes that are paid for can stop. Near Calvo there are hardly any, hence the floor.
-    possible_fall = max(steady_frequency - free_changes, 1e-3 * steady_frequency)
-    times_too_large = max(
-        reset_jump / _LARGEST_SHARE, frequency_move / _LARGEST_SHARE, frequency_fall / possible_fall
-    )
+    possible_fall = max(level - free, 1e-3 * level)
+    times_too_large = max(reset_jump / _LARGEST_SHARE, move / _LARGEST_SHARE, fall / possible_fall)
     if times_too_large <= 1:
         return None
 
-    verb = "cut" if frequency_fall > possible_fall else "move"
+    verb = "cut" if fall > possible_fall else "move"
     if verb == "cut":
-        effect = f"the frequency by {frequency_fall:.3g} a year from a level of {steady_frequency:.3g}"
-        effect += ", which is impossible"
-        if frequency_fall <= steady_frequency:
-            effect += f", since {free_changes:.3g} of those price changes are free"
-    elif frequency_move > reset_jump:
-        effect = f"the frequency by {100 * frequency_move:,.0f}% of its level"
+        why = "" if fall > level else f", since {free:.3g} of those price changes are free"
+        effect = f"the frequency by {fall:.3g} a year from a level of {level:.3g}, which is impossible{why}"
+    elif move > reset_jump:
+        effect = f"the frequency by {100 * move:,.0f}% of its level"
     else:
         effect = f"the reset price by {100 * reset_jump:,.0f}% of the way to the edge of the firm's band"
-    is_impossible = frequency_fall > steady_frequency or reset_jump > 1
-    return Excess(verb, effect, share=1 / times_too_large, is_impossible=bool(is_impossible))
+    return Excess(verb, effect, 1 / times_too_large, is_impossible=bool(fall > level or reset_jump > 1))

@@ -33,32 +33,34 @@ _DIVERGED = 1e50
 # The first guess at P, as a share of G's largest entry. It is not zero, so that a policy which acts with a lag still
 # has a best choice in the last period.
 _FIRST_GUESS = 1e-6
+_NO_MINIMUM = (
+    "under discretion a period's loss has no minimum: it is flat or falls without end in the instrument. "
+    "Add a small weight on the instrument."
+)
+
+# From next period's T to (passive, d): today's feasible y are passive @ last period's states, plus any multiple of d.
+Choices = Callable[[Array], tuple[Array, Array]]
 
 
 class Expectations:
     """What later policymakers will make of today's states. ``gradient`` is the loss's, by variable."""
 
     def __init__(self, rows: Rows, gradient: Mapping[str, Mapping[str, float]], beta: float) -> None:
-        """Write the constraints ``rows`` as the matrices A, B and C, and solve for the Markov-perfect policy T."""
         rows, self._units = in_natural_units(rows)
         # With no shocks and no kinks, the slopes are just A, B and C.
-        equations = [Branch(constant=0.0, terms=row) for row in rows.values()]
-        linear = LinearRows(names=list(self._units), shocks=[], rows=equations, kinks=[])
+        linear = LinearRows(list(self._units), [], [Branch(0.0, row) for row in rows.values()], kinks=[])
         lagged, today, ahead = map(dense, linear.slopes)
         self._states = np.flatnonzero(lagged.any(axis=0))
-        column_of = {name: k for k, name in enumerate(linear.names)}
-        self._column_of = column_of
+        self._column_of = column_of = {name: k for k, name in enumerate(linear.names)}
         loss_slopes = np.zeros((len(column_of), len(column_of)))
         for name in gradient.keys() & column_of.keys():
             for other in gradient[name].keys() & column_of.keys():
                 slope = gradient[name][other] * self._units[name] * self._units[other]
                 loss_slopes[column_of[name], column_of[other]] = slope
         loss_slopes /= abs(loss_slopes).max() or 1  # the scale of a loss changes no choice
-        self._transition = _markov_perfect_policy(
-            lagged[:, self._states], today, ahead, states=self._states, loss_slopes=loss_slopes, beta=beta
-        )
-        state_names = [linear.names[k] for k in self._states]
-        self._dated_states = [next(symbols_in(parse(name))) for name in state_names]
+        feasible = _feasible_choices(lagged[:, self._states], today, ahead, self._states)
+        self._transition = _markov_perfect_policy(feasible, self._states, loss_slopes, beta)
+        self._dated_states = [next(symbols_in(parse(linear.names[k]))) for k in self._states]
 
     def forecast(self, lead: Symbol) -> dict[Symbol, float]:
         """Return the forecast of a lead, such as pinf(+1), as its coefficients on today's states."""
@@ -66,69 +68,47 @@ class Expectations:
         states_ahead = np.linalg.matrix_power(self._transition[self._states], lead.shift - 1)
         coefficients = self._transition[self._column_of[lead.name]] @ states_ahead
         rounding = 1e-14 * abs(self._transition).max(initial=0)
-        by_state = zip(self._dated_states, coefficients.tolist(), strict=True)
         return {
             state: coefficient * self._units[lead.name] / self._units[state.name]
-            for state, coefficient in by_state
+            for state, coefficient in zip(self._dated_states, coefficients.tolist(), strict=True)
             if abs(coefficient) > rounding
         }
 
     def without_leads(self, row: Mapping[Symbol, float]) -> dict[Symbol, float]:
         """Return a constraint with each lead replaced by its expectation."""
         terms = {symbol: value for symbol, value in row.items() if symbol.shift <= 0}
-        leads = [symbol for symbol in row if symbol.shift > 0]
-        for lead in leads:
+        for lead in [symbol for symbol in row if symbol.shift > 0]:
             for state, coefficient in self.forecast(lead).items():
                 terms[state] = terms.get(state, 0.0) + row[lead] * coefficient
         return terms
 
+    def written_into(self, system: System, leads: Sequence[Symbol], levels: Mapping[str, float]) -> System:
+        """Return a system in which each of ``leads`` is a new variable, which equals its Markov-perfect forecast."""
+        variables, equations, parameters, replacements = [], [], {}, {}
+        for lead in leads:
+            name, terms = f"{PREFIX}expected_{lead.name}_{lead.shift}", []
+            for count, (state, coefficient) in enumerate(self.forecast(lead).items(), start=1):
+                parameter = f"{PREFIX}loading_{count}_{lead.name}_{lead.shift}"
+                parameters[parameter] = coefficient
+                terms.append(f"{parameter}*{deviation_text(state, levels.get(state.name, 0.0))}")
+            variables.append(name)
+            forecast = " + ".join(terms) or "0"
+            equations.append(Equation(f"{name} = {forecast}", f"Markov-perfect expectation of {lead}"))
+            level = levels.get(lead.name)  # the forecast is a deviation from it
+            replacements[lead] = f"({level!r} + {name})" if level else name
 
-def with_markov_expectations(
-    system: System, leads: Sequence[Symbol], expectations: Expectations, levels: Mapping[str, float]
-) -> System:
-    """Rule out sunspots: each of ``leads`` becomes a new variable, which equals its Markov-perfect forecast."""
-    forecast_names = {lead: f"{PREFIX}expected_{lead.name}_{lead.shift}" for lead in leads}
-    equations, parameters = [], {}
-    for lead, forecast_name in forecast_names.items():
-        terms = []
-        for count, (state, coefficient) in enumerate(expectations.forecast(lead).items(), start=1):
-            parameter = f"{PREFIX}loading_{count}_{lead.name}_{lead.shift}"
-            parameters[parameter] = coefficient
-            deviation = deviation_text(state, level=levels.get(state.name, 0.0))
-            terms.append(f"{parameter}*{deviation}")
-        right_side = " + ".join(terms) if terms else "0"
-        equations.append(
-            Equation(f"{forecast_name} = {right_side}", tag=f"Markov-perfect expectation of {lead}")
-        )
+        def rewrite(text: str) -> str:
+            return substitute_symbols(text, replacements.get)
 
-    def replacement_for(symbol: Symbol) -> str | None:
-        """Return the text that replaces one of ``leads``, or None for any other symbol."""
-        if symbol not in forecast_names:
-            return None
-        level = levels.get(symbol.name)  # the forecast is a deviation from it
-        return f"({level!r} + {forecast_names[symbol]})" if level else forecast_names[symbol]
-
-    rewritten = replace(
-        system,
-        equations=tuple(
-            equation._replace(text=substitute_symbols(equation.text, replacement_for))
-            for equation in system.equations
-        ),
-        shorthands={
-            name: substitute_symbols(text, replacement_for) for name, text in system.shorthands.items()
-        },
-    )
-    return rewritten + System(
-        variables=tuple(forecast_names.values()), equations=tuple(equations), parameters=parameters
-    )
+        own = tuple(equation._replace(text=rewrite(equation.text)) for equation in system.equations)
+        shorthands = {name: rewrite(text) for name, text in system.shorthands.items()}
+        forecasts = System(tuple(variables), tuple(equations), parameters)
+        return replace(system, equations=own, shorthands=shorthands) + forecasts
 
 
-def _markov_perfect_policy(
-    lagged: Array, today: Array, ahead: Array, states: Array, loss_slopes: Array, beta: float
-) -> Array:
-    """Return T, given A's columns ``states`` (``lagged``), B (``today``), C (``ahead``) and G (``loss_slopes``)."""
-    size, state_count = len(loss_slopes), len(states)
-    feasible = _feasible_choices(lagged, today, ahead, states)
+def _markov_perfect_policy(feasible: Choices, states: Array, loss_slopes: Array, beta: float) -> Array:
+    """Return T, given G as ``loss_slopes``."""
+    size = len(loss_slopes)
     valued = np.flatnonzero(loss_slopes.any(axis=0) | loss_slopes.any(axis=1))
     valued_slopes = loss_slopes[np.ix_(valued, valued)]
 
@@ -141,20 +121,16 @@ def _markov_perfect_policy(
         marginal_loss[states] += beta * direction[states] @ continuation
         curvature = marginal_loss @ direction
         if not curvature > 0:
-            raise _no_minimum_error()
+            raise NoAnswerError(_NO_MINIMUM)
         # Move along d until the marginal loss is zero. ``curvature`` is how fast that loss changes along d.
         policy = passive - np.outer(direction, marginal_loss @ passive / curvature)
-        state_transition, outcomes = policy[states], policy[valued]
         # P = T'G T + beta S'P S, where S takes the states one period on: today's loss and all later ones.
-        earlier_continuation = (
-            outcomes.T @ valued_slopes @ outcomes
-            + beta * state_transition.T @ continuation @ state_transition
-        )
-        return np.vstack([policy, earlier_continuation])
+        outcomes, onward = policy[valued], policy[states]
+        earlier = outcomes.T @ valued_slopes @ outcomes + beta * onward.T @ continuation @ onward
+        return np.vstack([policy, earlier])
 
-    first_policy = np.zeros((size, state_count))
-    first_continuation = _FIRST_GUESS * abs(loss_slopes).max() * np.eye(state_count)
-    guess = np.vstack([first_policy, first_continuation])
+    first_continuation = _FIRST_GUESS * abs(loss_slopes).max() * np.eye(len(states))
+    guess = np.vstack([np.zeros((size, len(states))), first_continuation])
     checkpoint = guess.copy()
     moves: list[Array] = []  # from one checkpoint to the next
     for rounds in range(1, _MOST_ROUNDS + 1):
@@ -172,8 +148,7 @@ def _markov_perfect_policy(
                 moves = []
             remaining = _remaining_moves(moves) if len(moves) > 1 else None
             if remaining is not None:
-                guess += remaining
-                moves = []
+                guess, moves = guess + remaining, []
             checkpoint = guess.copy()
     raise NoAnswerError(
         "under discretion the policy does not settle as the horizon grows, so there is no stable optimum. A heavy "
@@ -181,18 +156,15 @@ def _markov_perfect_policy(
     )
 
 
-def _feasible_choices(
-    lagged: Array, today: Array, ahead: Array, states: Array
-) -> Callable[[Array], tuple[Array, Array]]:
-    """Return a function from next period's T to (passive, d): today's feasible y are passive @ last period's states,
-    plus any multiple of the direction d."""
+def _feasible_choices(lagged: Array, today: Array, ahead: Array, states: Array) -> Choices:
+    """``lagged`` has the columns ``states`` of A, ``today`` is B, and ``ahead`` is C."""
     # The constraints with no lead are the same in every round. They leave y = given @ states + free @ z.
     looks_ahead = ahead.any(axis=1)
     basis, triangle = qr(today[~looks_ahead].T)
     count = triangle.shape[1]
     triangle, free = triangle[:count], basis[:, count:]
     if not triangle.diagonal().all():
-        raise _no_minimum_error()
+        raise NoAnswerError(_NO_MINIMUM)
     given = basis[:, :count] @ solve_triangular(triangle, -lagged[~looks_ahead], trans="T")
     lagged, today, ahead = lagged[looks_ahead], today[looks_ahead], ahead[looks_ahead]
     free_and_given = np.hstack([free, given])
@@ -212,18 +184,11 @@ def _feasible_choices(
         left[:-1], right[:-1, :-1] = terms[:, :size], -terms[:, size:]
         *_, z, singular = lapack.dgesv(left, right)
         if singular:
-            raise _no_minimum_error()
+            raise NoAnswerError(_NO_MINIMUM)
         left[-1] = z[:, -1] / np.linalg.norm(z[:, -1])
         return given + free @ z[:, :-1], free @ z[:, -1]
 
     return choices
-
-
-def _no_minimum_error() -> NoAnswerError:
-    return NoAnswerError(
-        "under discretion a period's loss has no minimum: it is flat or falls without end in the instrument. "
-        "Add a small weight on the instrument."
-    )
 
 
 def _remaining_moves(moves: list[Array]) -> Array | None:

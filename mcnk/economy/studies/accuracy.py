@@ -12,24 +12,23 @@ from scipy.optimize import minimize_scalar
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
-from mcnk.base.numbers import checked_in_range, checked_integer
+from mcnk.base.numbers import checked_integer
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period, length_in_years
-from mcnk.base.report import Printable, Report, Table
+from mcnk.base.report import Printable, Report, Table, data_frame
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
-from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.cost_paths import block_passthrough
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.studies.passthrough import passthrough
-from mcnk.linear import sequence
+from mcnk.economy.studies.pricing import SHOCKS, Unreduced
 from mcnk.pricing.calvo_plus.steady_state import calvo_twin
 from mcnk.pricing.model import UnansweredError
 
 _YEARS = 10
-_SHOCKS = ("monetary", "cost")
 _VARIABLES = ("inflation", "output", "interest_rate", "fpa")
+Paths = dict[str, Array]  # responses to unit innovations: by variable, period and shock
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -126,8 +125,16 @@ def accuracy(
     """
     period = checked_period(period)
     reduced = build_block(calibration, "exact", period, order=order, tolerance=tolerance)
-    benchmark = _Benchmark(calibration, reduced, persistence=persistence, parameters=dict(parameters or {}))
-    best_calvo = benchmark.best_calvo()
+    model = Model(reduced).with_parameters(**parameters or {})
+    model.solve()  # only to raise the usual error if there is no unique equilibrium
+    exact = Unreduced(reduced, model.parameters)
+    horizon = _YEARS * PERIODS_PER_YEAR[period]
+    exact_prices = passthrough(calibration, "exact", period, persistence=persistence, horizon=horizon)
+
+    def responses_with(block: Block) -> Paths:
+        return exact.like_responses(simulator_of(model.with_block(block)))
+
+    best_calvo = _best_calvo(calibration, period, responses_with, exact.responses)
     indices = checked_integer("indices", indices, low=2, high=100)
     # A block is built only in the loop below, so that its failure goes into its own row.
     builders: dict[str, Callable[[], Block]] = {
@@ -139,131 +146,68 @@ def accuracy(
     builders["exact"] = lambda: reduced
     builders["nonlinear"] = partial(build_block, calibration, "nonlinear", period, nodes=nodes)
 
-    rows: dict[str, dict[str, Any]] = {}
+    unmeasured = dict.fromkeys(("relative_mse", "correlation", *_VARIABLES), math.nan)
+    rows: dict[str, dict[str, Any]] = {name: {**unmeasured, "problem": ""} for name in builders}
+    prices, responses = {"unreduced": exact_prices}, {"unreduced": _after_monetary(exact.responses, reduced)}
     for name, build in builders.items():
-        row: dict[str, Any] = dict.fromkeys(("relative_mse", "correlation", *_VARIABLES), math.nan)
-        row["problem"] = ""
         try:
             with collect_warnings():  # this table is the answer to the PED's warnings about its range
                 block = build()
-            row |= benchmark.measure_passthrough(name, block)
-            row |= benchmark.measure_responses(name, block)
+            prices[name] = exact_prices.copy()  # for its index, columns and attrs
+            prices[name][:] = block_passthrough(block, exact_prices.attrs["persistence"], horizon)
+            prices[name].attrs["block"] = block.kind
+            rows[name] |= _criterion(prices[name]["price_level"], exact_prices["price_level"])
+            paths = responses_with(block)
+            responses[name] = _after_monetary(paths, block)
+            rows[name] |= exact.errors(paths)
         except (NoAnswerError, UnansweredError) as error:
-            row["problem"] = str(error)
-        rows[name] = row
+            rows[name]["problem"] = str(error)
+
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
-    ped_errors = table["relative_mse"].filter(like="ped").dropna()
-    primary_index = None
-    if len(ped_errors):
-        best_ped = ped_errors.round(14).idxmin()  # rounded, so that the lowest index wins a tie
-        primary_index = int(best_ped.removeprefix("ped "))
-    return Accuracy(
-        title=f"Distance from the exact solution, {period}ly, for {calibration.title}",
-        table=table,
-        primary_index=primary_index,
-        calvo_slope=best_calvo.coefficients["slope"],
-        calvo_theta=best_calvo.coefficients["theta"],
-        passthrough=benchmark.passthroughs,
-        responses=benchmark.responses,
-    )
+    ped_errors = table["relative_mse"].filter(like="ped").dropna().round(14)  # the lowest index wins a tie
+    primary_index = int(ped_errors.idxmin().removeprefix("ped ")) if len(ped_errors) else None
+    title = f"Distance from the exact solution, {period}ly, for {calibration.title}"
+    slope, theta = best_calvo.coefficients["slope"], best_calvo.coefficients["theta"]
+    return Accuracy(title, table, primary_index, slope, theta, prices, responses)
 
 
-class _Benchmark:
-    """Holds the unreduced solution's paths, and measures blocks against them."""
+def _criterion(approximate: pd.Series, exact: pd.Series) -> dict[str, float]:
+    both_vary = min(approximate.std(), exact.std()) > 1e-9  # a flat path has no correlation
+    relative_mse = ((approximate - exact) ** 2).sum() / (exact**2).sum()
+    return {"relative_mse": relative_mse, "correlation": approximate.corr(exact) if both_vary else math.nan}
 
-    def __init__(
-        self, calibration: AnyCalibration, reduced: Block, persistence: float, parameters: dict[str, float]
-    ) -> None:
-        self._calibration = calibration
-        self._period = reduced.period
-        self._parameters = parameters
-        model = Model(reduced).with_parameters(**parameters)
-        model.solve()  # only to raise the usual error if there is no unique equilibrium
-        economy = model.parameters
-        experiments = []
-        for shock in _SHOCKS:
-            # The periods to solve for grow as 1 / (1 - |rho|), so rho is kept away from 1.
-            rho = checked_in_range(f"rho_{shock}", economy[f"rho_{shock}"], low=-0.995, high=0.995)
-            experiments.append(sequence.Experiment(shock, persistence=rho))
-        self._kernels, complementarity = exact_kernels(calibration, self._period)
-        highest_rho = max(abs(experiment.persistence) for experiment in experiments)
-        # Only the first half is compared, which the floor of 0.9 makes at least 80 periods.
-        length = sequence.settling_length(self._kernels, persistence=max(0.9, highest_rho))
-        self._exact_responses = sequence.solve_new_keynesian(
-            self._kernels, length, complementarity, economy=economy, experiments=experiments
+
+def _after_monetary(paths: Paths, block: Block) -> pd.DataFrame:
+    columns = {variable: 0.01 * path[:24, SHOCKS.index("monetary")] for variable, path in paths.items()}
+    return data_frame(columns, block.period, attrs={"period": block.period, "block": block.kind})
+
+
+def _best_calvo(
+    calibration: AnyCalibration, period: str, responses_with: Callable[[Block], Paths], exact: Paths
+) -> Block:
+    """Return the Calvo block with the least squared errors of inflation and output, each over its own sum of squares.
+
+    The search is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
+    """
+
+    def calvo_at(log_decay: float) -> Block:
+        zeta = math.exp(log_decay) / length_in_years(period)  # theta = exp(-zeta * years)
+        return build_block(calibrate(calvo_twin(calibration.firms, zeta).parameters), "calvo", period)
+
+    def distance(log_decay: float) -> float:
+        try:
+            found = responses_with(calvo_at(log_decay))
+        except NoAnswerError:
+            return 1e300
+        return sum(
+            (((found[name] - exact[name]) ** 2).sum(axis=0) / (exact[name] ** 2).sum(axis=0)).sum()
+            for name in ("inflation", "output")
         )
-        horizon = _YEARS * PERIODS_PER_YEAR[self._period]
-        self._exact_passthrough = passthrough(
-            calibration, "exact", self._period, persistence=persistence, horizon=horizon
-        )
-        self.passthroughs = {"unreduced": self._exact_passthrough}
-        self.responses: dict[str, pd.DataFrame] = {}
-        self._keep_responses("unreduced", kind="exact", paths=self._exact_responses)
 
-    def measure_passthrough(self, name: str, block: Block) -> dict[str, float]:
-        """Compare a block's price level after the nominal cost shock with the exact one, and keep its paths."""
-        paths = self._exact_passthrough.copy()  # for its index, columns and attrs
-        self.passthroughs[name] = paths
-        paths[:] = block_passthrough(block, paths.attrs["persistence"], horizon=len(paths))
-        paths.attrs["block"] = block.kind
-        approximate, exact = paths["price_level"], self._exact_passthrough["price_level"]
-        both_vary = min(approximate.std(), exact.std()) > 1e-9  # a flat path has no correlation
-        return {
-            "relative_mse": ((approximate - exact) ** 2).sum() / (exact**2).sum(),
-            "correlation": approximate.corr(exact) if both_vary else math.nan,
-        }
-
-    def measure_responses(self, name: str, block: Block) -> dict[str, float]:
-        """Return each variable's largest error, as a share of its exact peak, and keep the block's responses."""
-        responses = self._responses_with(block)
-        self._keep_responses(name, block.kind, responses)
-        return sequence.peak_errors(responses, self._exact_responses, self._kernels)
-
-    def best_calvo(self) -> Block:
-        """Return the Calvo block whose responses are nearest to the exact ones.
-
-        It minimises the squared errors of inflation and output, each relative to its own sum of squares. The search
-        is over ``log_decay``, the log of -log(theta): first on a grid, then between the best point's neighbours.
-        """
-
-        def calvo_at(log_decay: float) -> Block:
-            zeta = math.exp(log_decay) / length_in_years(self._period)  # theta = exp(-zeta * years)
-            calvo_firms = calibrate(calvo_twin(self._calibration.firms, zeta).parameters)
-            return build_block(calvo_firms, "calvo", self._period)
-
-        def distance(log_decay: float) -> float:
-            """Return the relative squared errors of inflation and output under one Calvo curve; 1e300 if unsolved."""
-            try:
-                responses = self._responses_with(calvo_at(log_decay))
-            except NoAnswerError:
-                return 1e300
-            total = 0.0
-            for variable in ("inflation", "output"):
-                exact = self._exact_responses[variable]
-                error_by_shock = ((responses[variable] - exact) ** 2).sum(axis=0) / (exact**2).sum(axis=0)
-                total += error_by_shock.sum()
-            return total
-
-        grid = np.linspace(math.log(1.1e-3), math.log(19), 30)  # theta from 0.999 down to almost 0
-        best = int(np.argmin([distance(point) for point in grid]))
-        if best in (0, len(grid) - 1):
-            warn(
-                "no Calvo slope fits best: the search ended at the flattest or the steepest one that it tries."
-            )
-            return calvo_at(grid[best])
-        minimum = minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-8})
-        return calvo_at(minimum.x)
-
-    def _responses_with(self, block: Block) -> dict[str, Array]:
-        """Return the four-equation model's responses with a block: for each variable, by period and shock."""
-        simulator = simulator_of(Model(block).with_parameters(**self._parameters))
-        horizon = len(self._exact_responses["output"])
-        return simulator.unit_responses_side_by_side(_SHOCKS, horizon, labels=_VARIABLES)
-
-    def _keep_responses(self, name: str, kind: str, paths: dict[str, Array]) -> None:
-        """Store under ``name`` the first 24 periods after a monetary shock of 0.01, given the unit responses."""
-        monetary = _SHOCKS.index("monetary")
-        columns = {variable: 0.01 * path[:24, monetary] for variable, path in paths.items()}
-        table = pd.DataFrame(columns).rename_axis(self._period)
-        table.attrs = {"period": self._period, "block": kind}
-        self.responses[name] = table
+    grid = np.linspace(math.log(1.1e-3), math.log(19), 30)  # theta from 0.999 down to almost 0
+    best = int(np.argmin([distance(point) for point in grid]))
+    if best in (0, len(grid) - 1):
+        warn("no Calvo slope fits best: the search ended at the flattest or the steepest one that it tries.")
+        return calvo_at(grid[best])
+    minimum = minimize_scalar(distance, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-8})
+    return calvo_at(minimum.x)

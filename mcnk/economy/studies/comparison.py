@@ -1,7 +1,7 @@
 """Four policies by one discounted criterion, and the cost of designing the rule for the wrong model."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,17 +10,11 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.choose import build_block
 from mcnk.economy.hosts.instrument import check_has_instrument
-from mcnk.economy.models.model import (
-    Model,
-    checked_model,
-    simulator_of,
-    with_checked_policy,
-    without_floor,
-)
+from mcnk.economy.models.model import Model, simulator_of, with_checked_policy, without_floor
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
 from mcnk.economy.planner.conditions import Policy
-from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, policy_loss, variable_pair
+from mcnk.economy.planner.loss import Loss, Weights, discounted_loss_of, labels_in, policy_loss
 from mcnk.economy.planner.slack_bounds import check_bounds_are_slack
 from mcnk.economy.studies.rules import OptimalRule, best_rule, warn_of_limits
 
@@ -73,9 +67,8 @@ class PolicyComparison(Printable):
 
         It is None if either rule has no loss, or if the same limits stop both searches, so that the rules must agree.
         """
-        under_calvo_rule = self.losses.get("calvo_rule")
-        under_best_rule = self.losses["optimal_rule"]
-        if under_calvo_rule is None or under_best_rule is None or _shared_limits(self):
+        under_calvo_rule, under_best_rule = self.losses.get("calvo_rule"), self.losses["optimal_rule"]
+        if under_calvo_rule is None or under_best_rule is None or self._shared_limits():
             return None
         return max(under_calvo_rule - under_best_rule, 0.0)  # less only by the search's tolerance
 
@@ -87,8 +80,52 @@ class PolicyComparison(Printable):
         return {name: Solution(self._simulators[name]).irf(shock, size, horizon) for name in solvable}
 
     def _report(self) -> Report:
-        model = self.models["commitment"]
-        return Report(f"{model.host.name}: policies compared", [model.block.title, *comparison_parts(self)])
+        model, criterion, lowest = self.models["rule"], self._loss, self.losses["commitment"]
+        rules = {"optimal_rule": self.optimal_rule, "calvo_rule": self.calvo_rule}
+        # Welfare is a share of consumption, so show it in per cent too.
+        scales = {"loss": 1, "% of consumption": 100} if criterion.welfare else {"loss": 1}
+        labels, rows = _labels_for(model), []
+        for name, loss in self.losses.items():
+            figures = [None if loss is None else scale * loss for scale in scales.values()]
+            times_commitment = loss / lowest if loss is not None and lowest else None
+            rows.append((labels[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
+        parts: list[Table | str] = [
+            model.block.title,
+            Table(("policy", *scales, "times commitment's", ""), rows),
+            f"The loss is {criterion}, discounted at {model.host.firms.beta:.6g} a period, along the response to one "
+            "standard deviation of each shock, and added over the shocks. Commitment starts from no past promises.",
+            self._note_on_rules(),
+        ]
+        return Report(f"{model.host.name}: policies compared", parts)
+
+    def _note_on_rules(self) -> str:
+        best, cost, limits = self.optimal_rule, self.cost_of_calvo, " and ".join(self._shared_limits())
+        if best is None:
+            return "For the best simple rule, name its coefficients with --free, and give their --bounds."
+        if limits:
+            return (
+                f"There is no cost of the wrong model to give: both searches ended with {limits}, so the two rules "
+                "agree whatever the models' difference."
+            )
+        if cost is None or self.calvo_rule is None:
+            return ""
+        size = f"{100 * cost:.3g}% of consumption" if self._loss.welfare else f"{cost:.3g}"
+        is_calvo = _baseline_kind(self.models["rule"]) == "calvo"
+        baseline = "Calvo" if is_calvo else "the model's own curve"
+        note = f"The wrong model costs {size}: that is the rule designed for {baseline}, against the best simple rule."
+        if is_calvo:
+            note += " Calvo has the sample's frequency of price changes, and meets the same shocks."
+        if best.at_bound or self.calvo_rule.at_bound:
+            note += " A search ended at a limit, so this cost holds only for these --bounds."
+        return note
+
+    def _shared_limits(self) -> list[str]:
+        """Return the limits that stop both searches for a rule, if they leave no coefficient free to differ."""
+        best, for_calvo = self.optimal_rule, self.calvo_rule
+        if best is None or for_calvo is None:
+            return []
+        shared = [limit for limit in best.limits if limit in for_calvo.limits]
+        return shared if len(shared) >= len(best.coefficients) else []
 
 
 def compare_policies(
@@ -126,11 +163,9 @@ def compare_policies(
     """
     under_rule = with_checked_policy(model, policy=None)  # None stands for the model's own rule
     model = without_floor(under_rule)
-    host = checked_model(model).host
-    check_has_instrument(host)
-    criterion = discounted_loss_of(host, weight, loss)
-    shock_stds = model.matrices.stds
-    if not shock_stds.any():
+    check_has_instrument(model.host)
+    criterion = discounted_loss_of(model.host, weight, loss)
+    if not model.matrices.stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")
     models = {"rule": model}
     for name in ("discretion", "commitment"):
@@ -141,16 +176,14 @@ def compare_policies(
         label = labels[name][0].lower() + labels[name][1:]
         with progress.stage(label):
             simulators[name] = simulator = simulator_of(models[name])
-            solved = simulator.host
-            check_bounds_are_slack(under_rule.host, solved, simulator.law, policy=label)
-            return policy_loss(criterion, solved, values=solved.system.parameters, law=simulator.law)
+            check_bounds_are_slack(under_rule.host, simulator.host, simulator.law, policy=label)
+            return policy_loss(criterion, simulator.host, simulator.host.system.parameters, simulator.law)
 
     # An error here is not caught, unlike those below: if commitment has no optimum, no policy has.
     losses = {"commitment": loss_under("commitment")}
 
     optimal_rule = calvo_rule = None
-    has_rule_to_search = free is not None or bounds or "phi_pi" in host.settable
-    if has_rule_to_search:
+    if free is not None or bounds or "phi_pi" in model.host.settable:
         with progress.stage("searching for the best simple rule"):
             optimal_rule = best_rule(model, "phi_pi" if free is None else free, criterion, bounds)
         warn_of_limits(optimal_rule)
@@ -159,9 +192,7 @@ def compare_policies(
         if calvo_rule:
             models["calvo_rule"] = model.with_parameters(**calvo_rule.coefficients)
     models = {name: models[name] for name in LABELS if name in models}  # in the table's order
-    for name in models:
-        if name in losses:
-            continue
+    for name in [name for name in models if name != "commitment"]:
         try:
             losses[name] = loss_under(name)
         except NoAnswerError as error:
@@ -170,66 +201,9 @@ def compare_policies(
     # about 1e-10 of the largest.
     rounding = 1e-20 * max(losses.values())
     losses = {name: value if value > rounding else 0.0 for name, value in losses.items()}
-    return PolicyComparison(
-        # The best simple rule is listed even if it was not searched for.
-        losses={name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"},
-        models=models,
-        optimal_rule=optimal_rule,
-        calvo_rule=calvo_rule,
-        _loss=criterion,
-        _simulators=simulators,
-    )
-
-
-def comparison_parts(comparison: PolicyComparison) -> list[Table | str]:
-    """Return the parts of a printed comparison: the table of each policy's loss, and the notes under it."""
-    criterion = comparison._loss
-    host = comparison.models["rule"].host
-    rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
-    under_commitment = comparison.losses["commitment"]
-    labels, rows = _labels_for(comparison.models["rule"]), []
-    for name, loss in comparison.losses.items():
-        figures = [loss]
-        if criterion.welfare:  # the loss is then a share of consumption, so show it in per cent too
-            figures.append(None if loss is None else 100 * loss)
-        times_commitment = loss / under_commitment if loss is not None and under_commitment else None
-        rows.append((labels[name], *figures, times_commitment, _describe_coefficients(rules.get(name))))
-    loss_headings = ["loss", "% of consumption"] if criterion.welfare else ["loss"]
-    parts: list[Table | str] = [
-        Table(header=("policy", *loss_headings, "times commitment's", ""), rows=rows),
-        f"The loss is {criterion}, discounted at {host.firms.beta:.6g} a period, along the response to one standard "
-        "deviation of each shock, and added over the shocks. Commitment starts from no past promises.",
-    ]
-    if comparison.optimal_rule is None:
-        parts.append("For the best simple rule, name its coefficients with --free, and give their --bounds.")
-    if comparison.cost_of_calvo is not None:
-        cost = comparison.cost_of_calvo
-        size = f"{100 * cost:.3g}% of consumption" if criterion.welfare else f"{cost:.3g}"
-        if _baseline_kind(comparison.models["rule"]) == "host":
-            baseline = "the model's own curve, against the best simple rule."
-        else:
-            baseline = (
-                "Calvo, against the best simple rule. Calvo has the sample's frequency of price changes, and meets "
-                "the same shocks."
-            )
-        parts.append(f"The wrong model costs {size}: that is the rule designed for {baseline}")
-        if any(rule and rule.at_bound for rule in rules.values()):
-            parts[-1] = f"{parts[-1]} A search ended at a limit, so this cost holds only for these --bounds."
-    elif limits := _shared_limits(comparison):
-        parts.append(
-            f"There is no cost of the wrong model to give: both searches ended with {' and '.join(limits)}, so the "
-            "two rules agree whatever the models' difference."
-        )
-    return parts
-
-
-def _shared_limits(comparison: PolicyComparison) -> list[str]:
-    """Return the limits that stop both searches for a rule, if they leave no coefficient free to differ."""
-    best, for_calvo = comparison.optimal_rule, comparison.calvo_rule
-    if best is None or for_calvo is None:
-        return []
-    shared = [limit for limit in best.limits if limit in for_calvo.limits]
-    return shared if len(shared) >= len(best.coefficients) else []
+    # The best simple rule is listed even if it was not searched for.
+    listed = {name: losses.get(name) for name in LABELS if name in models or name == "optimal_rule"}
+    return PolicyComparison(listed, models, optimal_rule, calvo_rule, criterion, simulators)
 
 
 def _describe_coefficients(rule: OptimalRule | None) -> str:
@@ -255,12 +229,8 @@ def _best_for_calvo(model: Model, best: OptimalRule, criterion: Loss) -> Optimal
     if model.block.kind == kind:
         return None
     # The twin's warnings are collected only to drop them: they are not about the user's model.
-    with (
-        contextlib.suppress(NoAnswerError),
-        collect_warnings(),
-        progress.stage(f"searching under the {kind} block"),
-    ):
+    with suppress(NoAnswerError), collect_warnings(), progress.stage(f"searching under the {kind} block"):
         twin = model.with_block(build_block(model.block.calibration, kind, model.block.period))
-        if all(label in twin.host.outputs for key in criterion.weights for label in variable_pair(key)):
+        if all(label in twin.host.outputs for label in labels_in(criterion.weights)):
             return best_rule(twin, free=list(best.coefficients), criterion=criterion, bounds=best.bounds)
     return None

@@ -60,14 +60,11 @@ class ExactSolution(Printable):
         """
         cost = checked_array("cost", cost, longest=kernels.MAX_STEPS)
         period = checked_period(period)
-        period_kernels = self._period_kernels(period)
+        period_kernels, complementarity = self._period_kernels(period), self._complementarity
         # Firms look ahead, so the last cost is repeated for as many periods as still matter.
-        extra_periods = period_kernels.steps_that_matter(self._complementarity)
-        extended_cost = np.pad(cost, (0, extra_periods), mode="edge")
-        frictionless_price = period_kernels.frictionless_price(extended_cost, self._complementarity)
-        thresholds = period_kernels.thresholds(frictionless_price)
-        price_level_and_frequency = period_kernels.aggregates(thresholds)
-        values = np.hstack([thresholds, price_level_and_frequency])[: len(cost)]
+        extended = np.pad(cost, (0, period_kernels.steps_that_matter(complementarity)), mode="edge")
+        thresholds = period_kernels.thresholds(period_kernels.frictionless_price(extended, complementarity))
+        values = np.hstack([thresholds, period_kernels.aggregates(thresholds)])[: len(cost)]
         return self._as_table(values, pd.RangeIndex(len(cost), name=period), period)
 
     def continuous_paths(self, cost: Callable[[float], float], times: ArrayLike) -> pd.DataFrame:
@@ -81,21 +78,15 @@ class ExactSolution(Printable):
         times = positive_times(times)
         if not callable(cost):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
-        transforms = self._transforms
         step, steps = self._fine_grid(times.max())
-        tails = inverse_laplace(
-            lambda z: kernels.tail_transform(transforms, z)[:, 1:],
-            times,
-            transforms.oscillation_scale,
-            absolute_tolerance=1e-11,
-        )
+        transforms, scale = self._transforms, self._transforms.oscillation_scale
+        tails = inverse_laplace(lambda z: kernels.tail_transform(transforms, z)[:, 1:], times, scale, 1e-11)
         while True:
             costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=steps + 1)
             fine = self._solve_on_grid(costs, step, times, tails)
             coarse = self._solve_on_grid(costs[::2], 2 * step, times, tails)
-            cost_peak = abs(costs).max() if costs.any() else 1  # so as not to divide by zero
             # The cost's peak is a floor, so that a column that hardly moves shows no large relative error.
-            peaks = np.maximum(abs(fine).max(axis=0), cost_peak)
+            peaks = np.maximum(abs(fine).max(axis=0), abs(costs).max() or 1)
             errors = (abs(fine - coarse) / peaks).max(axis=1)  # by time
             if errors.max() <= _GRID_TOLERANCE:
                 break
@@ -126,15 +117,12 @@ class ExactSolution(Printable):
         gaps = np.linspace(lower, upper, 200) if gaps is None else checked_array("gaps", gaps, longest=5000)
         if gaps.min() < lower - 1e-12 or gaps.max() > upper + 1e-12:
             raise InputError(f"gaps must lie inside the band, from {lower:g} to {upper:g}.")
-        threshold_moves = transforms.threshold_moves(decay)
-        offsets = gaps - reset
+        moves, offsets = transforms.threshold_moves(decay), gaps - reset
 
-        def density_transform(z: Array) -> Array:
-            return transforms.density(z, offsets, threshold_moves) / (z + decay)[:, None]
+        def transform(z: Array) -> Array:
+            return transforms.density(z, offsets, moves) / (z + decay)[:, None]
 
-        values = inverse_laplace(
-            density_transform, times, transforms.oscillation_scale, absolute_tolerance=1e-9
-        )
+        values = inverse_laplace(transform, times, transforms.oscillation_scale, absolute_tolerance=1e-9)
         return pd.DataFrame(values.T, index=pd.Index(gaps, name="gap"), columns=pd.Index(times, name="years"))
 
     def contributions(self, times: ArrayLike, persistence: float = 0.9, count: int = 12) -> pd.DataFrame:
@@ -146,14 +134,10 @@ class ExactSolution(Printable):
         transforms, decay = band_transforms(self._firms, "eigenfunction series"), _decay_rate(persistence)
         times = positive_times(times)
         count = checked_integer("count", count, low=1, high=2000)
-        index = pd.Index(times, name="years")
-        columns = pd.RangeIndex(1, count + 1, name="index")
+        index, columns = pd.Index(times, name="years"), pd.RangeIndex(1, count + 1, name="index")
         parts = modes.contributions(transforms, decay, times, count)
-        return pd.concat(
-            {name: pd.DataFrame(part, index, columns) for name, part in parts.items()},
-            axis=1,
-            names=["variable"],
-        )
+        tables = {name: pd.DataFrame(part, index, columns) for name, part in parts.items()}
+        return pd.concat(tables, axis=1, names=["variable"])
 
     def jacobians(self, horizon: int = 300, period: str = "month") -> dict[str, dict[str, Array]]:
         """Return the Jacobians of ``price_level``, ``inflation`` and ``fpa`` to ``nominal_cost``.
@@ -200,8 +184,7 @@ class ExactSolution(Printable):
         # The step must be short beside the time between price changes too.
         fastest_rate = max(decay_rate, self._calibration.steady_state.frequency * 2)
         step = float(max(1 / (_STEPS_PER_DECAY * fastest_rate), end / _MAX_GRID))
-        steps = 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
-        return step, steps
+        return step, 2 * math.ceil(end / step / 2)  # even, so that the coarse grid ends at the same time
 
     def _solve_on_grid(self, cost: Array, step: float, times: Array, tails: Array) -> Array:
         """Return the thresholds, the price level and the frequency at ``times``, from a grid of ``step`` years.
@@ -210,16 +193,12 @@ class ExactSolution(Printable):
         ``tails``.
         """
         grid_kernels = kernels.continuous_time_kernels(self._transforms, step)
-        frictionless_price = grid_kernels.frictionless_price(cost, self._complementarity)
-        thresholds = grid_kernels.thresholds(frictionless_price)
+        thresholds = grid_kernels.thresholds(grid_kernels.frictionless_price(cost, self._complementarity))
         jump = thresholds[0]
-        aggregates_without_jump = grid_kernels.aggregates(thresholds - jump)
-        on_grid = np.hstack([thresholds, aggregates_without_jump])
+        on_grid = np.hstack([thresholds, grid_kernels.aggregates(thresholds - jump)])
         # Diffusion makes paths start like the square root of time, so they are interpolated in that.
-        spline = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)
-        values = spline(np.sqrt(times))
-        step_responses = grid_kernels.gains - tails
-        values[:, len(jump) :] += step_responses @ jump
+        values = CubicSpline(np.sqrt(step * np.arange(len(cost))), on_grid)(np.sqrt(times))
+        values[:, len(jump) :] += (grid_kernels.gains - tails) @ jump  # the step responses, times the jump
         return values
 
     def _as_table(self, values: Array, index: Any, period: str) -> pd.DataFrame:

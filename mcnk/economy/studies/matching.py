@@ -5,7 +5,7 @@ Complementarity c scales marginal cost by 1 - c, and touches no statistic of pri
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -62,23 +62,20 @@ class Match(Printable):
         return {"complementarity": self.complementarity, "match": match}
 
     def _sentences(self) -> list[str]:
-        worst = max(self.errors, key=lambda shock: self.errors[shock])
-        sentences = [
+        worst, point = max(self.errors, key=lambda shock: self.errors[shock]), self.tipping_point
+        fit = (
             f"A complementarity of {self.complementarity:.3f} comes closest to the model's own responses; estimates "
             "from price data are near 0.4 to 0.5 (Amiti, Itskhoki and Konings 2019). Inflation's responses still "
             f"differ by {min(self.errors.values()):.0%} to {self.errors[worst]:.0%} of their peaks, most for {worst}."
-        ]
-        point = self.tipping_point
-        if point and point["size"] is not None:
-            sentences.append(
-                f"The matched model tips at an innovation of {point['size']:.3g} to {point['shock']}, where "
-                f"inflation's response peaks at {point['peak_inflation']:.3g}, in the model's units."
-            )
-        elif point:
-            sentences.append(
-                f"No tipping point was found up to an innovation of {point['tried']:.3g} to {point['shock']}."
-            )
-        return sentences
+        )
+        if not point:
+            return [fit]
+        size = point["tried"] if point["size"] is None else point["size"]
+        innovation = f"an innovation of {size:.3g} to {point['shock']}"
+        if point["size"] is None:
+            return [fit, f"No tipping point was found up to {innovation}."]
+        peak = f"inflation's response peaks at {point['peak_inflation']:.3g}, in the model's units"
+        return [fit, f"The matched model tips at {innovation}, where {peak}."]
 
     def _report(self) -> Report:
         return Report(f"Matched to the model's own curve: {self.calibration.title}", [*self._sentences()])
@@ -119,12 +116,9 @@ def match(
         return solved(with_complementarity(calibration, complementarity), block, block_options or {})
 
     with collect_warnings():  # the model that is built from the result gives them
-        own = solved(calibration, "host", {})
-        complementarity, errors = _search(own, with_block)
-        result = Match(with_complementarity(calibration, complementarity), complementarity, errors)
-        if block == "nonlinear":
-            result = replace(result, tipping_point=_tipping_point(with_block(complementarity), list(errors)))
-    return result
+        best, errors = _search(solved(calibration, "host", {}), with_block)
+        point = _tipping_point(with_block(best), list(errors)) if block == "nonlinear" else None
+        return Match(with_complementarity(calibration, best), best, errors, point)
 
 
 def with_complementarity(calibration: AnyCalibration, complementarity: float) -> AnyCalibration:

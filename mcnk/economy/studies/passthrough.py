@@ -47,17 +47,13 @@ def passthrough(
     if block == "exact":
         kernels, complementarity = exact_kernels(calibration, period)
         # Firms look ahead, so the path of cost must run on beyond the horizon.
-        periods = horizon + kernels.steps_that_matter(complementarity)
-        years = length_in_years(period) * np.arange(periods)
-        cost = persistence**years
-        frictionless_price = kernels.frictionless_price(cost, complementarity)
-        thresholds = kernels.thresholds(frictionless_price)  # the edges of the band, and the reset price
-        paths = kernels.aggregates(thresholds)[:horizon]  # the price level and the frequency
+        years = length_in_years(period) * np.arange(horizon + kernels.steps_that_matter(complementarity))
+        thresholds = kernels.thresholds(kernels.frictionless_price(persistence**years, complementarity))
+        paths = kernels.aggregates(thresholds)[:horizon]
     else:
-        built_block = pricing_block(calibration, block, period, index=index, nodes=nodes)
-        paths = block_passthrough(built_block, persistence, horizon)
-    paths = paths + 0.0  # turns -0 into 0
-    table = pd.DataFrame(paths, index=pd.RangeIndex(horizon, name=period), columns=["price_level", "fpa"])
+        built = pricing_block(calibration, block, period, index=index, nodes=nodes)
+        paths = block_passthrough(built, persistence, horizon)
     units = {"price_level": "log deviation from trend", "fpa": MEANINGS["fpa"]}
+    table = pd.DataFrame(paths + 0.0, pd.RangeIndex(horizon, name=period), list(units))  # not -0
     table.attrs = {"units": units, "period": period, "block": block, "persistence": persistence}
     return table

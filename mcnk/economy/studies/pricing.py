@@ -1,9 +1,13 @@
 """The pricing block as users get it. A PED comes with its distance from the exact solution, measured in an economy."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
+from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import per_cent
 from mcnk.blocks.block import Block
 from mcnk.blocks.choose import build_block
@@ -11,9 +15,10 @@ from mcnk.blocks.exact import exact_kernels
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.roles import main_variables
 from mcnk.economy.models.model import Model, simulator_of
+from mcnk.economy.models.responses import Simulator
 from mcnk.linear import sequence
 
-_SHOCKS = ("monetary", "cost")
+SHOCKS = ("monetary", "cost")
 _LONGEST_TEST = 1500  # periods
 _PERIODS_COMPARED = 40
 _LEAST_PEAK = 0.01  # of a variable's largest response; the error of a smaller one matters to nobody
@@ -93,11 +98,35 @@ class PedError(NamedTuple):
         return f"The PED is far off: {self.description}. Give --block exact."
 
 
+class Unreduced:
+    """The four-equation model's responses to unit ``SHOCKS`` with no reduction: by variable, period and shock."""
+
+    def __init__(self, block: Block, parameters: Mapping[str, float], longest: float = math.inf) -> None:
+        # The periods to solve for grow as 1 / (1 - |rho|), so rho is kept away from 1.
+        rhos = [checked_in_range(f"rho_{s}", parameters[f"rho_{s}"], low=-0.995, high=0.995) for s in SHOCKS]
+        self._kernels, complementarity = exact_kernels(block.calibration, block.period)
+        # Only the first half is compared, which the floor of 0.9 makes at least 80 periods.
+        self._periods = int(min(sequence.settling_length(self._kernels, max(0.9, *map(abs, rhos))), longest))
+        experiments = list(map(sequence.Experiment, SHOCKS, rhos))
+        self.responses = sequence.solve_new_keynesian(
+            self._kernels, self._periods, complementarity, parameters, experiments
+        )
+
+    def like_responses(self, simulator: Simulator) -> dict[str, Array]:
+        return simulator.unit_responses_side_by_side(SHOCKS, self._periods, self.responses)
+
+    def errors(self, responses: Mapping[str, Array]) -> dict[str, float]:
+        """Return each variable's largest error, as a share of its exact peak."""
+        return sequence.peak_errors(responses, self.responses, self._kernels)
+
+
 def ped_error(block: Block) -> PedError:
     """Describe a PED's error in the four-equation model, after a monetary and after a cost shock."""
     trend = block.calibration.firms.settings.trend_inflation
     try:
-        errors = _peak_errors(block)
+        model = Model(block)
+        simulator, exact = simulator_of(model), Unreduced(block, model.parameters, _LONGEST_TEST)
+        errors = exact.errors(exact.like_responses(simulator))
     except NoAnswerError as failure:
         return _unmeasured(failure)
     description = (
@@ -106,7 +135,7 @@ def ped_error(block: Block) -> PedError:
         f"{100 * errors['inflation']:,.0f}%, in the four-equation model at its default parameters, and in another "
         "economy perhaps by far more"
     )
-    return PedError(description, is_large=max(errors.values()) > _TOO_FAR)
+    return PedError(description, is_large=max(errors["inflation"], errors["output"]) > _TOO_FAR)
 
 
 def ped_error_in(model: Model) -> PedError:
@@ -139,19 +168,3 @@ def ped_error_in(model: Model) -> PedError:
 def _unmeasured(failure: NoAnswerError) -> PedError:
     first_sentence, _, _ = str(failure).partition(". ")
     return PedError(f"its error could not be measured, since {first_sentence}", is_large=True)
-
-
-def _peak_errors(block: Block) -> dict[str, float]:
-    """Return a block's largest errors in inflation and in output, as shares of the exact responses' peaks."""
-    model = Model(block)  # the four-equation model, at its default parameters
-    parameters = model.parameters
-    simulator = simulator_of(model)
-    experiments = [sequence.Experiment(shock, persistence=parameters[f"rho_{shock}"]) for shock in _SHOCKS]
-    kernels, complementarity = exact_kernels(block.calibration, block.period)
-    periods = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-    exact = sequence.solve_new_keynesian(
-        kernels, length=periods, complementarity=complementarity, economy=parameters, experiments=experiments
-    )
-    approximate = simulator.unit_responses_side_by_side(_SHOCKS, horizon=periods, labels=exact.keys())
-    errors = sequence.peak_errors(approximate, exact, kernels)
-    return {name: errors[name] for name in ("inflation", "output")}

@@ -25,7 +25,8 @@ from mcnk.solvers.minimise import Minimum, minimise
 MAX_FREE = 8
 _REDUCED_ABOVE = 200  # equations
 _DEFAULT_BOUNDS = {"phi_pi": (1.01, 100.0), "phi_y": (0.0, 100.0)}
-_NO_LOSS = Loss(weights={})  # a placeholder, for a rule that was not found by a search
+
+Bounds = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +58,7 @@ class OptimalRule(Printable):
     bounds: Mapping[str, tuple[float, float]]
     weights: Weights
     model: Model
-    _loss: Loss = field(default=_NO_LOSS, compare=False)
+    _loss: Loss | None = field(default=None, compare=False)
 
     @property
     def at_bound(self) -> bool:
@@ -68,11 +69,8 @@ class OptimalRule(Printable):
         rows = [(name, value, *self.bounds[name]) for name, value in self.coefficients.items()]
         criterion = criterion_of(self)
         heading = "Discounted loss" if criterion.discounted else "Loss"
-        where = (
-            f"Not an interior optimum: {'; '.join(self.limits)}."
-            if self.limits
-            else "The optimum is interior."
-        )
+        limits = "; ".join(self.limits)
+        where = f"Not an interior optimum: {limits}." if limits else "The optimum is interior."
         parts: list[Table | str] = [
             self.model.block.title,
             Table(("coefficient", "optimum", "lower bound", "upper bound"), rows),
@@ -129,21 +127,24 @@ def optimal_rule(
 
 def criterion_of(rule: OptimalRule) -> Loss:
     """Return what a rule minimises. An ``OptimalRule`` that a user built directly has only its weights."""
-    return Loss(rule.weights) if rule._loss == _NO_LOSS else rule._loss
+    return rule._loss or Loss(rule.weights)
 
 
-def best_rule(
-    model: Model, free: str | Sequence[str], criterion: Loss, bounds: Mapping[str, tuple[float, float]] | None
-) -> OptimalRule:
+def best_rule(model: Model, free: str | Sequence[str], criterion: Loss, bounds: Bounds | None) -> OptimalRule:
     """Return the ``OptimalRule`` whose ``free`` parameters minimise ``criterion``, a loss that is checked already."""
     if model.policy != "rule":
         raise InputError(
             f"this model is under {model.policy}, so it has no rule to search. Leave out --policy."
         )
     host = model.host
-    check_has_minimum(host, criterion)  # refuses a loss that is not convex
-    free_names = [free] if isinstance(free, str) else list(free)
-    ranges = _search_bounds(host, free_names, bounds or {})
+    check_has_minimum(host, criterion)
+    free = [free] if isinstance(free, str) else list(free)
+    if len(set(free)) < len(free) or not 1 <= len(free) <= MAX_FREE:
+        raise InputError(f"free is {for_message(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
+    for name in free:
+        check_settable(host, name)
+    ranges = checked_bounds(free, bounds or {}, _DEFAULT_BOUNDS)
+
     minimum = _lowest_loss(host, ranges, criterion)
     if minimum is None:  # the loss was infinite wherever it was tried
         searched = ", ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges.items())
@@ -155,45 +156,29 @@ def best_rule(
     if minimum.value == 0 and not model.matrices.stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all rules are equally good.")
     coefficients = dict(zip(ranges, minimum.point.tolist(), strict=True))
-    limits = []
-    for name, value in coefficients.items():
-        lower, upper = ranges[name]
-        # The search returns a coefficient at its bound as exactly that number.
-        if value in (lower, upper):
-            limits.append(f"{name} at its {'lower' if value == lower else 'upper'} bound")
+    limits = [
+        f"{name} at its {'lower' if value == ranges[name][0] else 'upper'} bound"
+        for name, value in coefficients.items()
+        if value in ranges[name]  # the search returns a coefficient at its bound as exactly that number
+    ]
     if minimum.at_edge:  # next to points where the loss is infinite
         limits.append("the rule at the edge of the determinacy region")
-    optimal_model = model.with_parameters(**coefficients)
-    weights = criterion.weights
-    # alpha may itself be free, so take it from the optimum.
-    if criterion.welfare:
-        weights = {PRICING_LOSS: 1.0, "output": optimal_model.parameters["alpha"] / 2}
-    return OptimalRule(
-        coefficients=coefficients,
-        loss=minimum.value,
-        limits=tuple(limits),
-        bounds=ranges,
-        weights=weights,
-        model=optimal_model,
-        _loss=criterion,
-    )
+    optimal, weights = model.with_parameters(**coefficients), criterion.weights
+    if criterion.welfare:  # alpha may itself be free, so take it from the optimum
+        weights = {PRICING_LOSS: 1.0, "output": optimal.parameters["alpha"] / 2}
+    return OptimalRule(coefficients, minimum.value, tuple(limits), ranges, weights, optimal, criterion)
 
 
 def warn_of_limits(rule: OptimalRule) -> None:
-    """Warn if a bound or the edge of the determinacy region stopped the search."""
-    if not rule.limits:
-        return
-    message = (
-        f"the search stopped with {' and '.join(rule.limits)}. This is the best rule within the limits, but they set "
-        "it, and not a trade-off."
-    )
-    host = rule.model.host
-    if host.is_four_equation and "phi_pi at its upper bound" in rule.limits:
-        message += " " + _why_no_trade_off(host, rule)
-    warn(message)
+    if rule.limits:
+        has_no_trade_off = rule.model.host.is_four_equation and "phi_pi at its upper bound" in rule.limits
+        warn(
+            f"the search stopped with {' and '.join(rule.limits)}. This is the best rule within the limits, but they "
+            f"set it, and not a trade-off.{' ' + _why_no_trade_off(rule) if has_no_trade_off else ''}"
+        )
 
 
-def _lowest_loss(host: Host, ranges: Mapping[str, tuple[float, float]], criterion: Loss) -> Minimum | None:
+def _lowest_loss(host: Host, ranges: Bounds, criterion: Loss) -> Minimum | None:
     """Search a large model through its small stand-in, and accept that answer if a full solution confirms it."""
     free, bounds = list(ranges), list(ranges.values())
     full_loss = loss_function(host, free, criterion)
@@ -244,10 +229,10 @@ def loss_function(
     return loss
 
 
-def _why_no_trade_off(host: Host, rule: OptimalRule) -> str:
+def _why_no_trade_off(rule: OptimalRule) -> str:
     """Say why the four-equation model wants an ever stronger response to inflation, and what would end that."""
+    host, (low, high) = rule.model.host, rule.bounds["phi_pi"]
     loss = loss_function(host, [*rule.coefficients, "std_cost"], criterion_of(rule))
-    low, high = rule.bounds["phi_pi"]
     milder = {**rule.coefficients, "phi_pi": max((low + high) / 2, 0.9 * high)}
 
     def gain_from_milder(std_cost: float) -> float:
@@ -264,26 +249,15 @@ def _why_no_trade_off(host: Host, rule: OptimalRule) -> str:
     return f"{reason} With a larger cost shock, such as --set std_cost={enough:.2g}, the optimum is below the bound."
 
 
-def _search_bounds(
-    host: Host, free: list[str], bounds: Mapping[str, tuple[float, float]]
-) -> dict[str, tuple[float, float]]:
-    has_repeats = len(set(free)) < len(free)
-    if has_repeats or not 1 <= len(free) <= MAX_FREE:
-        raise InputError(f"free is {for_message(free)}; it must name 1 to {MAX_FREE} parameters, each once.")
-    for name in free:
-        check_settable(host, name)
-    return checked_bounds(free, bounds, _DEFAULT_BOUNDS)
-
-
 def checked_bounds(
     free: Sequence[str], bounds: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, tuple[float, float]]:
     """Return each free parameter's (lower, upper), from those given or else the defaults."""
-    not_free = [name for name in bounds if name not in free]
-    if not_free:
-        raise InputError(
-            f"{not_free[0]} has bounds, but is not free. The free parameters are {', '.join(free)}."
-        )
+    for name in bounds:
+        if name not in free:
+            raise InputError(
+                f"{name} has bounds, but is not free. The free parameters are {', '.join(free)}."
+            )
     ranges = {}
     for name in free:
         given = bounds.get(name, defaults.get(name))
