@@ -43,8 +43,7 @@ class Categories(NamedTuple):
         return cls(category, ones, weight, weight**2, mean=size, squares=zeros)._pooled_by_code()
 
     def merged_with(self, other: "Categories") -> "Categories":
-        joined_fields = [np.concatenate(same_field) for same_field in zip(self, other, strict=True)]
-        return Categories(*joined_fields)._pooled_by_code()
+        return Categories(*map(np.concatenate, zip(self, other, strict=True)))._pooled_by_code()
 
     def _pooled_by_code(self) -> "Categories":
         runs = Runs(self.code)
@@ -67,20 +66,9 @@ class Categories(NamedTuple):
 
     @property
     def variance_correction(self) -> Array:
-        """The factor by which to multiply each category's variance, which is too low around an estimated mean.
-
-        It is Bessel's correction with weights w: 1 / (1 - sum(w^2) / sum(w)^2), or n / (n - 1) for n equal weights.
-        A category of MANY changes or more is left uncorrected, with a factor of 1.
-        """
-        share_of_true_variance = 1 - self.squared_weight / self.weight**2
-        bessel_factor = 1 / share_of_true_variance.clip(min=1e-9)  # the share is 0 if there is one change
-        is_small = self.changes < MANY
-        return np.where(is_small, bessel_factor, 1)
-
-
-def large_terms(square: Array, weight: Array) -> Terms:
-    """Return the terms of changes in large categories, given the squares of the standardised changes."""
-    return Terms(fourth=weight * square**2, by_square=weight * square, even=weight)
+        """Bessel's factor for each small category's variance: 1 / (1 - sum(w^2) / sum(w)^2), with weights w."""
+        share_of_true_variance = 1 - self.squared_weight / self.weight**2  # 0 if there is one change
+        return np.where(self.changes < MANY, 1 / share_of_true_variance.clip(min=1e-9), 1)
 
 
 def small_terms(
@@ -94,9 +82,9 @@ def small_terms(
     ``small_changes`` counts the whole panel's changes in small categories: the fewer, the more halvings.
     With ``item``, which numbers each category's items apart, every item has its own scale.
     """
-    category_starts = np.flatnonzero(np.append(True, category[1:] != category[:-1]))
-    category = np.repeat(np.arange(len(category_starts)), np.diff(category_starts, append=len(category)))
-    place_in_category = np.arange(len(category)) - category_starts[category]
+    runs = Runs(category)
+    category = np.repeat(np.arange(len(runs.starts)), runs.lengths())
+    place_in_category = np.arange(len(category)) - runs.starts[category]
     # A place is below MANY and a halving below _MOST_HALVINGS, so each (group, place, halving) has its own seed.
     seeds = (group.astype(np.int64) * MANY + place_in_category) * _MOST_HALVINGS
     halvings = int(np.clip(_HALVING_BUDGET // small_changes, 1, _MOST_HALVINGS))
@@ -104,15 +92,12 @@ def small_terms(
     for halving in range(halvings):
         # Shuffle each category's changes, and deal them to sides 0 and 1 in turn.
         side = np.empty(len(scaled), np.int64)
-        shuffled_within_category = np.lexsort((hashed(seeds + halving), category))
-        side[shuffled_within_category] = place_in_category % 2
-        summed_terms += _terms_of_one_halving(scaled, weight, category, side, item)
+        side[np.lexsort((hashed(seeds + halving), category))] = place_in_category % 2
+        summed_terms += _terms_of_halving(scaled, weight, category, side, item)
     return Terms(*summed_terms / halvings)
 
 
-def _terms_of_one_halving(
-    size: Array, weight: Array, category: Array, side: Array, item: Array | None
-) -> Terms:
+def _terms_of_halving(size: Array, weight: Array, category: Array, side: Array, item: Array | None) -> Terms:
     """Return each change's terms for one split of the categories, where ``side``, 0 or 1, is the change's half.
 
     ``size`` has the changes, scaled to a pooled variance of 1. A category too small to halve keeps that scale.
@@ -125,13 +110,12 @@ def _terms_of_one_halving(
     variance = _weighted_means(squares, weight, half)
 
     # Each half is scaled by the other's variance, drawn towards 1 where it rests on few changes.
-    other_half = half ^ 1
     counts = np.bincount(half, minlength=len(variance))
     trust = counts / (counts + _PRIOR_CHANGES)
     # This is the geometric mean of the variance and 1, with weights trust and 1 - trust.
     shrunk_variance = np.where(variance > 1e-6, variance, 1) ** trust  # a half with no spread gives no scale
     # The terms are of the fourth order in the changes, so scaling divides them by the variance squared.
-    scaled_weight = weight / shrunk_variance[other_half] ** 2
+    scaled_weight = weight / shrunk_variance[half ^ 1] ** 2
     if item is not None:
         return item_scales.unknown_mean_terms(size, scaled_weight, item=2 * item + half % 2, sample=half)
 
@@ -153,14 +137,6 @@ def _weighted_means(values: Array, weight: Array, half: Array) -> Array:
     return weighted_sums / np.bincount(half, weight, minlength=halves).clip(min=TINY)
 
 
-def _power_sums(share: Array, size: Array, half: Array) -> dict[tuple[int, int], Array]:
-    """Sum share^a size^b in each half of a category, by (a, b), up to fourth powers."""
-    share_powers, size_powers = powers(share), powers(size)
-    return {
-        (a, b): np.bincount(half, share_powers[a] * size_powers[b]) for a in range(1, 5) for b in range(5)
-    }
-
-
 def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, Array]:
     """Estimate each half's fourth central moment and squared variance, from products of four distinct changes.
 
@@ -171,8 +147,7 @@ def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, A
 
     and the weighted mean of a product over all distinct changes estimates its expectation without bias.
     """
-    share = weight / np.bincount(half, weight)[half]
-    power_sums = _power_sums(share, size, half)
+    share_powers, size_powers = powers(weight / np.bincount(half, weight)[half]), powers(size)
 
     @cache
     def sum_over_distinct(*factors: tuple[int, int]) -> Array:
@@ -182,7 +157,7 @@ def _unbiased_moments(size: Array, weight: Array, half: Array) -> tuple[Array, A
         """
         (share_power, size_power), *others = factors
         if not others:
-            return power_sums[share_power, size_power]
+            return np.bincount(half, share_powers[share_power] * size_powers[size_power])
         total = sum_over_distinct(factors[0]) * sum_over_distinct(*others)
         # Take out the terms in which the first change is also one of the others.
         for k, (other_share_power, other_size_power) in enumerate(others):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcnk.base.arrays import Array
 from mcnk.quotes.panel import SAME_PRICE, Panel
 from mcnk.quotes.runs import starts_run
 from mcnk.quotes.storage import Rows
@@ -21,22 +20,15 @@ class Filters(NamedTuple):
 
 def with_regular_prices(panel: Panel) -> Panel:
     """Give each flagged sale the item's price in the period before it began. With no such quote, leave it out."""
-    if "sale" not in panel.columns:
+    if "sale" not in panel:
         return panel
-    is_sale = panel["sale"]
-    has_previous = np.append(False, panel.follows_previous())  # the item was also quoted one period earlier
     # A sale takes its price from the row above, if that is the item's previous period. Other rows keep their own.
-    source_row = _last_unmarked_row(marked=is_sale & has_previous)
-    lacks_regular_price = is_sale[source_row]  # even the row that gives the price is a sale
-    is_replaced = is_sale & ~lacks_regular_price
+    looks_back = panel["sale"] & np.append(False, panel.follows_previous())
+    source_row = np.maximum.accumulate(np.where(looks_back, 0, np.arange(len(looks_back))))
+    lacks_regular_price = panel["sale"][source_row]
     panel = panel.with_columns(price=panel["price"][source_row])
-    panel = panel.with_count(is_replaced, "sale prices replaced by the regular one")
+    panel = panel.with_count(panel["sale"] & ~lacks_regular_price, "sale prices replaced by the regular one")
     return panel.without(lacks_regular_price, "sale quotes with no regular price before them")
-
-
-def _last_unmarked_row(marked: Array) -> Array:
-    """Return each row's number or that of the nearest unmarked row above: [False, True, True] gives [0, 0, 0]."""
-    return np.maximum.accumulate(np.where(marked, 0, np.arange(len(marked))))
 
 
 def _without_v_shapes(panel: Panel, longest: int) -> Panel:
@@ -62,29 +54,24 @@ def pair_quotes(panel: Panel, filters: Filters, dated: bool = False) -> Panel:
     if filters.longest_sale:
         panel = _without_v_shapes(panel, filters.longest_sale)
     is_pair = panel.follows_previous()  # entry k is about the quotes k and k + 1
-    from_later_quote = ["item", "group", "category", "sector"]
-    if dated:
-        from_later_quote.append("time")
-    rows = {name: panel[name][1:][is_pair] for name in from_later_quote if name in panel.columns}
-    if "weight" in panel.columns:
+    from_later_quote = ["item", "group", "category", "sector", *(["time"] if dated else [])]
+    rows = {name: panel[name][1:][is_pair] for name in from_later_quote if name in panel}
+    if "weight" in panel:
         rows["weight"] = ((panel["weight"][1:] + panel["weight"][:-1]) / 2)[is_pair]
     change = np.diff(panel["price"])[is_pair]
     changed_rows = np.flatnonzero(change != 0)
     size = abs(change[changed_rows])
-    smallest_counted = max(filters.smallest, panel.tolerance)
-    change[changed_rows[size < smallest_counted]] = 0
+    change[changed_rows[size < max(filters.smallest, panel.tolerance)]] = 0
     pairs = replace(panel, columns=rows | {"change": change})
 
     # Count what the pairs leave out or set to 0. A quote is unpaired if it neither starts a pair nor ends one.
     is_unpaired = ~(np.append(is_pair, False) | np.append(False, is_pair))
     pairs = pairs.with_count(is_unpaired, f"quotes with no neighbour in the {panel.period} before or after")
-    if panel.single_precision:
-        # Single precision widens the tolerance. These changes would count under the usual one, SAME_PRICE.
+    if panel.single_precision:  # which widens the tolerance
         is_rounding = (size >= SAME_PRICE) & (size < panel.tolerance)
         pairs = pairs.with_count(is_rounding, "differences in the seventh digit counted as no change")
-    pairs = pairs.with_count(
-        (size >= panel.tolerance) & (size < filters.smallest), "tiny changes counted as no change"
-    )
+    is_tiny = (size >= panel.tolerance) & (size < filters.smallest)
+    pairs = pairs.with_count(is_tiny, "tiny changes counted as no change")
     if size.max(initial=0) > filters.largest:
         pairs = pairs.without(abs(change) > filters.largest, "pairs with a huge change")
     if "weight" in rows:

@@ -17,7 +17,8 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.quotes import storage
 from mcnk.quotes.panel import SAME_PRICE, SAME_SINGLE_PRICE, Panel
-from mcnk.quotes.runs import Runs
+from mcnk.quotes.reading import ReadOptions
+from mcnk.quotes.runs import Runs, starts_run
 from mcnk.tables.columns.fingerprints import BLANK
 from mcnk.tables.columns.positions import sort_order, take
 from mcnk.tables.dates import spacing
@@ -26,13 +27,7 @@ from mcnk.tables.dates.read import Dates
 UNWANTED = "rows that --keep or --drop leaves out"
 NO_ID_OR_DATE = "quotes with no id or no date"
 _NOT_POSITIVE = "quotes with a price of zero or less"
-_REASONS_TO_WARN_OF = (
-    _NOT_POSITIVE,
-    NO_ID_OR_DATE,
-    "quotes with no category",
-    "quotes with no sector",
-    "quotes with no weight",
-)
+_BLANKS = {name: f"quotes with no {name}" for name in ("category", "sector", "weight")}
 _CONFLICTS = "quotes that give one item different prices in one {}"
 _REPEATS = "exact repeats"
 _CARRIED = "prices carried forward to an item's next row"
@@ -44,6 +39,7 @@ class Rules(NamedTuple):
     """How every piece is cleaned."""
 
     period: str
+    period_origin: str  # a phrase on how it was decided
     period_numbers: Array  # each date's period, by the date's rank
     days: Array | None  # each date's day, by its rank; None with no calendar
     latest_in: str | None  # the span, such as "day", in which only an item's last quote counts
@@ -61,47 +57,37 @@ def usable_quotes(raw: Panel) -> Panel:
     panel = panel.without(panel["price"] <= 0, _NOT_POSITIVE)
     panel = panel.without(panel["item"] == BLANK, NO_ID_OR_DATE)
     for name in ("category", "sector"):
-        if name in panel.columns:
-            panel = panel.without(panel[name] < 0, f"quotes with no {name}")
-    if "weight" in panel.columns:
-        panel = panel.without(np.isnan(panel["weight"]), "quotes with no weight")
+        if name in panel:
+            panel = panel.without(panel[name] < 0, _BLANKS[name])
+    if "weight" in panel:
+        panel = panel.without(np.isnan(panel["weight"]), _BLANKS["weight"])
         invalid_weights = panel["weight"][(panel["weight"] < 0) | np.isinf(panel["weight"])]
         if len(invalid_weights):
             raise InputError(f"a weight is {invalid_weights[0]:g}; weights must be finite, and not negative.")
     return panel
 
 
-def settle_rules(
-    sample: Panel,
-    dates: Dates,
-    last_rank: int,
-    given_period: str | None,
-    carry_forward: bool | None,
-    average_repeats: bool,
-) -> tuple[Rules, str]:
-    """Return the rules of cleaning that a sample of items shows, and a sentence on where the period came from."""
+def settle_rules(sample: Panel, dates: Dates, last_rank: int, options: ReadOptions) -> Rules:
+    """Return the rules of cleaning that a sample of items shows."""
     steps = np.flatnonzero(sample.same_as_previous("item"))
-    period, how_decided = _decide_period(dates, sample["time"], steps, given_period, bool(carry_forward))
-    # Distinct dates can share a day only if they have times of day.
-    has_times_of_day = dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any()
+    period, origin = _decide_period(dates, sample["time"], steps, options)
     latest_in = None
-    if not average_repeats:
-        if given_period or carry_forward:
-            latest_in = period
-        elif has_times_of_day:
-            latest_in = "day"
-    period_numbers = dates.period_numbers(period)
-    rules = Rules(
+    if options.period or options.carry_forward:
+        latest_in = period
+    elif dates.days is not None and not dates.unit and (np.diff(dates.days) == 0).any():
+        latest_in = "day"  # distinct dates share a day, so they have times of day
+    numbers = dates.period_numbers(period)
+    return Rules(
         period=period,
-        period_numbers=period_numbers,
+        period_origin=origin,
+        period_numbers=numbers,
         days=dates.days,
-        latest_in=latest_in,
-        average_repeats=average_repeats,
+        latest_in=None if options.average_repeats else latest_in,
+        average_repeats=options.average_repeats,
         single_precision=_shows_single_precision(sample, steps),
-        carry_to=int(period_numbers[last_rank]) + 1 if carry_forward else None,
-        may_be_log=carry_forward is None,
+        carry_to=int(numbers[last_rank]) + 1 if options.carry_forward else None,
+        may_be_log=options.carry_forward is None,
     )
-    return rules, f"The period is one {period}, {how_decided}"
 
 
 def clean_quotes(panel: Panel, rules: Rules) -> Panel:
@@ -109,62 +95,49 @@ def clean_quotes(panel: Panel, rules: Rules) -> Panel:
     ranks = panel["time"]
     panel = replace(panel, period=rules.period, single_precision=rules.single_precision)
     panel = panel.with_columns(time=take(rules.period_numbers, ranks))
-    if not len(panel):
-        return panel
-    if rules.latest_in == rules.period:
-        panel = _keep_latest_date(panel, ranks, panel.same_as_previous("item", "time"), span=rules.period)
-    elif rules.latest_in and rules.days is not None:
-        same_day = panel.same_as_previous("item") & (np.diff(rules.days[ranks]) == 0)
-        panel = _keep_latest_date(panel, ranks, same_day, span="day")
+    if rules.latest_in and len(panel):
+        span = panel["time"] if rules.latest_in == rules.period or rules.days is None else rules.days[ranks]
+        starts_span = starts_run(panel["item"]) | starts_run(span)
+        latest_rank = np.maximum.reduceat(ranks, np.flatnonzero(starts_span))[np.cumsum(starts_span) - 1]
+        panel = panel.without(ranks < latest_rank, f"quotes before the item's last in the {rules.latest_in}")
     return _without_repeats(panel, rules.average_repeats)
 
 
 def count_steps(panel: Panel) -> Counter[str]:
     """Count clean quotes; the steps from one to the item's next; and those that change the price, or skip a period."""
-    is_step = panel.same_as_previous("item")
-    changes_price = is_step & (abs(np.diff(panel["price"])) > panel.tolerance)
-    skips_period = is_step & (np.diff(panel["time"]) > 1)
-    return Counter(
-        quotes=len(panel),
-        steps=int(np.count_nonzero(is_step)),
-        changes=int(np.count_nonzero(changes_price)),
-        skips=int(np.count_nonzero(skips_period)),
-    )
+    steps = panel.same_as_previous("item")
+    moves = steps & (abs(np.diff(panel["price"])) > panel.tolerance)
+    skips = steps & (np.diff(panel["time"]) > 1)
+    step_count, move_count, skip_count = (int(np.count_nonzero(marked)) for marked in (steps, moves, skips))
+    return Counter(quotes=len(panel), steps=step_count, moves=move_count, skips=skip_count)
 
 
 def check_cleaning(dropped: Counter[str], counts: Counter[str], rules: Rules) -> None:
     """Warn of quotes that were left out. Refuse a panel in which most conflict, or that looks like a log of changes."""
-    for reason in _REASONS_TO_WARN_OF:
+    for reason in (_NOT_POSITIVE, NO_ID_OR_DATE, *_BLANKS.values()):
         if dropped[reason]:
             warn(f"left out {dropped[reason]:,} {reason}.")
-    conflict_reason = _CONFLICTS.format(rules.period)
-    conflicts = dropped[conflict_reason]
-    share_conflicting = conflicts / (counts["quotes"] + conflicts + dropped[_REPEATS])
-    if share_conflicting > 0.5:
+    conflicts = _CONFLICTS.format(rules.period)
+    share = dropped[conflicts] / (counts["quotes"] + dropped[conflicts] + dropped[_REPEATS])
+    if share > 0.5:
         raise InputError(
-            f"{share_conflicting:.0%} of the quotes share their item and {rules.period} with a quote at "
-            "another price. Does the id lack a column, such as the outlet, or --date the year? If not, give "
-            "--average-repeats."
+            f"{share:.0%} of the quotes share their item and {rules.period} with a quote at another price. Does the id "
+            "lack a column, such as the outlet, or --date the year? If not, give --average-repeats."
         )
-    if share_conflicting:
-        warn(f"left out {conflicts:,} {conflict_reason}. --average-repeats would keep their mean.")
-    share_past_end = dropped[_CARRIED_TO_END] / (
-        counts["quotes"] + dropped[_CARRIED] + dropped[_CARRIED_TO_END]
-    )
-    if share_past_end > 1 / 3:
+    if share:
+        warn(f"left out {dropped[conflicts]:,} {conflicts}. --average-repeats would keep their mean.")
+    share = dropped[_CARRIED_TO_END] / (counts["quotes"] + dropped[_CARRIED] + dropped[_CARRIED_TO_END])
+    if share > 1 / 3:
         warn(
-            f"{share_past_end:.0%} of the quotes are carried past an item's last row. If items leave the sample "
-            "before it ends, the frequency is too low."
+            f"{share:.0%} of the quotes are carried past an item's last row. If items leave the sample before it ends, "
+            "the frequency is too low."
         )
-    # Does the table look like a record of price changes, though it was not read as one? Few steps cannot tell.
-    if rules.may_be_log and counts["steps"] >= 20:
-        share_changing = counts["changes"] / counts["steps"]
-        share_skipping = counts["skips"] / counts["steps"]
-        if share_changing > 0.9 and share_skipping > 0.1:
-            raise InputError(
-                f"{share_changing:.0%} of the rows change the price, at uneven intervals. {_LOG_ADVICE} If the "
-                "periods between them were not observed, give --no-carry-forward."
-            )
+    steps = counts["steps"]  # a few cannot tell whether the table is a log
+    if rules.may_be_log and steps >= 20 and counts["moves"] / steps > 0.9 and counts["skips"] / steps > 0.1:
+        raise InputError(
+            f"{counts['moves'] / steps:.0%} of the rows change the price, at uneven intervals. {_LOG_ADVICE} If the "
+            "periods between them were not observed, give --no-carry-forward."
+        )
 
 
 def sorted_by_item(panel: Panel) -> Panel:
@@ -196,36 +169,23 @@ def _exact_cents(prices: Array) -> Array:
     """Return each price that is a whole number of cents, as near as either precision holds it; and NaN for others."""
     cents = prices.clip(max=1e30).round(2)
     in_single = cents.astype(np.float32).astype(float)
-    # The tolerance allows for taking the log and back.
-    is_exact = np.isclose(prices, cents, rtol=1e-13, atol=0) | np.isclose(
-        prices, in_single, rtol=1e-13, atol=0
-    )
+    is_exact = np.isclose(prices, [cents, in_single], rtol=1e-13, atol=0).any(axis=0)  # after a log and back
     # From 2^16 on, single precision has steps of about a cent. Cents then show only if it could not have held some.
     if (abs(in_single - cents) < 0.00501)[is_exact].all():
         is_exact &= prices < 2**16
     return np.where(is_exact, cents, np.nan)
 
 
-def _decide_period(
-    dates: Dates, ranks: Array, steps: Array, given_period: str | None, carry_forward: bool
-) -> tuple[str, str]:
-    """Return the period between quotes, such as "month", and a phrase on how that was decided."""
-    if given_period:
-        return given_period, "as given"
+def _decide_period(dates: Dates, ranks: Array, steps: Array, options: ReadOptions) -> tuple[str, str]:
+    if options.period:
+        return options.period, "as given"
     if dates.unit or dates.days is None:  # their form states the period, or they are periods with no calendar
         return str(dates.unit), "as the dates show"
-    if carry_forward:
+    if options.carry_forward:
         return spacing.period_of_event_log(dates.days), "the finest that the dates show"
-    days_between_quotes = dates.days[ranks[steps + 1]] - dates.days[ranks[steps]]
+    gaps = dates.days[ranks[steps + 1]] - dates.days[ranks[steps]]
     advice = f"Check the date and id columns, or give --period. {_LOG_ADVICE}"
-    return spacing.period_of(days_between_quotes, dates.days, advice), "from the spacing of each item's dates"
-
-
-def _keep_latest_date(panel: Panel, ranks: Array, same_span: Array, span: str) -> Panel:
-    """Keep an item's latest date in each ``span``. ``same_span`` marks quotes in the span of the quote before."""
-    starts_span = np.append(True, ~same_span)
-    latest_rank = np.maximum.reduceat(ranks, np.flatnonzero(starts_span))[np.cumsum(starts_span) - 1]
-    return panel.without(ranks < latest_rank, f"quotes before the item's last in the {span}")
+    return spacing.period_of(gaps, dates.days, advice), "from the spacing of each item's dates"
 
 
 def _without_repeats(panel: Panel, average: bool) -> Panel:
@@ -233,30 +193,24 @@ def _without_repeats(panel: Panel, average: bool) -> Panel:
     is_repeat = np.append(False, panel.same_as_previous("item", "time"))
     if not is_repeat.any():
         return panel
-    # A run is the quotes of one item in one period.
-    run_starts = np.flatnonzero(~is_repeat)
+    run_starts = np.flatnonzero(~is_repeat)  # a run is the quotes of one item in one period
     run_of_quote = np.cumsum(~is_repeat, dtype=np.int32) - 1
     # Repeats may differ in the other columns. Taking the largest makes their order irrelevant.
     by_run = {name: np.maximum.reduceat(values, run_starts) for name, values in panel.columns.items()}
-    if average:
-        # The mean is of prices in levels, not in logs.
-        by_run["price"] = np.log(
-            np.add.reduceat(np.exp(panel["price"]), run_starts) / np.bincount(run_of_quote)
-        )
-        panel = panel.with_columns(**by_run)
+    if average:  # in levels, not in logs
+        mean_level = np.add.reduceat(np.exp(panel["price"]), run_starts) / np.bincount(run_of_quote)
+        panel = panel.with_columns(**by_run).with_columns(price=np.log(mean_level))
         return panel.with_count(is_repeat, f"quotes averaged with another in the {panel.period}")
     run_conflicts = by_run["price"] - np.minimum.reduceat(panel["price"], run_starts) > panel.tolerance
     panel = panel.with_columns(**{name: values[run_of_quote] for name, values in by_run.items()})
     panel = panel.without(run_conflicts[run_of_quote], _CONFLICTS.format(panel.period))
-    # Among the quotes that are left, drop all but the first of each run.
     return panel.without(is_repeat[~run_conflicts[run_of_quote]], _REPEATS)
 
 
 def periods_held(panel: Panel, end: int) -> Array:
     """Return how long each price holds: until the item's next quote, and its last until the sample ends."""
     is_last = np.append(~panel.same_as_previous("item"), True)
-    next_time = np.where(is_last, end, np.roll(panel["time"], -1))
-    return next_time - panel["time"]
+    return np.where(is_last, end, np.roll(panel["time"], -1)) - panel["time"]
 
 
 def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
@@ -270,9 +224,7 @@ def with_carried_prices(panel: Panel, rules: Rules) -> Iterator[Panel]:
     lengths = periods_held(panel, rules.carry_to)
     item_starts = Runs(panel["item"]).starts
     rows_before = lengths.cumsum(dtype=np.int64) - lengths  # once the prices are carried
-    # Start a new piece at the first item past each multiple of a piece's number of rows.
-    first_items_of_pieces = storage.piece_starts(rows_before[item_starts])
-    cuts = item_starts[first_items_of_pieces]
+    cuts = item_starts[storage.piece_starts(rows_before[item_starts])]
     for start, stop in pairwise([*cuts, len(panel)]):
         yield _repeat_over_periods(panel.select(np.arange(start, stop)), lengths[start:stop])
 

@@ -7,7 +7,6 @@ For two changes a and b of one item, with mean m, the item's scale cancels in
 (Alvarez, Lippi and Oskolkov, 2022). An item's only change counts for nothing.
 """
 
-from collections.abc import Callable
 from itertools import product
 from math import comb
 
@@ -43,7 +42,7 @@ def unknown_mean_terms(size: Array, weight: Array, item: Array, sample: Array) -
     products = [1, 0, -squares / 2, cubes / 3, squares**2 / 8 - fourths / 4]
     choices = np.array([[comb(n, k) for k in range(5)] for n in range(count.max() - 1)], float)
 
-    def times_mean_power(p: int, q: int) -> Array:
+    def raw_moment(p: int, q: int) -> Array:
         """Estimate a^p b^q m^k, with p + q + k = 4. The alternating sum takes a and b out of the products."""
         k = 4 - p - q
         without_a_and_b = sum(
@@ -53,16 +52,12 @@ def unknown_mean_terms(size: Array, weight: Array, item: Array, sample: Array) -
         )
         return without_a_and_b / choices[count - 2, k]
 
-    fourth, cross = _central_moment(times_mean_power, 4, 0), _central_moment(times_mean_power, 2, 2)
-    return _terms(fourth, cross, weight * (others > 0), item)
+    def central_moment(r: int, s: int) -> Array:
+        """Estimate (a - m)^r (b - m)^s, with r + s = 4, by the binomial theorem."""
+        exponents = product(range(r + 1), range(s + 1))
+        return np.sum([(-1) ** (p + q) * comb(r, p) * comb(s, q) * raw_moment(p, q) for p, q in exponents], 0)
 
-
-def _central_moment(raw: Callable[[int, int], Array], a_power: int, b_power: int) -> Array:
-    """Expand (a - m)^a_power (b - m)^b_power, of degree 4, given ``raw(p, q)`` for a^p b^q m^(4 - p - q)."""
-    exponents = product(range(a_power + 1), range(b_power + 1))
-    return np.sum(
-        [(-1) ** (p + q) * comb(a_power, p) * comb(b_power, q) * raw(p, q) for p, q in exponents], 0
-    )
+    return _terms(central_moment(4, 0), central_moment(2, 2), weight * (others > 0), item)
 
 
 def _terms(fourth: Array, cross: Array, weight: Array, item: Array) -> Terms:

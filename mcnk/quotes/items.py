@@ -12,14 +12,13 @@ import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
-from mcnk.quotes.storage import GROUPS, Rows
+from mcnk.quotes.storage import GROUPS, Rows, group_of
 from mcnk.tables.columns.coding import is_text
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.fingerprints import BLANK, fingerprints
 from mcnk.tables.columns.positions import take
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number keeps the item (1, 2) apart from (2, 1)
-_KEYS_PER_GROUP = np.uint64(2**64 // GROUPS + 1)
 _SAMPLED_IDS = 20_000
 _ZEROS, _ACCENTS = "leading zeros", "accented letters"
 _ACCENT_IN_WORD = r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][A-Za-z]"
@@ -33,19 +32,13 @@ def item_keys(columns: Mapping[str, Column]) -> Rows:
     first, *others = (column.fingerprints for column in columns.values())
     if not others:
         return {"item": first}
-    first_id = first.astype(np.uint32)
     keys, lacks_id = first, first == BLANK
     for other in others:
         keys = keys * _MULTIPLIER  # modulo 2^64
         keys += other
         lacks_id |= other == BLANK
     keys[lacks_id] = BLANK
-    return {"item": keys, "first id": first_id}
-
-
-def group_of(keys: Array) -> Array:
-    """Return each key's group. The groups share out the range of keys evenly, and in order."""
-    return (keys // _KEYS_PER_GROUP).astype(np.int16)
+    return {"item": keys, "first id": first.astype(np.uint32)}
 
 
 def numbered_items(keys: Array, few_items: Array | None) -> tuple[Array, Array]:
@@ -128,10 +121,8 @@ class IdSample:
         if not new["outline"].is_unique:
             self._with_true_twins.add(key)
         seen = pd.concat([self._samples.get(key), new], ignore_index=True).drop_duplicates("text")
-        # Twins stay or go together, and become neighbours.
-        self._samples[key] = seen.sort_values("outline", kind="stable", ignore_index=True)[
-            :_SAMPLED_IDS
-        ].copy()
+        seen = seen.sort_values("outline", kind="stable", ignore_index=True)
+        self._samples[key] = seen[:_SAMPLED_IDS].copy()  # twins are neighbours, and stay or go together
 
     def refuse_twins(self, names: Mapping[str, str]) -> None:
         """Refuse ids such as 007 in one table and 7 in another. ``names`` has the columns' names by role."""

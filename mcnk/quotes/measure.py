@@ -1,9 +1,8 @@
 """Measure the moments of price changes in a panel of quotes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,17 +12,16 @@ from mcnk.base.numbers import checked_in_range, checked_integer, checked_seed
 from mcnk.calibration.inputs import Moments
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.pricing.settings import checked_inflation
-from mcnk.quotes import remedies
 from mcnk.quotes.changes import Filters
 from mcnk.quotes.cleaning import Rules
-from mcnk.quotes.collecting import Collector
 from mcnk.quotes.pairing import Pairs, all_pairs, sampled_quotes, survey_sample
 from mcnk.quotes.periods import period_table, second_regime
 from mcnk.quotes.reading import ReadOptions, read_tables
+from mcnk.quotes.remedies import HIGH_KURTOSIS, Remedies, find_remedies
 from mcnk.quotes.result import QuoteMoments, as_moments
 from mcnk.quotes.scanning import Quotes, Scan
 from mcnk.quotes.statistics import Statistics, price_change_statistics
-from mcnk.quotes.storage import StoredRows
+from mcnk.quotes.storage import Collector
 from mcnk.quotes.workers import Workers
 from mcnk.tables.columns.selection import Values, as_texts, texts_by_column
 from mcnk.tables.dates.spacing import PER_YEAR
@@ -151,7 +149,10 @@ def moments_from_quotes(
     >>> moments.frequency, moments.frequency_per, round(moments.std, 3)
     (0.5, 'month', 0.087)
     """
-    _check_executor(executor)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a pool of workers or a Dask client, not {type(executor).__name__}."
+        )
     if period not in (None, *PER_YEAR):
         raise unknown_name_error("period", period, PER_YEAR)
     if sale_value is not None and sale is None:
@@ -169,26 +170,27 @@ def moments_from_quotes(
         seed=checked_seed(seed),
         by_period=by_period,
         split_date=split_date,
-        split_inflation=None
-        if split_inflation is None
-        else checked_inflation(split_inflation, "split_inflation"),
     )
+    if split_inflation is not None:
+        method = method._replace(split_inflation=checked_inflation(split_inflation, "split_inflation"))
     columns = {"id": id, "date": date, "price": price, "weight": weights, "sale": sale}
+    selections = {f"keep {name}": texts for name, texts in texts_by_column("keep", keep).items()}
+    selections |= {f"drop {name}": texts for name, texts in texts_by_column("drop", drop).items()}
     options = ReadOptions(
         columns=columns | {"category": standardize, "sector": sector},
         sale_values=[] if sale_value is None else as_texts(sale_value),
-        keep=texts_by_column("keep", keep),
-        drop=texts_by_column("drop", drop),
+        selections=selections,
         log_prices=log_prices,
         period=period,
+        carry_forward=carry_forward,
+        average_repeats=average_repeats,
         date_order=date_order,
         decimal=decimal,
         table=TableOptions(sheet, encoding, no_header),
         progress=progress,
     )
     with Scratch() as scratch, Collector(scratch, on_disk=executor is not None) as collector:
-        files_and_frames = expand_sources(quotes)
-        with with_archives_unpacked(files_and_frames) as sources:
+        with with_archives_unpacked(expand_sources(quotes)) as sources:
             scan = Scan(options, collector, several_files=len(sources) > 1)
             reading = read_tables(sources, options, scan.add)
         first_name, _table = sources[0]
@@ -196,23 +198,11 @@ def moments_from_quotes(
         with errors_located_at(place):
             scanned = scan.finish()
             del scan  # its vocabulary of categories may be large
-            rules, period_sentence, is_large = survey_sample(
-                scanned, given_period=period, carry_forward=carry_forward, average_repeats=average_repeats
-            )
-            # With no folder, the pairs stay in memory.
-            folder = scratch.folder() if is_large else scanned.folder
-            workers = Workers(executor, folder, progress)
+            rules, is_large = survey_sample(scanned, options)
+            workers = Workers(executor, scratch.folder() if is_large else collector.folder(), progress)
             if log_prices:
                 reading.append("Prices were read as natural logs")
-            reading += [scanned.dates.reading, period_sentence]
-            return _measure_scanned(scanned, rules, method, workers, reading=reading, name=Path(place).name)
-
-
-def _check_executor(executor: object) -> None:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(
-            f"executor must be a pool of workers or a Dask client, not {type(executor).__name__}."
-        )
+            return _measure(scanned, rules, method, workers, reading, name=Path(place).name)
 
 
 class _Method(NamedTuple):
@@ -224,83 +214,7 @@ class _Method(NamedTuple):
     seed: int
     by_period: bool
     split_date: str | None
-    split_inflation: float | None
-
-    @property
-    def is_split(self) -> bool:
-        return self.split_date is not None or self.split_inflation is not None
-
-
-def _measure_scanned(
-    quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
-) -> QuoteMoments:
-    first, last = quotes.dates.labels.take([quotes.first_rank, quotes.last_rank]).to_pylist()
-    reading = [*reading, f"The quotes run from {first} to {last}"]
-    pairs = all_pairs(
-        quotes, rules, method.filters, dated=method.by_period or method.is_split, workers=workers
-    )
-    if not pairs.counts["pairs"]:
-        raise NoAnswerError(f"no item has quotes in two adjacent {rules.period}s. Check --id and --period.")
-    by_period = None if pairs.by_period is None else period_table(pairs.by_period, quotes.dates, rules.period)
-    second_periods: Array | None = None
-    if method.is_split:
-        second_periods, sentence = second_regime(
-            by_period, quotes.dates, rules.period, date=method.split_date, inflation=method.split_inflation
-        )
-        reading.append(sentence)
-
-    def measure(code: int) -> tuple[Statistics, Moments]:
-        statistics = _checked_statistics(pairs.stored[code], method, second_periods, workers)
-        sector_moments = as_moments(
-            statistics, rules.period, probability=method.probability, inflation=method.inflation, name=name
-        )
-        return statistics, sector_moments
-
-    moments: Moments | Sectors[Moments]
-    if quotes.sectors:
-        codes = {quotes.sectors[code]: code for code in sorted(pairs.stored)}
-        measured = for_each_sector(codes, measure)
-        statistics_by_sector = {sector: statistics for sector, (statistics, _) in measured.items()}
-        members = {sector: replace(member, name=sector) for sector, (_, member) in measured.items()}
-        shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
-        moments = Sectors(members, shares, name)
-    else:
-        statistics, moments = measure(code=0)
-        statistics_by_sector = {"": statistics}
-    coded_columns = quotes.codes.meanings
-    if "category" in coded_columns and not method.correct_kurtosis:
-        reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
-    return QuoteMoments(
-        moments=moments,
-        period=rules.period,
-        quotes=quotes.rows_read,
-        items=pairs.counts["items"],
-        pairs=pairs.counts["pairs"],
-        changes=pairs.counts["changes"],
-        dropped=dict(pairs.dropped),
-        _samples=statistics_by_sector,
-        first=first,
-        last=last,
-        reading=tuple(f"{sentence}." for sentence in reading),
-        _remedies={}
-        if method.is_split
-        else _remedies_by_sector(quotes, rules, pairs, method, statistics_by_sector),
-        by_period=None if by_period is None else by_period.set_index("date"),
-    )
-
-
-def _checked_statistics(
-    pairs: list[StoredRows], method: _Method, second_periods: Array | None, workers: Workers
-) -> Statistics:
-    statistics = price_change_statistics(
-        pairs, method.correct_kurtosis, method.draws, method.seed, second_periods, workers
-    )
-    if statistics.std > 0.5:
-        warn(
-            f"price changes have a std of {statistics.std:.2g}. Are some prices for bundles, or in other units? "
-            "--max-change leaves large changes out."
-        )
-    return statistics
+    split_inflation: float | None = None
 
 
 def _checked_filters(v_filter: int, min_change: float, max_change: float | None) -> Filters:
@@ -309,19 +223,71 @@ def _checked_filters(v_filter: int, min_change: float, max_change: float | None)
     largest = math.inf
     if max_change is not None:
         largest = checked_in_range("max_change", max_change, low=smallest, high=20, advice=advice)
-    longest_sale = checked_integer("v_filter", v_filter, low=0, high=60)
-    return Filters(longest_sale, smallest, largest)
+    return Filters(checked_integer("v_filter", v_filter, low=0, high=60), smallest, largest)
 
 
-def _remedies_by_sector(
-    quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, statistics: Mapping[str, Statistics]
-) -> dict[str, remedies.Remedies]:
-    too_high = [sector for sector in statistics if statistics[sector].kurtosis >= remedies.HIGH_KURTOSIS]
-    by_sector = {}
+def _measure(
+    quotes: Quotes, rules: Rules, method: _Method, workers: Workers, reading: list[str], name: str
+) -> QuoteMoments:
+    dates, period, corrected = quotes.dates, rules.period, method.correct_kurtosis
+    first, last = dates.labels.take([quotes.first_rank, quotes.last_rank]).to_pylist()
+    reading += [dates.reading, f"The period is one {period}, {rules.period_origin}"]
+    reading.append(f"The quotes run from {first} to {last}")
+    is_split = method.split_date is not None or method.split_inflation is not None
+    pairs = all_pairs(quotes, rules, method.filters, method.by_period or is_split, workers)
+    if not pairs.counts["pairs"]:
+        raise NoAnswerError(f"no item has quotes in two adjacent {period}s. Check --id and --period.")
+    by_period = None if pairs.by_period is None else period_table(pairs.by_period, dates, period)
+    second: Array | None = None
+    if is_split:
+        second, sentence = second_regime(by_period, dates, period, method.split_date, method.split_inflation)
+        reading.append(sentence)
+    if "category" in quotes.codes.meanings and not corrected:
+        reading.append("Std and kurtosis are within categories, corrected for the bias of small ones")
+
+    samples: dict[str, Statistics] = {}  # by sector, or "" with none
+
+    def measure(code: int) -> Moments:
+        pieces = pairs.stored[code]
+        sample = price_change_statistics(pieces, corrected, method.draws, method.seed, second, workers)
+        if sample.std > 0.5:
+            warn(
+                f"price changes have a std of {sample.std:.2g}. Are some prices for bundles, or in other units? "
+                "--max-change leaves large changes out."
+            )
+        sector = quotes.sectors[code] if quotes.sectors else ""
+        samples[sector] = sample
+        return as_moments(sample, period, method.probability, method.inflation, name=sector or name)
+
+    codes = {quotes.sectors[code]: code for code in sorted(pairs.stored) if quotes.sectors}
+    shares = {sector: pairs.weights[code] / sum(pairs.weights.values()) for sector, code in codes.items()}
+    moments = Sectors(for_each_sector(codes, measure), shares, name) if codes else measure(code=0)
+
+    return QuoteMoments(
+        moments=moments,
+        period=period,
+        quotes=quotes.rows_read,
+        items=pairs.counts["items"],
+        pairs=pairs.counts["pairs"],
+        changes=pairs.counts["changes"],
+        dropped=dict(pairs.dropped),
+        _samples=samples,
+        first=first,
+        last=last,
+        reading=tuple(f"{sentence}." for sentence in reading),
+        _remedies={} if is_split else _remedies(quotes, rules, pairs, method, samples),
+        by_period=None if by_period is None else by_period.set_index("date"),
+    )
+
+
+def _remedies(
+    quotes: Quotes, rules: Rules, pairs: Pairs, method: _Method, samples: dict[str, Statistics]
+) -> dict[str, Remedies]:
+    too_high = [sector for sector in samples if samples[sector].kurtosis >= HIGH_KURTOSIS]
+    remedies = {}
     for sector in too_high[:_MOST_ADVISED]:
         code = quotes.sectors.index(sector) if sector else None
-        sample, omits_items = sampled_quotes(quotes, rules, pairs, sector=code)
-        by_sector[sector] = remedies.find_remedies(
-            sample, omits_items, method.filters, method.correct_kurtosis, quotes.first_id_column
-        )
-    return by_sector
+        panel, omits_items = sampled_quotes(quotes, rules, pairs, code)
+        kurtosis = find_remedies(panel, method.filters, method.correct_kurtosis, quotes.first_id_column)
+        remedies[sector] = Remedies(kurtosis, sampled=omits_items)
+    return remedies

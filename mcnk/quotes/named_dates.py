@@ -22,49 +22,44 @@ def dates_in_names(tables: Sequence[tuple[str, str]]) -> tuple[list[str], str] |
     sheets = [sheet for _, sheet in tables]
     files = [Path(path.removesuffix(".gz")).stem for path, _ in tables]
     folders = [Path(path).parent.name for path, _ in tables]
-    names_by_place = {"the sheets' names": sheets}
-    if any(sheets):
-        names_by_place["the files' and sheets' names"] = _side_by_side(files, sheets)
-    names_by_place["the files' names"] = files
-    names_by_place["the folders' and files' names"] = _side_by_side(folders, files)
-    partly_dated = []
-    for place, names in names_by_place.items():  # the first place whose dates tell the tables apart wins
+    parts_by_place = {
+        "the sheets' names": [sheets],
+        "the files' and sheets' names": [files, sheets],
+        "the files' names": [files],
+        "the folders' and files' names": [folders, files],
+    }
+    if not any(sheets):
+        del parts_by_place["the files' and sheets' names"]
+    undated = ""
+    for place, parts in parts_by_place.items():  # the first place whose dates tell the tables apart wins
+        names = list(map(" ".join, zip(*parts, strict=True)))
         dates_by_name = _dates_in_each(names)
         if all(dates_by_name):
-            dates = _distinguishing_dates(dates_by_name, names, place)
-            if dates:
+            if dates := _distinguishing_dates(dates_by_name, names, place):
                 return dates, place
-        elif any(dates_by_name):
-            first_undated = names[dates_by_name.index([])]
-            partly_dated.append((place, first_undated))
-    if partly_dated:
-        place, name = partly_dated[0]
+        elif any(dates_by_name) and not undated:
+            undated = f"{place} hold dates, but {for_message(names[dates_by_name.index([])])} holds none"
+    if undated:
         raise InputError(
-            f"there is no column of dates, and {place} hold dates, but {for_message(name)} holds none. Rename it or "
-            "remove it; or name the column of dates with --date."
+            f"there is no column of dates, and {undated}. Rename it or remove it; or name the column of dates with "
+            "--date."
         )
     return None
-
-
-def _side_by_side(outer: list[str], inner: list[str]) -> list[str]:
-    return [f"{first} {second}" for first, second in zip(outer, inner, strict=True)]
 
 
 def _dates_in_each(names: list[str]) -> list[list[str]]:
     """Return the dates in each name. A time after a day is part of that date, though 1943 could also be a year."""
     stamps = [_STAMP.search(name) for name in names]
     # After one and the same day, such as that of the download, the number is what dates the table.
-    if all(stamps) and len({stamp["day"] for stamp in stamps if stamp}) == 1:
-        return [_dates_in(name) for name in names]
+    share_day = len({stamp and stamp["day"] for stamp in stamps}) == 1
     dates_by_name = []
     for name, stamp in zip(names, stamps, strict=True):
-        if stamp is None:
+        if stamp is None or share_day:
             dates_by_name.append(_dates_in(name))
-            continue
-        moment = (
-            f"{stamp['day'].replace('_', '-')} {stamp['hour']}:{stamp['minute']}:{stamp['second'] or '00'}"
-        )
-        dates_by_name.append([*_dates_in(name[: stamp.start()]), moment, *_dates_in(name[stamp.end() :])])
+        else:
+            day, hour, minute, second = stamp.groupdict("00").values()
+            moment = f"{day.replace('_', '-')} {hour}:{minute}:{second}"
+            dates_by_name.append([*_dates_in(name[: stamp.start()]), moment, *_dates_in(name[stamp.end() :])])
     return dates_by_name
 
 
@@ -78,8 +73,7 @@ def _dates_in(name: str) -> list[str]:
         # The longest stretch comes first, so that a part of a date already found is passed over.
         for last in reversed(tokens[k : k + _MOST_TOKENS]):
             stretch = text[first.start() : last.end()]
-            is_date = _BARE_DATE.fullmatch(stretch) or shows_date(stretch)
-            if is_date and last.end() > end_of_last_date:
+            if last.end() > end_of_last_date and (_BARE_DATE.fullmatch(stretch) or shows_date(stretch)):
                 dates.append(stretch)
                 end_of_last_date = last.end()
     return dates
@@ -90,7 +84,7 @@ def _distinguishing_dates(dates_by_name: list[list[str]], names: list[str], plac
     shared = set(dates_by_name[0]).intersection(*dates_by_name)
     if all(set(dates) == shared for dates in dates_by_name):
         return []
-    chosen = []
+    chosen: list[str] = []
     for name, dates in zip(names, dates_by_name, strict=True):
         candidates = (set(dates) - shared) or shared
         if len(candidates) > 1:
@@ -98,6 +92,5 @@ def _distinguishing_dates(dates_by_name: list[list[str]], names: list[str], plac
                 f"there is no column of dates, and among {place}, {for_message(name)} could be dated "
                 f"{' or '.join(dates)}. Leave one date in each name."
             )
-        (date,) = candidates
-        chosen.append(date)
+        chosen.extend(candidates)
     return chosen

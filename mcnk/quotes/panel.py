@@ -15,10 +15,8 @@ SAME_SINGLE_PRICE = 4e-6
 
 @dataclass(frozen=True)
 class Panel:
-    """Arrays by name, one entry a quote: ``item``, its ``group``, ``time`` and ``price`` (in logs, once cleaned),
-    and any of ``weight``, ``sale``, ``category`` and ``sector``.
-    A group is a set of whole items. ``dropped`` counts what was left out, by reason, and ``single_precision`` says
-    whether the prices were stored so."""
+    """Arrays by name, one entry a quote: ``item``, its ``group``, ``time`` and ``price`` (in logs, once cleaned), and
+    any of ``weight``, ``sale``, ``category`` and ``sector``. ``dropped`` counts what was left out, by reason."""
 
     columns: dict[str, Array]
     period: str = ""
@@ -30,6 +28,9 @@ class Panel:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
 
     @property
     def tolerance(self) -> float:
@@ -54,8 +55,7 @@ class Panel:
 
     def same_as_previous(self, *names: str) -> Array:
         """Say for each quote but the first whether it equals the quote before in all the named columns."""
-        same_by_column = (self[name][1:] == self[name][:-1] for name in names)
-        return reduce(np.logical_and, same_by_column)
+        return reduce(np.logical_and, (self[name][1:] == self[name][:-1] for name in names))
 
     def follows_previous(self) -> Array:
         """Say for each quote but the first whether it is the same item's, one period after the quote before."""

@@ -14,22 +14,13 @@ from mcnk.tables.dates.spacing import PER_YEAR
 
 
 def period_sums(pairs: Panel) -> pd.DataFrame:
-    """Return a row for each period's number: its count of ``pairs``, their ``weight``, the weight of those whose price
-    ``changed``, and their weighted sum of log ``change``. Such tables add up over parts of a panel.
-    """
-    first_period = int(pairs["time"].min())
+    """Return sums over each period's pairs, by the period's number. Such tables add up over parts of a panel."""
+    first = int(pairs["time"].min())
+    time, change = pairs["time"] - first, pairs["change"]
     weight = pairs.columns.get("weight", np.ones(len(pairs)))
-    changed = pairs["change"] != 0
-    periods_from_first = pairs["time"] - first_period
-    sums = pd.DataFrame(
-        {
-            "pairs": np.bincount(periods_from_first),
-            "weight": np.bincount(periods_from_first, weight),
-            "changed": np.bincount(periods_from_first, weight * changed),
-            "change": np.bincount(periods_from_first, weight * pairs["change"]),
-        }
-    )
-    return sums.set_axis(sums.index + first_period)
+    terms = {"pairs": None, "weight": weight, "changed": weight * (change != 0), "change": weight * change}
+    sums = pd.DataFrame({name: np.bincount(time, term) for name, term in terms.items()})
+    return sums.set_axis(sums.index + first)
 
 
 def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
@@ -38,56 +29,40 @@ def period_table(sums: pd.DataFrame, dates: Dates, period: str) -> pd.DataFrame:
     A single period's inflation is noisy, and moves with the frequency by arithmetic alone. So the table also has the
     means of frequency and inflation over the year to that period.
     """
-    per_year = PER_YEAR[period]
     # Periods with no pairs get a row for now, with a weight of NaN, so that a year is always as many rows.
     sums = sums.reindex(range(sums.index.min(), sums.index.max() + 1), fill_value=0)
     weight = sums["weight"].where(sums["weight"] > 0)
-    table = pd.DataFrame(
-        {
-            "pairs": sums["pairs"].astype(np.int64),
-            "frequency": sums["changed"] / weight,
-            "inflation": per_year * sums["change"] / weight,
-        }
-    )
-    past_year_means = table[["frequency", "inflation"]].rolling(round(per_year), min_periods=1).mean()
-    table = table.join(past_year_means.add_prefix("past_year_"))[weight > 0]
-    labels = _period_labels(table.index, dates, period)
-    return table.assign(date=labels)[["date", *table.columns]]
+    rates = pd.DataFrame({"frequency": sums["changed"], "inflation": PER_YEAR[period] * sums["change"]})
+    rates = rates.div(weight, axis=0)
+    past_year = rates.rolling(round(PER_YEAR[period]), min_periods=1).mean().add_prefix("past_year_")
+    table = pd.concat([sums["pairs"].astype(np.int64), rates, past_year], axis=1)[weight > 0]
 
-
-def _period_labels(numbers: pd.Index, dates: Dates, period: str) -> list[str]:
-    """Label each period by its last date as written or, if carried prices fill it, as "2021-03 +2"."""
+    # A period is labelled by its last date as written or, if carried prices fill it, as "2021-03 +2".
     period_of_date = dates.period_numbers(period)
-    latest_date = np.searchsorted(period_of_date, numbers, side="right") - 1
-    labels = dates.labels.take(latest_date).to_pylist()
-    periods_since = (numbers - period_of_date[latest_date]).tolist()
-    return [f"{label} +{gap}" if gap else label for label, gap in zip(labels, periods_since, strict=True)]
+    latest = np.searchsorted(period_of_date, table.index, side="right") - 1
+    labels = zip(dates.labels.take(latest).to_pylist(), table.index - period_of_date[latest], strict=True)
+    table.insert(0, "date", [f"{label} +{gap}" if gap else label for label, gap in labels])
+    return table
 
 
 def second_regime(
     table: pd.DataFrame, dates: Dates, period: str, date: str | None, inflation: float | None
 ) -> tuple[Array, str]:
     """Return the numbers of the periods from a date on, or above an inflation rate, and a sentence that says so."""
-    if date is not None:
-        in_second_regime = table.index >= _split_period_number(str(date), dates, period)
+    if inflation is None:
+        second = table.index[table.index >= _split_period_number(str(date), dates, period)]
         rule = f"from {date} on"
-        range_in_data = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
+        extent = f"The pairs end from {table['date'].iloc[0]} to {table['date'].iloc[-1]}."
     else:
-        assert inflation is not None
         rates = table["past_year_inflation"]
-        in_second_regime = rates.to_numpy() > inflation
+        second = table.index[rates > inflation]
         rule = f"with inflation over the past year above {per_cent(inflation)}"
-        range_in_data = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
-    if in_second_regime.all() or not in_second_regime.any():
-        every_or_no = "every" if in_second_regime.all() else "no"
-        raise InputError(
-            f"{every_or_no} {period} is one {rule}, so there are no two regimes. {range_in_data}"
-        )
-    sentence = (
-        f"The second regime is the {in_second_regime.sum():,} of {len(table):,} {period}s {rule}; the sizes are the "
-        "first regime's"
-    )
-    return table.index[in_second_regime].to_numpy(), sentence
+        extent = f"That inflation runs from {per_cent(rates.min())} to {per_cent(rates.max())}."
+    if len(second) in (0, len(table)):
+        every_or_no = "every" if len(second) else "no"
+        raise InputError(f"{every_or_no} {period} is one {rule}, so there are no two regimes. {extent}")
+    chosen = f"the {len(second):,} of {len(table):,} {period}s {rule}"
+    return second.to_numpy(), f"The second regime is {chosen}; the sizes are the first regime's"
 
 
 def _split_period_number(date: str, dates: Dates, period: str) -> int:
@@ -96,10 +71,8 @@ def _split_period_number(date: str, dates: Dates, period: str) -> int:
     if date in labels:
         return int(dates.period_numbers(period)[labels.index(date)])
     with errors_located_at("--split-date"):
-        # With a calendar, 2020 is a year.
-        is_year = dates.days is not None and len(date) == 4
-        # Read the text as a table of one row, so that it may take any form that a file's dates may.
-        one_cell = Column("--split-date", pa.chunked_array([[date]]))
+        is_year = dates.days is not None and len(date) == 4  # with a calendar, 2020 is a year
+        one_cell = Column("--split-date", pa.chunked_array([[date]]))  # so it may take any form of date
         split = read_dates([one_cell], used=np.ones(1, bool), period="year" if is_year else period)
     if (split.days is None) != (dates.days is None):
         raise InputError(
@@ -107,7 +80,6 @@ def _split_period_number(date: str, dates: Dates, period: str) -> int:
         )
     if split.days is None or dates.days is None:
         return int(split.period_numbers(period)[0])
-    next_date = np.searchsorted(dates.days, split.days[0])
-    numbers = dates.period_numbers(period)
     # A date after the last gives a period that no pair reaches, which the caller refuses.
-    return int(numbers[next_date] if next_date < len(numbers) else numbers[-1] + 1)
+    numbers = dates.period_numbers(period)
+    return int(np.append(numbers, numbers[-1] + 1)[np.searchsorted(dates.days, split.days[0])])

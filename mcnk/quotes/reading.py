@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,33 +17,40 @@ from mcnk.quotes.runs import starts_run
 from mcnk.quotes.wide import wide_to_long
 from mcnk.tables.columns.column import Column, NumberReader
 from mcnk.tables.columns.fingerprints import BLANK
-from mcnk.tables.columns.header import NoHeaderError, WantedColumn
+from mcnk.tables.columns.header import NoHeaderError, Wanted, WantedColumn
 from mcnk.tables.columns.identifiers import as_identifiers
 from mcnk.tables.dates.forms import DATE_NAMES
-from mcnk.tables.formats.read import Batch, Source, TableOptions, read_batches, read_grids, read_sheets
+from mcnk.tables.formats.read import (
+    Batch,
+    Source,
+    TableOptions,
+    only_sheet,
+    read_batches,
+    read_grids,
+    read_sheets,
+)
 
 Value = TypeVar("Value")
 
 YEAR = "date year"  # the role of a column of years beside the dates
 _USUAL_NAMES = {"id": ("id", "item", "item_id"), "date": DATE_NAMES, "price": ("price", "prices")}
-# The flags that are not named after their role.
-_OPTIONS = {"weight": "--weights", "category": "--standardize"}
+_OPTIONS = {"weight": "--weights", "category": "--standardize"}  # the others are named after their role
 _NUMERIC = ("price", "weight")
 _CODED = ("id", "category", "sector")
-# With more rows per item than this on average, a table is taken to cover several dates.
-_MOST_ROWS_PER_ITEM = 1.5
+_LABELLED = ("sale", "sector")
+_MOST_ROWS_PER_ITEM = 1.5  # on average, in a table of one date
 
 
-@dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(NamedTuple):
     """Which columns to read, by role, and what the files may leave open."""
 
     columns: Mapping[str, Any]
     sale_values: Sequence[str]
-    keep: Mapping[str, list[str]]
-    drop: Mapping[str, list[str]]
+    selections: Mapping[str, list[str]]  # values by role, such as "keep flag" or "drop outlet"
     log_prices: bool | None
     period: str | None
+    carry_forward: bool | None
+    average_repeats: bool
     date_order: str | None
     decimal: str | None
     table: TableOptions
@@ -74,15 +80,13 @@ def read_tables(
     first_name, _ = sources[0]
     roles: set[str] = set()  # those of the first batch, which all others must have
     with progress_bar(options.progress, desc="reading", unit=" rows", unit_scale=True) as advance:
-        tables = _open_tables(sources, _wanted_columns(options), options)
-        for number, (place, batches, layout) in enumerate(tables, start=1):
-            table_count = max(number, len(sources))  # a workbook may hold several tables
-            remark = f"table {number:,} of {table_count:,}" if len(sources) > 1 else ""
+        for number, (place, batches, layout) in enumerate(_open_tables(sources, options), start=1):
+            # A workbook may hold several tables.
+            remark = f"table {number:,} of {max(number, len(sources)):,}" if len(sources) > 1 else ""
             has_rows = False
             with errors_located_at(place):
                 for columns in _read_ahead(_parsed(batches, options.decimal)):
-                    has_rows = True
-                    roles = roles or set(columns)
+                    has_rows, roles = True, roles or set(columns)
                     if columns.keys() != roles:
                         raise InputError(
                             f"its columns differ from those of {first_name}. Name them with --id."
@@ -127,42 +131,36 @@ def _parsed(batches: Iterable[Batch], decimal: str | None) -> Iterator[Batch]:
             yield columns | numbers | codes
 
 
-def _wanted_columns(options: ReadOptions) -> dict[str, WantedColumn]:
+def _wanted_columns(options: ReadOptions) -> Wanted:
     """List the columns to read, by role. Several that share a role are "id 0", "id 1" and so on."""
     wanted: dict[str, WantedColumn] = {}
-    for role, given_names in options.columns.items():
+    for role, given in options.columns.items():
         option = _OPTIONS.get(role, f"--{role}")
-        if given_names is not None and role in ("id", "date"):
-            names = list(given_names) if isinstance(given_names, list | tuple) else [given_names]
+        if given is not None and role in ("id", "date"):
+            names = given if isinstance(given, list | tuple) else [given]
             if not names:
                 raise InputError(f"{option} names no column.")
             wanted |= {f"{role} {k}": WantedColumn([name], option) for k, name in enumerate(names)}
-        elif given_names is not None or role in _USUAL_NAMES:
-            names = list(_USUAL_NAMES[role]) if given_names is None else [given_names]
-            wanted[role] = WantedColumn(
-                names, option, numeric=role in _NUMERIC, by_label=role in ("sale", "sector")
-            )
+        elif given is not None or role in _USUAL_NAMES:
+            names = _USUAL_NAMES[role] if given is None else [given]
+            wanted[role] = WantedColumn(names, option, numeric=role in _NUMERIC, by_label=role in _LABELLED)
     if "date 1" not in wanted:  # a single date column may hold only months, and need the year beside it
         wanted[YEAR] = WantedColumn(["year"], "--date", required=False)
-    for role, values_by_column in (("keep", options.keep), ("drop", options.drop)):
-        wanted |= {
-            f"{role} {name}": WantedColumn([name], f"--{role}", by_label=True) for name in values_by_column
-        }
+    for role in options.selections:
+        option, _, name = role.partition(" ")
+        wanted[role] = WantedColumn([name], f"--{option}", by_label=True)
     return wanted
 
 
-def _open_tables(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
-) -> Iterator[_Table]:
+def _open_tables(sources: Sequence[tuple[str, Source]], options: ReadOptions) -> Iterator[_Table]:
+    wanted = _wanted_columns(options)
     for number, (name, source) in enumerate(sources):
         try:
             with errors_located_at(name):
                 table = _open_table(name, source, wanted, options)
         except NoHeaderError as error:
             lacks_only_dates = number == 0 and list(error.missing) == list(DATE_NAMES)
-            if not lacks_only_dates:
-                raise
-            dated_tables = _tables_dated_by_name(sources, wanted, options)
+            dated_tables = _dated_by_name(sources, wanted, options) if lacks_only_dates else []
             if not dated_tables:
                 raise
             yield from dated_tables  # these cover all the sources
@@ -170,51 +168,7 @@ def _open_tables(
         yield table
 
 
-def _tables_dated_by_name(
-    sources: Sequence[tuple[str, Source]], wanted: Mapping[str, WantedColumn], options: ReadOptions
-) -> list[_Table]:
-    """Date each file or sheet by its name, as in 2021-03.csv. Return no table if the names hold no dates."""
-    wanted_but_dates = {role: column for role, column in wanted.items() if role.split()[0] != "date"}
-    tables: list[tuple[str, str, Iterator[Batch]]] = []
-    for name, source in sources:
-        with errors_located_at(name):
-            for sheet, batches in read_sheets(source, wanted_but_dates, options.table).items():
-                tables.append((name, sheet, batches))
-    first_name, _ = sources[0]
-    with errors_located_at(first_name):
-        dates_and_origin = dates_in_names([(name, sheet) for name, sheet, _ in tables])
-    if dates_and_origin is None:
-        return []
-    dates, origin = dates_and_origin
-    dated_tables = []
-    for (name, sheet, batches), date in zip(tables, dates, strict=True):
-        place = f"{name}, sheet {sheet}" if sheet else name
-        dated_tables.append(_Table(place, _with_date_column(batches, date, origin, options)))
-    return dated_tables
-
-
-def _with_date_column(
-    batches: Iterable[Batch], date: str, origin: str, options: ReadOptions
-) -> Iterator[Batch]:
-    """Add the ``date`` that the name ``origin`` gave. Refuse a table whose items repeat, as it covers several."""
-    for columns in batches:
-        if not len(columns["price"].values):
-            continue
-        keys = item_keys(with_role(columns, "id"))["item"]
-        items = np.sort(keys[keys != BLANK])
-        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * np.count_nonzero(starts_run(items))
-        if items_repeat and not (options.keep or options.drop):  # which may yet remove the repeats
-            raise InputError(
-                f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
-                "--date, or every column that identifies an item with --id."
-            )
-        row_count = len(keys)
-        yield columns | {"date": Column(name=origin, values=pa.chunked_array([pa.repeat(date, row_count)]))}
-
-
-def _open_table(
-    name: str, source: Source, wanted: Mapping[str, WantedColumn], options: ReadOptions
-) -> _Table:
+def _open_table(name: str, source: Source, wanted: Wanted, options: ReadOptions) -> _Table:
     """Read a table as long or, if it has no column of prices and none was named, as wide."""
     try:
         return _Table(name, read_batches(source, wanted, options.table))
@@ -223,10 +177,47 @@ def _open_table(
             raise
         # If the table is not wide either, the missing column is the error to report.
         try:
-            grids = read_grids(source, options.table)  # all the cells, with no header assumed
+            grids = read_grids(source, options.table)
         except InputError:
             raise error from None
-        wide = wide_to_long(grids, wanted, options.decimal)
-        if wide is None:
+        tables = {sheet: wide_to_long(grid, wanted, options.decimal) for sheet, grid in grids.items()}
+        if not any(tables.values()):
             raise
-        return _Table(name, [wide.columns], wide.layout)
+        columns, layout = only_sheet({sheet: table for sheet, table in tables.items() if table})
+        return _Table(name, [columns], f"The table was read as wide: {layout}")
+
+
+def _dated_by_name(
+    sources: Sequence[tuple[str, Source]], wanted: Wanted, options: ReadOptions
+) -> list[_Table]:
+    """Date each file or sheet by its name, as in 2021-03.csv. Return no table if the names hold no dates."""
+    undated = {role: column for role, column in wanted.items() if role.split()[0] != "date"}
+    tables = []
+    for name, source in sources:
+        with errors_located_at(name):
+            tables += [(name, *sheet) for sheet in read_sheets(source, undated, options.table).items()]
+    with errors_located_at(sources[0][0]):
+        found = dates_in_names([(name, sheet) for name, sheet, _ in tables])
+    if found is None:
+        return []
+    dates, origin = found
+    return [
+        _Table(f"{name}, sheet {sheet}" if sheet else name, _with_date(batches, date, origin, options))
+        for (name, sheet, batches), date in zip(tables, dates, strict=True)
+    ]
+
+
+def _with_date(batches: Iterable[Batch], date: str, origin: str, options: ReadOptions) -> Iterator[Batch]:
+    """Add the ``date`` that the name ``origin`` gave. Refuse a table whose items repeat, as it covers several."""
+    for columns in batches:
+        if not len(columns["price"].values):
+            continue
+        keys = item_keys(with_role(columns, "id"))["item"]
+        items = np.sort(keys[keys != BLANK])
+        items_repeat = len(items) > _MOST_ROWS_PER_ITEM * np.count_nonzero(starts_run(items))
+        if items_repeat and not options.selections:  # which may yet remove the repeats
+            raise InputError(
+                f"its name dates it {date}, but it has several rows for an item. Name the column of dates with "
+                "--date, or every column that identifies an item with --id."
+            )
+        yield columns | {"date": Column(origin, pa.chunked_array([pa.repeat(date, len(keys))]))}

@@ -19,11 +19,6 @@ from mcnk.quotes.remedies import Remedies
 from mcnk.quotes.statistics import Statistics
 from mcnk.tables.dates.spacing import PER_YEAR
 
-# The moments in the order of ``Statistics.values``. The last two are there only with a second regime.
-_MEASURED = ("frequency", "std", "kurtosis", "trend_inflation", "second_frequency", "second_trend_inflation")
-_FREQUENCY_COLUMNS = slice(0, None, 4)  # frequency and second_frequency
-_INFLATION_COLUMNS = slice(3, None, 2)  # trend_inflation and second_trend_inflation
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class QuoteMoments(Printable):
@@ -93,12 +88,9 @@ class QuoteMoments(Printable):
         dropped: Table | str = "Nothing was left out."
         if self.dropped:
             dropped = Table(("left out or replaced", "count"), list(self.dropped.items()))
-        advice = [
-            f"{sector or 'The kurtosis is high'}: {remedies}" for sector, remedies in self._remedies.items()
-        ]
-        return Report(
-            f"Moments of {self.moments.name}", [" ".join(self.reading), counts, table, dropped, *advice]
-        )
+        advice = [f"{sector or 'The kurtosis is high'}: {tried}" for sector, tried in self._remedies.items()]
+        parts: list[Table | str] = [" ".join(self.reading), counts, table, dropped, *advice]
+        return Report(f"Moments of {self.moments.name}", parts)
 
 
 def _moments_table(moments: Moments) -> Table:
@@ -111,97 +103,73 @@ def _moments_table(moments: Moments) -> Table:
         "second_frequency": "in the second regime",
         "second_trend_inflation": "in the second regime",
     }
-    values = moments_by_name(moments)
-    rows = [
-        (name, values[name], moments.standard_errors.get(name), meaning)
-        for name, meaning in meanings.items()
-        if name in values
-    ]
+    values, errors = moments_by_name(moments), moments.standard_errors
+    rows = [(name, values[name], errors.get(name), meanings[name]) for name in meanings if name in values]
     return Table(("moment", "value", "standard error", ""), rows)
 
 
 def as_moments(
-    statistics: Statistics, period: str, probability: bool, inflation: float | None, name: str
+    sample: Statistics, period: str, probability: bool, inflation: float | None, name: str
 ) -> Moments:
     """Bring the statistics of price changes, which are per period, to the units of a moments file.
 
     With ``probability``, a share s of prices that change becomes the rate -ln(1 - s). ``inflation`` is the user's
     yearly trend inflation, or None to use the measured one.
     """
-    # Row 0 has the estimates and each other row a bootstrap draw. The columns are those of ``names``.
-    table: Array = np.vstack([statistics.values, statistics.draws])
-    regime_columns = table.shape[1] - statistics.has_mean_absolute
-    names = [*_MEASURED[:regime_columns], "mean_absolute"][: table.shape[1]]
-    # These two are views, with a column for each regime, so changing their units changes the table.
-    frequencies = table[:, :regime_columns][:, _FREQUENCY_COLUMNS]
-    inflation_rates = table[:, :regime_columns][:, _INFLATION_COLUMNS]
+    table = np.vstack([sample.values, sample.draws])  # the estimates, and then a row for each draw
+    is_frequency = ["frequency" in moment for moment in sample.names]  # of either regime
     if probability:
-        if frequencies[0].max() >= 1:
+        if table[0, is_frequency].max() >= 1:
             raise NoAnswerError(
                 "every price changes in every period, so no finite rate gives that probability."
             )
         with np.errstate(divide="ignore", invalid="ignore"):
-            frequencies[:] = -np.log1p(-frequencies)
-    inflation_rates *= PER_YEAR[period]
-    frequency_per = _frequency_unit(frequencies[0], period)
-    frequencies *= PER_YEAR[period] / PER_YEAR[frequency_per]
-    estimates, draws = table[0], table[1:]
-    frequency, std, kurtosis, measured_inflation, *of_second_regime = estimates[:regime_columns].tolist()
-    mean_absolute = (
-        float(estimates[-1]) if statistics.has_mean_absolute and estimates[-1] < MAX_SIZE else None
-    )
-    feasible_kurtosis = max(kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
-    if std >= MAX_SIZE:  # the limit of Moments
+            table[:, is_frequency] = -np.log1p(-table[:, is_frequency])
+    frequency_per = _frequency_unit(table[0, is_frequency], period)
+    table[:, is_frequency] *= PER_YEAR[period] / PER_YEAR[frequency_per]
+    table[:, ["inflation" in moment for moment in sample.names]] *= PER_YEAR[period]
+
+    found = dict(zip(sample.names, table[0].tolist(), strict=True))
+    if sample.std >= MAX_SIZE:  # the limit of Moments
         raise NoAnswerError(
-            f"the std of log price changes is {std:.3g}, which no model fits. Check the id and the "
+            f"the std of log price changes is {sample.std:.3g}, which no model fits. Check the id and the "
             "prices' units, or use --max-change."
         )
-
-    # Trend inflation that the user gives has no sampling error.
-    is_estimated = {"trend_inflation": inflation is None, "mean_absolute": mean_absolute is not None}
-    columns = {name: column for column, name in enumerate(names) if is_estimated.get(name, True)}
-    errors, correlations = _sampling_errors(draws, columns)
-    if errors.get("kurtosis", 0) > 2 * feasible_kurtosis:
+    if not found.get("mean_absolute", 0) < MAX_SIZE:
+        del found["mean_absolute"]
+    if inflation is not None:  # which then has no sampling error
+        del found["trend_inflation"]
+    errors, correlations = _sampling_errors(table[1:], {key: sample.names.index(key) for key in found})
+    kurtosis = max(sample.kurtosis, 1.0)  # no distribution has less, though a corrected estimate may
+    if errors.get("kurtosis", 0) > 2 * kurtosis:
         raise NoAnswerError(
-            f"the kurtosis is {kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on a few "
-            "items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
+            f"the kurtosis is {sample.kurtosis:.3g} with a standard error of {errors['kurtosis']:.3g}, so it rests on "
+            "a few items. Remove sales and outliers, with --v-filter or --max-change; or use broader categories."
         )
-    if inflation is None and abs(measured_inflation) > 5:
+    if abs(found.get("trend_inflation", 0)) > 5:
         raise NoAnswerError(
-            f"the quotes imply inflation of {measured_inflation:.0%} a year, past the limit of 500%. Check "
+            f"the quotes imply inflation of {found['trend_inflation']:.0%} a year, past the limit of 500%. Check "
             "them, or give --trend-inflation."
         )
 
     # Both regimes' inflation is passed as a Percentage, a kind of float, since Moments refuses a bare one past 100%.
-    second_regime = None
-    if of_second_regime:
-        second_frequency, second_inflation = of_second_regime
-        second_regime = Regime(trend_inflation=Percentage(second_inflation), frequency=second_frequency)
+    second = None
+    if "second_frequency" in found:
+        second_inflation = Percentage(found["second_trend_inflation"])
+        second = Regime(trend_inflation=second_inflation, frequency=found["second_frequency"])
     return Moments(
-        frequency=frequency,
-        std=std,
-        kurtosis=feasible_kurtosis,
-        trend_inflation=Percentage(measured_inflation) if inflation is None else inflation,
+        frequency=found["frequency"],
+        std=sample.std,
+        kurtosis=kurtosis,
+        trend_inflation=Percentage(found["trend_inflation"]) if inflation is None else inflation,
         frequency_per=frequency_per,
         name=name,
         standard_errors=errors,
         correlations=correlations,
-        second_regime=second_regime,
-        mean_absolute=mean_absolute,
-        shape=math.inf if mean_absolute else None,  # many panels fit no shape, so the user asks for that fit
+        second_regime=second,
+        mean_absolute=found.get("mean_absolute"),
+        shape=math.inf if found.get("mean_absolute") else None,  # many panels fit no shape
     )
-
-
-def _frequency_unit(frequencies: Array, period: str) -> str:
-    """Return the unit of time in which to state the frequency, given each regime's price changes per ``period``.
-
-    It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
-    yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
-    """
-    unit = period if period in PERIODS_PER_YEAR and frequencies.max() <= 1 else "year"
-    if unit == "year" and frequencies.min() * PER_YEAR[period] < 0.25:
-        return "month"
-    return unit
 
 
 def _sampling_errors(
@@ -220,3 +188,13 @@ def _sampling_errors(
         correlation = np.corrcoef(draws[:, columns[first]], draws[:, columns[second]])[0, 1]
         correlations.setdefault(first, {})[second] = float(correlation)
     return {name: float(stds[columns[name]]) for name in varying}, correlations
+
+
+def _frequency_unit(frequencies: Array, period: str) -> str:
+    """Return the unit of time in which to state the frequency, given each regime's price changes per ``period``.
+
+    It is the data's period if a moments file allows that and no frequency is above 1. Otherwise it is "year", but a
+    yearly frequency under 0.25, which would look like a slip in units, is stated per "month".
+    """
+    unit = period if period in PERIODS_PER_YEAR and frequencies.max() <= 1 else "year"
+    return "month" if unit == "year" and frequencies.min() * PER_YEAR[period] < 0.25 else unit

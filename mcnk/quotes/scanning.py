@@ -13,23 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
 from mcnk.calibration.sectors import MAX_SECTORS
 from mcnk.quotes import storage
 from mcnk.quotes.cleaning import NO_ID_OR_DATE, UNWANTED, sorted_by_item, usable_quotes
-from mcnk.quotes.collecting import Collector
 from mcnk.quotes.items import FewItems, IdSample, item_keys, numbered_items
 from mcnk.quotes.panel import Panel
 from mcnk.quotes.reading import YEAR, ReadOptions, with_role
 from mcnk.quotes.runs import Runs
-from mcnk.quotes.storage import GroupedRows, Piece, Rows, StoredRows
+from mcnk.quotes.storage import Collector, GroupedRows, Piece, Rows, StoredRows
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.fingerprints import BLANK
 from mcnk.tables.columns.positions import take
-from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary
+from mcnk.tables.columns.vocabulary import DistinctRows, Vocabulary, combinations
 from mcnk.tables.dates.read import Dates, read_dates
 
 # Names such as "log price", "price_ln", "lp", "lnprice" and "logprecio".
@@ -56,8 +54,7 @@ class Codes(NamedTuple):
             rows["first id"] = rows["item"]
         rows["item"], group_of_item = numbered_items(rows["item"], self.few_items)
         np.log(rows["price"], out=rows["price"])
-        # A blank date has the rank -1.
-        panel = sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))
+        panel = sorted_by_item(Panel(rows).without(rows["time"] < 0, NO_ID_OR_DATE))  # a blank's rank is -1
         return panel.with_columns(group=take(group_of_item, panel["item"]))
 
 
@@ -74,7 +71,6 @@ class Quotes(NamedTuple):
     single_precision: bool  # of the prices in the file
     sectors: list[str]
     first_id_column: str  # its name in the file
-    folder: str | None  # where the rows are stored, or None if in memory
 
 
 class Scan:
@@ -86,8 +82,7 @@ class Scan:
         self._few_items = FewItems()
         self._id_sample = IdSample() if several_files else None
         self._vocabularies: dict[str, Vocabulary] = defaultdict(Vocabulary)  # of categories and of sectors
-        # The dates, and the values of --sale, --keep and --drop, seen so far.
-        self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)
+        self._distinct: dict[str, DistinctRows] = defaultdict(DistinctRows)  # dates, sales, --keep and --drop
         self._column_names: dict[str, str] = {}  # in the file, by role
         self._code_counts: dict[str, Array] = {}  # how often each date, sale flag and sector occurs
         self._price_samples: list[Array] = []
@@ -117,7 +112,7 @@ class Scan:
         panel = usable_quotes(panel)
         self._dropped += panel.dropped
         for name in ("time", "sale", "sector"):
-            if name in panel.columns:
+            if name in panel:
                 self._count_codes(name, panel[name])
         self._few_items.add(ids, keys=rows["item"], usable_keys=panel["item"])
         if self._id_sample:
@@ -127,74 +122,71 @@ class Scan:
     def finish(self) -> Quotes:
         """Return the stored quotes, and refuse the faults that only all the rows together can show."""
         batches = self._collector.finish()
-        folder = self._collector.folder()
         if self._id_sample:
             self._id_sample.refuse_twins(self._column_names)
-        self._refuse_unannounced_logs()
-        self._check_keep_and_drop()
+        if self._options.log_prices is None:
+            _refuse_logs(self._column_names["price"], np.concatenate(self._price_samples))
+        for role, values in self._options.selections.items():
+            self._distinct_values(role).check_values(values, option=f"--{role.split()[0]}")
+        if not self._has_wanted_row:
+            raise InputError("--keep and --drop leave no row.")
         dates = self._parse_dates()
-        meanings = {"time": dates.ranks}
-        for name, vocabulary in self._vocabularies.items():
-            meanings[name] = vocabulary.ranks()
+        meanings = {"time": dates.ranks} | {name: each.ranks() for name, each in self._vocabularies.items()}
         if "sale" in self._distinct:
             meanings["sale"] = self._sale_flags()
-        wanted_rows = self._rows_read - self._dropped[UNWANTED]  # those that --keep and --drop let through
-        many_are_negative = self._negative_prices > 5 + wanted_rows / 50  # over 2%, and more than a handful
-        if many_are_negative and self._options.log_prices is None:
+        most_negative = 5 + (self._rows_read - self._dropped[UNWANTED]) / 50  # a handful, and 2% of the rows
+        if self._options.log_prices is None and self._negative_prices > most_negative:
             raise InputError(
                 f"{self._negative_prices:,} prices are negative. If the prices are logs, give --log-prices. If not, "
                 "--no-log-prices leaves those out."
             )
-        used_date_codes = np.flatnonzero(self._code_counts["time"])
-        date_ranks = dates.ranks[used_date_codes]
-        date_ranks = date_ranks[date_ranks >= 0]
-        if not len(date_ranks):
+        ranks = dates.ranks[np.flatnonzero(self._code_counts["time"])]
+        if not (ranks >= 0).any():
             raise InputError("it has no quote with an id, a date and a positive price.")
-        codes = Codes(
-            meanings={name: storage.store({"meaning": values}, folder) for name, values in meanings.items()},
-            few_items=self._few_items.keys(),
-        )
-        first_id_column, *_ = with_role(self._column_names, "id").values()
+        folder = self._collector.folder()
+        stored = {name: storage.store({"meaning": values}, folder) for name, values in meanings.items()}
         return Quotes(
             batches=batches,
-            codes=codes,
+            codes=Codes(stored, self._few_items.keys()),
             dates=dates._replace(ranks=np.zeros(0)),  # the ranks are stored with the codes
-            first_rank=int(date_ranks.min()),
-            last_rank=int(date_ranks.max()),
+            first_rank=int(ranks[ranks >= 0].min()),
+            last_rank=int(ranks.max()),
             rows_read=self._rows_read,
             dropped=self._dropped,
             single_precision=self._single_precision,
             sectors=self._sector_names(),
-            first_id_column=first_id_column,
-            folder=folder,
+            first_id_column=next(iter(with_role(self._column_names, "id").values())),
         )
 
     def _encode(self, columns: Mapping[str, Column]) -> Rows:
-        date_columns = list(with_role(columns, "date").values())
-        rows = {
-            "price": self._prices_in_levels(columns["price"]),
-            "time": self._distinct["date"].encode(date_columns),
-        }
+        rows = {"price": self._prices_in_levels(columns["price"])}
+        rows["time"] = self._distinct["date"].encode(list(with_role(columns, "date").values()))
         if "weight" in columns:
             rows["weight"] = columns["weight"].numbers()
         if "sale" in columns:
             rows["sale"] = self._encode_labels("sale", columns["sale"])
         for name in ("category", "sector"):
             if name in columns:
-                labelled = columns[name].labelled()
-                rows[name] = labelled.by_row(self._vocabularies[name].encode(labelled.labels))
+                labels, by_row, _ = columns[name].labelled()
+                rows[name] = by_row(self._vocabularies[name].encode(labels))
         return rows
 
     def _encode_labels(self, role: str, column: Column) -> Array:
         """Remember a column's distinct values, with any numbers behind its value labels, and code each row."""
-        numbers_behind = column.codes or column
-        return self._distinct[role].encode([column, numbers_behind])
+        return self._distinct[role].encode([column, column.codes or column])
 
     def _distinct_values(self, role: str) -> Column:
-        labels, numbers_behind = self._distinct[role].columns()
-        if labels.values.equals(numbers_behind.values):
-            return labels
-        return replace(labels, codes=numbers_behind)
+        labels, numbers = self._distinct[role].columns()
+        return labels if labels.values.equals(numbers.values) else replace(labels, codes=numbers)
+
+    def _unwanted_rows(self, columns: Mapping[str, Column]) -> Array:
+        unwanted = np.zeros(len(columns["price"].values), bool)
+        for role, values in self._options.selections.items():
+            self._encode_labels(role, columns[role])  # only to check the values at the end
+            matches = columns[role].is_among(values)
+            unwanted |= matches if role.startswith("drop") else ~matches
+        self._has_wanted_row |= not unwanted.all()
+        return unwanted
 
     def _count_codes(self, name: str, codes: Array, where: Array | None = None) -> None:
         if where is not None and not where.all():  # selecting every row would be a needless copy
@@ -204,26 +196,6 @@ class Scan:
         counts = np.bincount(runs.codes, runs.lengths(), minlength=len(earlier_counts)).astype(int)
         counts[: len(earlier_counts)] += earlier_counts  # this batch may have brought new codes
         self._code_counts[name] = counts
-
-    def _keep_and_drop(self) -> list[tuple[str, str, list[str]]]:
-        keep = [("keep", f"keep {name}", values) for name, values in self._options.keep.items()]
-        return keep + [("drop", f"drop {name}", values) for name, values in self._options.drop.items()]
-
-    def _unwanted_rows(self, columns: Mapping[str, Column]) -> Array:
-        unwanted = np.zeros(len(columns["price"].values), bool)
-        for option, role, values in self._keep_and_drop():
-            self._encode_labels(role, columns[role])  # only to remember the values, for _check_keep_and_drop
-            matches = columns[role].is_among(values)
-            unwanted |= matches if option == "drop" else ~matches
-        self._has_wanted_row |= not unwanted.all()
-        return unwanted
-
-    def _check_keep_and_drop(self) -> None:
-        for option, role, values in self._keep_and_drop():
-            values_seen = self._distinct_values(role)
-            values_seen.is_among_checked(values, f"--{option}")  # called only for its warning or error
-        if not self._has_wanted_row:
-            raise InputError("--keep and --drop leave no row.")
 
     def _prices_in_levels(self, column: Column) -> Array:
         prices = column.numbers()
@@ -237,45 +209,23 @@ class Scan:
             raise InputError(f"the column {column.name} reaches {largest:g}, which is no log price.")
         return np.exp(prices)
 
-    def _refuse_unannounced_logs(self) -> None:
-        """Refuse prices that look like logs: by name, or as their exponentials are whole cents and they are not."""
-        if self._options.log_prices is not None:
-            return
-        name = self._column_names["price"]
-        prices = np.concatenate(self._price_samples)
-        stride = 1 + len(prices) // (_SAMPLED_PRICES + 1)
-        sample = np.unique(prices[::stride])
-        sample = sample[np.isfinite(sample)]
-        # Logs from -4 to 20 are prices from 2 cents to 500 million.
-        could_be_logs = len(sample) > 10 and sample.min() > -4 and sample.max() < 20
-        look_like_logs = (
-            could_be_logs and _mostly_whole_cents(np.exp(sample)) and not _mostly_whole_cents(sample)
-        )
-        if look_like_logs or _LOG_NAME.search(name):
-            raise InputError(
-                f"the column {name} looks like logs of prices, by its {'values' if look_like_logs else 'name'}. Say "
-                "whether it is, with --log-prices or --no-log-prices."
-            )
-
     def _parse_dates(self) -> Dates:
-        roles = with_role(self._column_names, "date")
-        distinct_by_role = dict(zip(roles, self._distinct["date"].columns(), strict=True))
-        columns = list(distinct_by_role.values())
+        columns = self._distinct["date"].columns()
+        by_role = dict(zip(with_role(self._column_names, "date"), columns, strict=True))
         has_price = np.zeros(len(columns[0].values), bool)
         has_price[np.flatnonzero(self._code_counts["priced dates"])] = True
-        date_columns = _date_columns(columns, year=distinct_by_role.get(YEAR))
-        return read_dates(
-            date_columns, used=has_price, order=self._options.date_order, period=self._options.period
-        )
+        if YEAR in by_role:
+            part, year = columns[0], by_role[YEAR]
+            columns = [year, part] if _starts_again_each_year(part, year) else [part]
+        return read_dates(columns, has_price, self._options.date_order, self._options.period)
 
     def _sale_flags(self) -> Array:
-        column = self._distinct_values("sale")
-        sale_values = self._options.sale_values
-        marks_sale = column.is_among_checked(sale_values, "--sale-value") if sale_values else column.flags()
-        quotes_per_code = self._code_counts["sale"]
-        # The counts stop at the highest code that a usable quote has.
-        flagged_quotes = quotes_per_code @ marks_sale[: len(quotes_per_code)]
-        share = flagged_quotes / max(quotes_per_code.sum(), 1)
+        column, sale_values = self._distinct_values("sale"), self._options.sale_values
+        if sale_values:
+            column.check_values(sale_values, "--sale-value")
+        marks_sale = column.is_among(sale_values) if sale_values else column.flags()
+        counts = self._code_counts["sale"]  # which stop at the highest code that a usable quote has
+        share = counts @ marks_sale[: len(counts)] / max(counts.sum(), 1)
         if share > 0.5 and not sale_values:
             raise InputError(
                 f"{share:.0%} of the quotes are flagged as sales, so the column {column.name} may mark regular prices. "
@@ -293,33 +243,32 @@ class Scan:
             raise InputError(
                 f"the column has {count:,} sectors, and the limit is {MAX_SECTORS}. Use broader ones."
             )
-        texts = self._vocabularies["sector"].texts
-        return texts.take(pc.sort_indices(texts)).to_pylist()
+        return self._vocabularies["sector"].texts.sort().to_pylist()
 
 
-def _mostly_whole_cents(values: Array) -> bool:
-    cents = 100 * values
-    # By chance, only a tenth of the values would pass.
-    is_whole = abs(cents - np.round(cents)) < 0.05
-    return bool(is_whole.mean() > 0.9)
+def _refuse_logs(column: str, prices: Array) -> None:
+    """Refuse prices that look like logs: by name, or as their exponentials are whole cents and they are not."""
+    sample = np.unique(prices[:: 1 + len(prices) // (_SAMPLED_PRICES + 1)])
+    sample = sample[np.isfinite(sample)]
+    # Logs from -4 to 20 are prices from 2 cents to 500 million.
+    could_be_logs = len(sample) > 10 and sample.min() > -4 and sample.max() < 20
+    look_like_logs = could_be_logs and _mostly_whole(100 * np.exp(sample)) and not _mostly_whole(100 * sample)
+    if look_like_logs or _LOG_NAME.search(column):
+        raise InputError(
+            f"the column {column} looks like logs of prices, by its {'values' if look_like_logs else 'name'}. Say "
+            "whether it is, with --log-prices or --no-log-prices."
+        )
 
 
-def _date_columns(named: list[Column], year: Column | None) -> list[Column]:
-    """Put the column ``year`` before the ``named`` one, if that has months or weeks that start again each year."""
-    if year is None:
-        return named
-    part = named[0]
-    part_codes, part_labels = part.codes_and_labels()
-    year_codes, year_labels = year.codes_and_labels()
-    part_texts, year_texts = part_labels.to_pylist(), year_labels.to_pylist()
-    are_numbers = all(re.fullmatch(r"\d{1,4}(\.0)?", text) for text in (*part_texts, *year_texts))
-    if len(part_texts) > 53 or not are_numbers:  # a year has at most 53 weeks
-        return [part]
-    has_both = (year_codes >= 0) & (part_codes >= 0)
-    code_pairs = set(zip(year_codes[has_both].tolist(), part_codes[has_both].tolist(), strict=True))
-    dates = sorted(
-        (float(year_texts[year_code]), float(part_texts[part_code])) for year_code, part_code in code_pairs
-    )
-    parts_in_order = [number for _, number in dates]
-    starts_again = any(later <= earlier for earlier, later in pairwise(parts_in_order))
-    return [year, part] if starts_again else [part]
+def _mostly_whole(cents: Array) -> bool:
+    return bool(np.mean(abs(cents - np.round(cents)) < 0.05) > 0.9)  # by chance, a tenth would pass
+
+
+def _starts_again_each_year(part: Column, year: Column) -> bool:
+    """Say whether a column of dates has only months or weeks, and so needs the ``year`` beside it."""
+    years, parts = (texts.to_pylist() for texts in combinations([year, part], ordered=False)[1])
+    are_numbers = all(re.fullmatch(r"(\d{1,4}(\.0)?)?", text) for text in years + parts)
+    if not are_numbers or len(set(parts) - {""}) > 53:  # a year has at most 53 weeks
+        return False
+    dates = sorted(tuple(map(float, date)) for date in zip(years, parts, strict=True) if all(date))
+    return any(later <= earlier for (_, earlier), (_, later) in pairwise(dates))

@@ -13,18 +13,9 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, warn
 from mcnk.quotes import categories, item_scales, storage
-from mcnk.quotes.storage import StoredRows
-from mcnk.quotes.sums import (
-    Centres,
-    Description,
-    Sums,
-    TermSums,
-    Totals,
-    describe_piece,
-    small_category_terms,
-    sum_piece,
-)
-from mcnk.quotes.terms import relative_standard_error
+from mcnk.quotes.storage import Rows, StoredRows
+from mcnk.quotes.sums import Centres, Description, Sums, describe_piece, small_category_terms, sum_piece
+from mcnk.quotes.terms import Terms, relative_standard_error
 from mcnk.quotes.workers import Workers
 
 _FEWEST_ITEMS = 20
@@ -36,25 +27,19 @@ _ROUNDING = 1e-9  # log price changes that differ by less count as the same
 class Statistics(NamedTuple):
     """The moments of price changes, per period, with bootstrap draws of them and a fine histogram of the changes."""
 
-    # The share of prices that change, std, kurtosis, and the mean change over all pairs. A second regime adds its
-    # share and its mean change. The mean absolute change comes last, if ``has_mean_absolute``.
+    names: list[str]  # the frequency, std, kurtosis and trend inflation come first
     values: Array
     draws: Array  # a row like ``values`` for each bootstrap draw
     sizes: Array  # the mean log change in each bin of the histogram
     weights: Array  # the weight of the changes in each bin
-    # What a corrected kurtosis is freed of, unlike scales or few changes, would bias its ratio to the std too.
-    has_mean_absolute: bool
 
     @property
     def std(self) -> float:
-        _share, std, *_ = self.values
-        return float(std)
+        return float(self.values[self.names.index("std")])
 
     @property
     def kurtosis(self) -> float:
-        """Raw: 3 for a normal distribution."""
-        _share, _std, kurtosis, *_ = self.values
-        return float(kurtosis)
+        return float(self.values[self.names.index("kurtosis")])
 
 
 def price_change_statistics(
@@ -76,63 +61,34 @@ def price_change_statistics(
     # The first pass finds the means and stds by which to standardise the changes.
     describe = partial(describe_piece, second_regime=second_regime)
     description = reduce(Description.merged_with, workers.map(describe, pieces, label="averaging"))
-    _check_enough_changes(description, has_second_regime=second_regime is not None)
-    centres = _centres_and_scales(description, correct_kurtosis, workers.folder)
-
-    # The second pass sums powers of the changes, by group of items.
-    add_up = partial(
-        sum_piece,
-        second_regime=second_regime,
-        centres=centres,
-        correct_kurtosis=correct_kurtosis,
-        folder=workers.folder,
-    )
-    sums = reduce(Sums.merged_with, workers.map(add_up, pieces, label="summing"))
-    by_group = sums.by_group  # a row for each group of items, with the columns of ``Totals.table``
-
-    # Small categories need a third pass, over their changes alone, to free the kurtosis of bias. It halves each
-    # category at random, and scales each half by the other's std.
-    terms = sums.terms
-    if centres.small_changes:
-        small_pieces = storage.split_into_pieces(sums.small_category_changes)
-        small_terms = workers.map(
-            partial(small_category_terms, centres=centres), small_pieces, label="halving"
-        )
-        terms = reduce(TermSums.merged_with, small_terms, terms)
-    is_corrected = correct_kurtosis or centres.small_changes > 0
-    if is_corrected:  # the three corrected terms replace the four raw powers
-        _check_kurtosis(terms, sums, description, correct_kurtosis)
-        by_group = Totals.from_table(by_group, is_corrected=False)._replace(kurtosis=terms.by_group.T).table()
-
-    values = _moments_from_sums(by_group.sum(axis=0), is_corrected)
-    _share, std, *_ = values
-    sizes, weights = _histogram_in_logs(sums.histogram, description, std)
-    has_items = sums.items > 0
-    resampled = _bootstrap(
-        by_group[has_items], items=int(sums.items.sum()), is_corrected=is_corrected, draws=draws, seed=seed
-    )
-    return Statistics(
-        values=values, draws=resampled, sizes=sizes, weights=weights, has_mean_absolute=not is_corrected
-    )
-
-
-def _check_enough_changes(description: Description, has_second_regime: bool) -> None:
-    if has_second_regime and not description.second_regime_changes:
+    if second_regime is not None and not description.second_regime_changes:
         raise NoAnswerError("no price changes in the second regime. Move the split.")
     changes = int(description.categories.changes.sum())
     if changes < 2 or description.largest - description.smallest < _ROUNDING:
         raise NoAnswerError(
             f"{description.pairs:,} pairs hold {changes:,} price changes, and moments need changes of different sizes."
         )
+    centres = _centres_and_scales(description, correct_kurtosis, workers.folder)
 
+    # The second sums their powers. Small categories need a third, over their changes alone, to be freed of bias.
+    add_up = partial(sum_piece, second_regime, centres, correct_kurtosis, workers.folder)
+    sums = reduce(Sums.merged_with, workers.map(add_up, pieces, label="summing"))
+    if centres.small_changes:
+        halve = partial(small_category_terms, centres=centres)
+        small_pieces = storage.split_into_pieces(sums.small_category_changes)
+        sums = reduce(Sums.merged_with, workers.map(halve, small_pieces, label="halving"), sums)
+    if correct_kurtosis or centres.small_changes:
+        _check_kurtosis(sums, description, correct_kurtosis)
 
-def _histogram_in_logs(histogram: Array, description: Description, std: float) -> tuple[Array, Array]:
-    """Return each filled bin's mean log change, which undoes the standardising, and its weight."""
-    all_weights, _ = histogram
-    weights, standardised_sums = histogram[:, all_weights > 0]
+    moments = _moments_from_sums({name: by_group.sum() for name, by_group in sums.by_group.items()})
+    resampled = _moments_from_sums(_bootstrap(sums.by_group, draws, seed))
+
+    # Each filled bin's mean log change undoes the standardising.
+    weights, standardised_sums = sums.histogram[:, sums.histogram[0] > 0]
     mean = np.average(description.categories.mean, weights=description.categories.weight)
-    scale = std if description.has_categories else 1
-    return mean + scale * standardised_sums / weights, weights
+    sizes = mean + (moments["std"] if description.has_categories else 1) * standardised_sums / weights
+    values, by_draw = (np.array(list(each.values())).T for each in (moments, resampled))
+    return Statistics(list(moments), values, by_draw, sizes, weights)
 
 
 def _centres_and_scales(description: Description, correct_kurtosis: bool, folder: str | None) -> Centres:
@@ -155,8 +111,7 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
     rows = {
         "code": by_category.code,
         "mean": by_category.mean,
-        # Changes in unusable categories are divided by their std too, before they get no weight.
-        "std": std.clip(min=_ROUNDING),
+        "std": std.clip(min=_ROUNDING),  # it divides even the changes that then get no weight
         "usable": usable,
         "small": is_small,
         "changes": by_category.changes,
@@ -168,20 +123,16 @@ def _centres_and_scales(description: Description, correct_kurtosis: bool, folder
         mean, variance = np.average([by_category.mean, by_category.variance], axis=1, weights=weight)
         return Centres(table=stored, mean=float(mean / np.sqrt(variance)))
     pooled_std = np.sqrt(by_category.squares[is_small].sum() / by_category.weight[is_small].sum())
-    return Centres(
-        table=stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum())
-    )
+    return Centres(stored, std=float(pooled_std), small_changes=int(by_category.changes[is_small].sum()))
 
 
-def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, correct_kurtosis: bool) -> None:
+def _check_kurtosis(sums: Sums, description: Description, correct_kurtosis: bool) -> None:
     option = "--correct-kurtosis" if correct_kurtosis else "--standardize"
     advice = "Use broader categories or more quotes" if description.has_categories else "Use more quotes"
-    totals = terms.by_group.sum(axis=0)
+    needed = "items that change their price at least twice" if correct_kurtosis else "different price changes"
+    totals = np.array([sums.by_group[name].sum() for name in Terms._fields])
     if not (totals > 0).all():
-        lacking = (
-            "items that change their price at least twice" if correct_kurtosis else "different price changes"
-        )
-        raise NoAnswerError(f"there are too few {lacking} for {option}. {advice}, or leave the option out.")
+        raise NoAnswerError(f"there are too few {needed} for {option}. {advice}, or leave the option out.")
     fourth, squared_variance, _ = totals
     kurtosis = fourth / squared_variance
     shortfall = kurtosis * sums.repeated_by_sales / sums.fourth_powers
@@ -194,7 +145,7 @@ def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, corre
     # A sample that happens to lack large changes has a low kurtosis, and seems precise too. So the noise counts as at
     # least kurtosis / sqrt(changes), about that of a Laplace law.
     changes = description.categories.changes.sum()
-    noise = max(relative_standard_error(totals, terms.products), kurtosis / np.sqrt(changes))
+    noise = max(relative_standard_error(totals, sums.products), kurtosis / np.sqrt(changes))
     if noise > _MOST_NOISE:
         raise NoAnswerError(
             f"with {option}, the kurtosis of these {changes:,.0f} price changes rests on a few large ones. It may be "
@@ -203,42 +154,40 @@ def _check_kurtosis(terms: TermSums, sums: Sums, description: Description, corre
         )
 
 
-def _moments_from_sums(sums: Array, is_corrected: bool) -> Array:
-    """Turn rows of ``Totals.table`` into the share that changes, std, kurtosis and mean change, as ``Statistics``."""
-    totals = Totals.from_table(sums, is_corrected)
+def _moments_from_sums(sums: Rows) -> Rows:
+    """Turn totals of ``Sums.by_group``, in the sample or in each draw, into moments per period."""
     with np.errstate(all="ignore"):  # a draw with too few changes gives NaN, and is left out later
-        if is_corrected:
-            # The sum of fourth moments, and that of squared variances twice: shared out among the changes by their
-            # squares, and evenly. A draw reweighs the two differently, and estimates fourth * even / by_square^2.
-            fourth, by_square, even = totals.kurtosis
+        usable = sums["usable"]
+        std = np.sqrt(sums["squares"] / usable - (sums["deviations"] / usable) ** 2)
+        if "fourth" in sums:  # corrected, as ``Terms`` explains
             # The last factor is 1 in the sample. The cap bears only on a draw that lacks an item with huge changes.
-            kurtosis = fourth / by_square * np.minimum(even / by_square, 2)
+            kurtosis = sums["fourth"] / sums["by_square"] * np.minimum(sums["even"] / sums["by_square"], 2)
         else:
-            m1, m2, m3, m4 = totals.kurtosis / totals.usable  # raw moments, since each draw has its own mean
+            m1, m2, m3, m4 = (sums[f"power {k}"] / usable for k in range(1, 5))  # each draw has its own mean
             kurtosis = (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / (m2 - m1**2) ** 2
-        std = np.sqrt(totals.squares / totals.usable - (totals.deviations / totals.usable) ** 2)
-        values = [totals.changes / totals.pairs, std, kurtosis, totals.sizes / totals.pairs]
-        if len(totals.second_regime):
-            pairs, changes, sizes = totals.second_regime
-            values += [changes / pairs, sizes / pairs]
-        if not is_corrected:  # from the units of the standardised changes to those of the std
-            values.append(totals.absolute / totals.usable * std / np.sqrt(m2 - m1**2))
-    return np.array(values).T
+        moments = {"frequency": sums["changes"] / sums["pairs"], "std": std, "kurtosis": kurtosis}
+        moments["trend_inflation"] = sums["sizes"] / sums["pairs"]
+        if "second pairs" in sums:
+            moments["second_frequency"] = sums["second changes"] / sums["second pairs"]
+            moments["second_trend_inflation"] = sums["second sizes"] / sums["second pairs"]
+        # What a corrected kurtosis is freed of, unlike scales or few changes, would bias this ratio to the std too.
+        if "absolute" in sums:  # brought from the units of the standardised changes to those of the std
+            moments["mean_absolute"] = sums["absolute"] / usable * std / np.sqrt(m2 - m1**2)
+    return moments
 
 
-def _bootstrap(sums: Array, items: int, is_corrected: bool, draws: int, seed: int) -> Array:
-    """Return a row of moments for each draw, by resampling the rows of ``sums``, one for each group of items.
+def _bootstrap(by_group: Rows, draws: int, seed: int) -> Rows:
+    """Return the totals in each draw of groups of items. With too few items there are no draws.
 
-    Pooling items at random keeps the bootstrap valid, and its cost flat. With too few ``items`` there are no rows.
+    Pooling items at random keeps the bootstrap valid, and its cost flat.
     """
+    items = int(by_group["items"].sum())
     if draws and items < _FEWEST_ITEMS:
         warn(f"there are {items} items, and standard errors need {_FEWEST_ITEMS}.")
-    if not draws or items < _FEWEST_ITEMS:
-        return _moments_from_sums(sums[:0], is_corrected)  # no rows, but the right number of columns
-    rng = np.random.default_rng(seed)
-    groups = len(sums)
-    totals = []
-    for _ in range(draws):
-        times_drawn = np.bincount(rng.integers(groups, size=groups), minlength=groups)
-        totals.append(times_drawn @ sums)
-    return _moments_from_sums(np.array(totals), is_corrected)
+        draws = 0
+    table = np.column_stack(list(by_group.values()))[by_group["items"] > 0]
+    rng, groups = np.random.default_rng(seed), len(table)
+    totals = np.empty((draws, len(by_group)))
+    for draw in range(draws):
+        totals[draw] = np.bincount(rng.integers(groups, size=groups), minlength=groups) @ table
+    return dict(zip(by_group, totals.T, strict=True))

@@ -4,17 +4,18 @@ Its pairs come as ``changes.condensed`` leaves them, and a change's size is in l
 that are measured apart, or is None; all others are the first regime.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcnk.base.arrays import Array
-from mcnk.quotes import categories, item_scales, storage
-from mcnk.quotes.categories import Categories
+from mcnk.quotes import storage
+from mcnk.quotes.categories import Categories, small_terms
+from mcnk.quotes.item_scales import known_mean_terms
 from mcnk.quotes.runs import Runs, starts_run
 from mcnk.quotes.storage import GROUPS, GroupedRows, Piece, Rows, StoredRows
-from mcnk.quotes.terms import Terms
+from mcnk.quotes.terms import Terms, powers
 
 _BINS_PER_STD = 50
 _HISTOGRAM_STDS = 10  # on each side of the mean
@@ -35,9 +36,8 @@ class Description(NamedTuple):
     largest: float
 
     def merged_with(self, other: "Description") -> "Description":
-        return Description(
+        return self._replace(
             categories=self.categories.merged_with(other.categories),
-            has_categories=self.has_categories,
             pairs=self.pairs + other.pairs,
             second_regime_changes=self.second_regime_changes + other.second_regime_changes,
             smallest=min(self.smallest, other.smallest),
@@ -60,104 +60,47 @@ class Centres(NamedTuple):
     small_changes: int = 0
 
 
-class TermSums(NamedTuple):
-    """The terms of a corrected kurtosis, summed by group of items; and the sums of their products."""
+class Sums(NamedTuple):
+    """What a later pass finds in one piece, or in several added together.
 
-    by_group: Array
-    products: Array
-
-    @classmethod
-    def from_terms(cls, terms: Terms, group: Array) -> "TermSums":
-        """Sum the three terms of some changes by ``group``, and their 3 by 3 products over all the changes."""
-        return cls(by_group=_sums_by_group(group, terms).T, products=np.inner(terms, terms))
-
-    def merged_with(self, other: "TermSums") -> "TermSums":
-        return TermSums(self.by_group + other.by_group, self.products + other.products)
-
-
-class Totals(NamedTuple):
-    """Weighted sums, each with an entry for every group of items, or for every bootstrap draw.
-
-    Of the first regime: the ``pairs``, the ``changes`` and their ``sizes``; the ``usable`` changes, their
-    ``deviations`` from the mean, the ``squares`` of those, and the ``absolute`` standardised changes, with their mean
-    put back. ``kurtosis`` has a row for each of the first four
-    powers of the standardised changes, or else for each of the three terms of a corrected kurtosis.
-    ``second_regime`` has rows for its pairs, changes and sizes, or none.
+    ``by_group`` has sums by name, with an entry for every group of items, all weighted but that of the "items". Of the
+    first regime: the "pairs", the "changes" and their "sizes"; the "usable" changes, their "deviations" from the mean
+    and the "squares" of those. Then either the three ``Terms`` of a corrected kurtosis; or "power 1" to "power 4" of
+    the standardised changes, and those in "absolute" value, with their mean put back. A second regime adds its
+    "second pairs", "second changes" and "second sizes".
     """
 
-    pairs: Array
-    changes: Array
-    sizes: Array
-    usable: Array
-    deviations: Array
-    squares: Array
-    absolute: Array
-    kurtosis: Array
-    second_regime: Array
-
-    def table(self) -> Array:
-        """Set the sums side by side, with a row for each group, so that they can be added and resampled."""
-        single_columns = [self.pairs, self.changes, self.sizes, self.usable, self.deviations, self.squares]
-        return np.column_stack([*single_columns, self.absolute, *self.kurtosis, *self.second_regime])
-
-    @classmethod
-    def from_table(cls, table: Array, is_corrected: bool) -> "Totals":
-        """Undo ``table``. A corrected kurtosis has three terms, and any other four raw powers."""
-        pairs, changes, sizes, usable, deviations, squares, absolute = table.T[:7]
-        kurtosis_columns = 3 if is_corrected else 4
-        kurtosis, second_regime = np.split(table.T[7:], [kurtosis_columns])
-        return cls(pairs, changes, sizes, usable, deviations, squares, absolute, kurtosis, second_regime)
-
-
-class Sums(NamedTuple):
-    """What the second pass finds in one piece, or in several added together."""
-
-    by_group: Array  # the table of ``Totals``
-    items: Array  # the number in each group
-    histogram: Array  # two rows: each bin's weight, and its weighted sum of standardised changes
-    fourth_powers: float  # the weighted sum of those of the standardised changes
-    repeated_by_sales: float  # see ``_repeated_by_sales``
-    terms: TermSums  # of the changes outside small categories
-    small_category_changes: list[GroupedRows]  # stored by category, for a third pass
+    by_group: Rows
+    products: Any = 0.0  # of the three terms with each other, over all the changes
+    histogram: Any = 0.0  # two rows: each bin's weight, and its weighted sum of standardised changes
+    fourth_powers: float = 0.0  # the weighted sum of those of the standardised changes
+    repeated_by_sales: float = 0.0  # see ``_repeated_by_sales``
+    small_category_changes: tuple[GroupedRows, ...] = ()  # stored by category, for a third pass
 
     def merged_with(self, other: "Sums") -> "Sums":
-        return Sums(
-            by_group=self.by_group + other.by_group,
-            items=self.items + other.items,
-            histogram=self.histogram + other.histogram,
-            fourth_powers=self.fourth_powers + other.fourth_powers,
-            repeated_by_sales=self.repeated_by_sales + other.repeated_by_sales,
-            terms=self.terms.merged_with(other.terms),
-            small_category_changes=self.small_category_changes + other.small_category_changes,
-        )
+        added = {name: self.by_group[name] + sums for name, sums in other.by_group.items()}
+        return Sums(self.by_group | added, *map(operator.add, self[1:], other[1:]))
 
 
 def describe_piece(piece: StoredRows, second_regime: Array | None) -> Description:
     pairs = piece.rows()
     _, changes = _first_regime_changes(pairs, second_regime)
     size = changes["change"]
-    by_category = Categories.from_changes(
-        size, changes["weight"], category=changes.get("category", np.zeros(len(size), np.int32))
-    )
-    changes_in_both_regimes = int(np.count_nonzero(pairs["change"] != 0))
+    category = changes.get("category", np.zeros(len(size), np.int32))
     return Description(
-        categories=by_category,
+        categories=Categories.from_changes(size, changes["weight"], category),
         has_categories="category" in pairs,
         pairs=int(pairs["pairs"].sum()),
-        second_regime_changes=changes_in_both_regimes - len(size),
+        second_regime_changes=int(np.count_nonzero(pairs["change"] != 0)) - len(size),
         smallest=size.min(initial=np.inf),
         largest=size.max(initial=-np.inf),
     )
 
 
 def sum_piece(
-    piece: StoredRows,
-    second_regime: Array | None,
-    centres: Centres,
-    correct_kurtosis: bool,
-    folder: str | None,
+    second_regime: Array | None, centres: Centres, by_item: bool, folder: str | None, piece: StoredRows
 ) -> Sums:
-    """Return the weighted sums of a piece's pairs and changes, by group of items.
+    """Return the sums of a piece's pairs and changes. With ``by_item``, each item has its own scale.
 
     Changes are standardised by ``centres``. Those of small categories are also stored, in ``folder`` if there is
     one, since their kurtosis needs the whole category, which may span several pieces.
@@ -165,134 +108,92 @@ def sum_piece(
     pairs = piece.rows()
     items = Runs(pairs["item"])
     change_rows, changes = _first_regime_changes(pairs, second_regime)
-    size = changes["change"]
-    weight = changes["weight"]
-    group = changes["group"]
+    size, weight, group = changes["change"], changes["weight"], changes["group"]
 
     # The std comes from ``deviation``, the kurtosis from ``standardised``, and the histogram's bins from ``in_stds``.
-    small_category_changes = []
+    for_later: tuple[GroupedRows, ...] = ()
     if centres.table is None:
-        deviation = size - centres.mean
-        standardised = deviation  # with one scale for all, the kurtosis needs no division by it
+        deviation = standardised = size - centres.mean  # one scale for all leaves the kurtosis alone
         in_stds = deviation / centres.std
-        usable_weight = large_weight = weight
+        usable = large = weight
     else:
         by_category = centres.table.rows()
-        category_row = np.searchsorted(by_category["code"], changes["category"])
-        deviation = size - by_category["mean"][category_row]
-        standardised = deviation / by_category["std"][category_row]
-        in_stds = standardised
-        usable_weight = weight * by_category["usable"][category_row]  # 0 in an unusable category
-        is_small = by_category["small"][category_row]
-        large_weight = usable_weight * ~is_small
+        category = np.searchsorted(by_category["code"], changes["category"])
+        deviation = size - by_category["mean"][category]
+        in_stds = standardised = deviation / by_category["std"][category]
+        usable = weight * by_category["usable"][category]
+        is_small = by_category["small"][category]
+        large = usable * ~is_small
         if centres.small_changes:  # with no small category, the plain kurtosis and variance will do
-            for_later = changes | {"change": deviation}
-            if correct_kurtosis:
-                for_later["item"] = pairs["item"][change_rows]
-            small_category_changes = [_store_by_category(for_later, is_small, folder)]
-            # Bessel's correction is of the variance, so a deviation takes its square root.
-            deviation = deviation * np.sqrt(by_category["correction"][category_row])
+            rows = changes | {"change": deviation} | ({"item": pairs["item"][change_rows]} if by_item else {})
+            for_later = (_store_by_category(rows, is_small, folder),)
+            deviation = deviation * np.sqrt(by_category["correction"][category])  # Bessel's, of the variance
 
-    square = standardised * standardised
-    raw_powers = [usable_weight * power for power in (standardised, square, square * standardised, square**2)]
-    terms = TermSums(by_group=np.zeros((GROUPS, 3)), products=np.zeros((3, 3)))
-    fourth_powers = repeated = 0.0
-    if correct_kurtosis or centres.small_changes:
-        item = np.searchsorted(items.starts, change_rows, side="right")  # numbers the piece's items from 1
-        if correct_kurtosis:
-            terms = TermSums.from_terms(item_scales.known_mean_terms(square, large_weight, item), group)
-            of_one_scale = np.bincount(item)[item]
-        else:
-            terms = TermSums.from_terms(categories.large_terms(square, large_weight), group)
-            of_one_scale = by_category["changes"][category_row]
-        fourth_powers = float(usable_weight @ (in_stds * in_stds) ** 2)
-        repeated = _repeated_by_sales(size, in_stds, usable_weight, item, of_one_scale)
+    sums = _sums_by_group(pairs["group"], _pair_weights(pairs, second_regime))
+    sums |= _sums_by_group(group, {"changes": weight, "sizes": weight * size, "usable": usable})
+    sums |= _sums_by_group(group, {"deviations": usable * deviation, "squares": usable * deviation**2})
+    sums["items"] = np.bincount(pairs["group"][items.starts], minlength=GROUPS)
+    histogram = _histogram(in_stds, standardised, usable)
+    if not (by_item or centres.small_changes):
+        raw = {f"power {k}": usable * power for k, power in enumerate(powers(standardised)) if k}
+        raw["absolute"] = usable * abs(standardised + centres.mean)
+        return Sums(sums | _sums_by_group(group, raw), histogram=histogram)
 
-    pair_sums = _sums_by_group(pairs["group"], _weights_by_regime(pairs, second_regime))
-    changed, sizes = _sums_by_group(group, [weight, weight * size])
-    usable, deviations, squares, absolute = _sums_by_group(
-        group,
-        [usable_weight * term for term in (1, deviation, deviation**2, abs(standardised + centres.mean))],
-    )
-    totals = Totals(
-        pairs=pair_sums[0],
-        changes=changed,
-        sizes=sizes,
-        usable=usable,
-        deviations=deviations,
-        squares=squares,
-        absolute=absolute,
-        kurtosis=_sums_by_group(group, raw_powers),
-        second_regime=pair_sums[1:],
-    )
-    histogram = _histogram(in_stds, standardised, usable_weight)
-    return Sums(
-        by_group=totals.table(),
-        items=np.bincount(pairs["group"][items.starts], minlength=GROUPS),
-        histogram=histogram,
-        fourth_powers=fourth_powers,
-        repeated_by_sales=repeated,
-        terms=terms,
-        small_category_changes=small_category_changes,
-    )
+    item = np.searchsorted(items.starts, change_rows, side="right")  # numbers the piece's items from 1
+    square = standardised**2
+    if by_item:
+        terms = known_mean_terms(square, large, item)
+        of_one_scale = np.bincount(item)[item]
+    else:
+        terms = Terms(fourth=large * square**2, by_square=large * square, even=large)
+        of_one_scale = by_category["changes"][category]
+    sums |= _sums_by_group(group, terms._asdict())
+    repeated = _repeated_by_sales(size, in_stds, usable, item, of_one_scale)
+    fourth_powers = float(usable @ (in_stds**2) ** 2)
+    return Sums(sums, np.inner(terms, terms), histogram, fourth_powers, repeated, for_later)
 
 
-def _sums_by_group(group: Array, terms: Iterable[Array]) -> Array:
+def small_category_terms(piece: Piece, centres: Centres) -> Sums:
+    """Sum the kurtosis's ``Terms`` over a piece that has all the changes of some small categories."""
+    rows = piece.rows()
+    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
+    category, group, item = rows["category"], rows["group"], None
+    if "item" in rows:  # stored only for --correct-kurtosis
+        item = np.cumsum(starts_run(category) | starts_run(group) | starts_run(rows["item"]))
+    scaled = rows["change"] / centres.std  # these changes were stored less their category's mean
+    terms = small_terms(scaled, rows["weight"], category, group, centres.small_changes, item)
+    return Sums(_sums_by_group(group, terms._asdict()), products=np.inner(terms, terms))
+
+
+def _sums_by_group(group: Array, terms: Rows) -> Rows:
     runs = Runs(group)
-    return np.array([runs.sums_by_code(term, GROUPS) for term in terms])
+    return {name: runs.sums_by_code(term, GROUPS) for name, term in terms.items()}
 
 
 def _histogram(in_stds: Array, standardised: Array, weight: Array) -> Array:
     """Return each bin's weight, and its weighted sum of standardised changes. The outer bins take the tails."""
-    bins = ((in_stds.clip(-_HISTOGRAM_STDS, _HISTOGRAM_STDS) + _HISTOGRAM_STDS) * _BINS_PER_STD).astype(
-        np.intp
-    )
-    bin_count = 2 * _HISTOGRAM_STDS * _BINS_PER_STD + 1
-    bin_weights = np.bincount(bins, weight, minlength=bin_count)
-    bin_sums = np.bincount(bins, weight * standardised, minlength=bin_count)
-    return np.array([bin_weights, bin_sums])
-
-
-def small_category_terms(piece: Piece, centres: Centres) -> TermSums:
-    """Sum the kurtosis's ``Terms`` over a piece that has all the changes of some small categories."""
-    rows = piece.rows()
-    rows = storage.reordered(rows, np.lexsort((rows["group"], rows["category"])))
-    scaled = rows["change"] / centres.std  # these changes were stored less their category's mean
-    item = None
-    if "item" in rows:  # stored only for --correct-kurtosis
-        item = np.cumsum(starts_run(rows["category"]) | starts_run(rows["group"]) | starts_run(rows["item"]))
-    terms = categories.small_terms(
-        scaled, rows["weight"], rows["category"], rows["group"], centres.small_changes, item
-    )
-    return TermSums.from_terms(terms, rows["group"])
+    from_lowest = in_stds.clip(-_HISTOGRAM_STDS, _HISTOGRAM_STDS) + _HISTOGRAM_STDS
+    bins, count = (from_lowest * _BINS_PER_STD).astype(np.intp), 2 * _HISTOGRAM_STDS * _BINS_PER_STD + 1
+    return np.array([np.bincount(bins, term, minlength=count) for term in (weight, weight * standardised)])
 
 
 def _first_regime_changes(pairs: Rows, second_regime: Array | None) -> tuple[Array, Rows]:
     is_counted = pairs["change"] != 0
     if second_regime is not None:
         is_counted &= ~np.isin(pairs["time"], second_regime)
-    positions = np.flatnonzero(is_counted)
-    rows = {
-        name: pairs[name].take(positions)
-        for name in ("change", "weight", "category", "group")
-        if name in pairs
-    }
-    default_weights = {"weight": np.ones(len(positions))}
-    return positions, default_weights | rows
+    rows = np.flatnonzero(is_counted)
+    names = [name for name in ("change", "weight", "category", "group") if name in pairs]
+    return rows, {"weight": np.ones(len(rows))} | {name: pairs[name].take(rows) for name in names}
 
 
-def _weights_by_regime(pairs: Rows, second_regime: Array | None) -> list[Array]:
-    """Return the weight in the first regime of the pairs that each row stands for.
-
-    With a second regime, three arrays follow for that regime: the weight, the weight if the price changes, and the
-    weighted log change. Its pairs are dated, so each has its own row.
-    """
+def _pair_weights(pairs: Rows, second_regime: Array | None) -> Rows:
+    """Return the weight of the pairs that each row stands for. With two regimes, each pair has a row of its own."""
     weight = pairs.get("total weight", pairs["pairs"])  # without weights, each pair weighs 1
     if second_regime is None:
-        return [weight]
-    second_weight = weight * np.isin(pairs["time"], second_regime)
-    changed = pairs["change"] != 0
-    return [weight - second_weight, second_weight, second_weight * changed, second_weight * pairs["change"]]
+        return {"pairs": weight}
+    second, change = weight * np.isin(pairs["time"], second_regime), pairs["change"]
+    of_changes = {"second changes": second * (change != 0), "second sizes": second * change}
+    return {"pairs": weight - second, "second pairs": second} | of_changes
 
 
 def _repeated_by_sales(size: Array, in_stds: Array, weight: Array, item: Array, of_one_scale: Array) -> float:

@@ -30,9 +30,8 @@ class Workers(NamedTuple):
         with ExitStack() as stack:
             threads = min(os.cpu_count() or 1, _MOST_THREADS)
             executor = self.executor or stack.enter_context(ThreadPoolExecutor(threads))
-            advance = stack.enter_context(
-                progress_bar(self.progress, total=len(pieces), desc=label, unit="piece")
-            )
+            bar = progress_bar(self.progress, total=len(pieces), desc=label, unit="piece")
+            advance = stack.enter_context(bar)
             pending: deque[Any] = deque()
             stack.callback(_cancel, pending)  # whatever is still pending after an error or an interrupt
             for piece in pieces:

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 from mcnk.base.errors import InputError
-from mcnk.quotes.items import FewItems, IdSample, group_of, item_keys, numbered_items
-from mcnk.quotes.storage import GROUPS
+from mcnk.quotes.items import FewItems, IdSample, item_keys, numbered_items
+from mcnk.quotes.storage import GROUPS, group_of
 from mcnk.tables.columns.column import Column
 from mcnk.tables.columns.fingerprints import BLANK
 

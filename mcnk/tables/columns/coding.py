@@ -43,6 +43,10 @@ def is_text(values: Any) -> bool:
     return pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
 
 
+def is_numeric(values: Any) -> bool:
+    return pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
+
+
 def bytes_of(chunk: Any) -> tuple[Array, Array]:
     """Return the bytes of a chunk of text, end to end as Arrow holds them, and the boundaries of its rows."""
     _, starts, text = chunk.buffers()
@@ -56,8 +60,7 @@ def comes_in_runs(values: Any) -> bool:
     """Say whether a column has enough rows of text to judge by its first, and those repeat each text several times."""
     if not is_text(values) or len(values) < _SAMPLED_ROWS:
         return False
-    ends_run = _differs_from_next(values[:_SAMPLED_ROWS].combine_chunks())
-    return int(ends_run.sum()) < _FEW_RUNS
+    return int(_differs_from_next(values[:_SAMPLED_ROWS].combine_chunks()).sum()) < _FEW_RUNS
 
 
 def seldom_repeats(values: Any) -> bool:

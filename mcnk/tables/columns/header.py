@@ -1,9 +1,9 @@
-"""Find columns by name, whatever their letter case and spacing. ``wanted`` has them by role, such as "price"."""
+"""Find columns by name, whatever their letter case and spacing."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from mcnk.base.errors import InputError, for_message
 
@@ -24,6 +24,9 @@ class WantedColumn(NamedTuple):
     required: bool = True
     numeric: bool = False
     by_label: bool = False  # whether a Stata file's value labels stand for its codes
+
+
+Wanted: TypeAlias = Mapping[str, WantedColumn]  # by role, such as "price"
 
 
 class Header(NamedTuple):
@@ -53,62 +56,57 @@ def header_advice(names: Sequence[str]) -> str:
     return "" if "".join(names).isascii() else " If letters look wrong there, give --encoding."
 
 
-def find_header(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedColumn]) -> Header | None:
+def find_header(rows: Sequence[Sequence[object]], wanted: Wanted) -> Header | None:
     """Return the first row that names every required column, with the wanted columns' positions in it; or None."""
     for number, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        cells = [normalised_name(cell) for cell in row]
-        matches = {role: _matching_positions(cells, column) for role, column in wanted.items()}
-        if all(matches[role] for role, column in wanted.items() if column.required):
-            positions = {
-                role: _only_match(row, matches[role], wanted[role]) for role in wanted if matches[role]
-            }
-            return Header(number, positions)
+        cells = list(map(normalised_name, row))
+        if not _missing(cells, wanted):
+            found = [role for role in wanted if _matches(cells, wanted[role])]
+            return Header(number, {role: _only_match(row, cells, wanted[role]) for role in found})
     return None
 
 
-def _matching_positions(normalised_cells: list[str], column: WantedColumn) -> list[int]:
-    names = {normalised_name(name) for name in column.names}
+def column_positions(names: Sequence[object], wanted: Wanted) -> dict[str, int]:
+    """Return the wanted columns' positions among a header's ``names``, and refuse one that lacks any required."""
+    header = find_header([names], wanted)
+    if header is None:
+        raise no_header_error([names], wanted)
+    return header.positions
+
+
+def _matches(normalised_cells: list[str], column: WantedColumn) -> list[int]:
+    names = set(map(normalised_name, column.names))
     return [position for position, cell in enumerate(normalised_cells) if cell in names]
 
 
-def _only_match(row: Sequence[object], positions: list[int], column: WantedColumn) -> int:
+def _missing(normalised_cells: list[str], wanted: Wanted) -> list[WantedColumn]:
+    return [each for each in wanted.values() if each.required and not _matches(normalised_cells, each)]
+
+
+def _only_match(row: Sequence[object], normalised_cells: list[str], column: WantedColumn) -> int:
     """Return the one position that is meant, and refuse a tie. The exact spelling of a single name asked for wins."""
-    if len(column.names) == 1:
-        spelt_exactly = [position for position in positions if str(row[position]) == column.names[0]]
-        if spelt_exactly:
-            positions = spelt_exactly
+    positions = _matches(normalised_cells, column)
+    positions = [k for k in positions if [str(row[k])] == list(column.names)] or positions
     if len(positions) > 1:
-        names = " and ".join(for_message(str(row[position])) for position in positions)
+        names = " and ".join(for_message(str(row[k])) for k in positions)
         raise InputError(
             f"the columns {names} could both be meant. Name one with {column.option}, or rename the other."
         )
     return positions[0]
 
 
-def no_header_error(rows: Sequence[Sequence[object]], wanted: Mapping[str, WantedColumn]) -> InputError:
+def no_header_error(rows: Sequence[Sequence[object]], wanted: Wanted) -> InputError:
     """Build the error for a table that lacks a required column. It quotes the row with the most required names."""
-
-    def filled_cells(row: Sequence[object]) -> list[str]:
-        # A blank cell may come as NaN or None.
-        return [str(cell) for cell in row if str(cell).strip() not in ("", "nan", "None")]
-
-    def missing_from(row: list[str]) -> list[WantedColumn]:
-        cells = [normalised_name(cell) for cell in row]
-        return [
-            column for column in wanted.values() if column.required and not _matching_positions(cells, column)
-        ]
-
-    filled_rows = [filled_cells(row) for row in rows]
-    if not any(filled_rows):
+    # A blank cell may come as NaN or None.
+    filled = [[text for text in map(str, row) if text.strip() not in ("", "nan", "None")] for row in rows]
+    if not any(filled):
         return InputError("it is empty.")
-    header = min(filled_rows, key=lambda row: (len(missing_from(row)), -len(row)))
-    missing = missing_from(header)
-    # Nothing is missing if the header is there, but too far down for ``find_header``.
-    first_missing = missing[0] if missing else next(iter(wanted.values()))
+    header = min(filled, key=lambda row: (len(_missing(list(map(normalised_name, row)), wanted)), -len(row)))
+    missing = _missing(list(map(normalised_name, header)), wanted)
+    first, *_ = missing or wanted.values()  # none is missing from a header that is too far down
     error = NoHeaderError(
-        f"it has no column {' or '.join(map(for_message, first_missing.names))}. Name the column with "
-        f"{first_missing.option}. The columns seem to be: {', '.join(map(for_message, header[:40]))}."
-        f"{header_advice(header)}"
+        f"it has no column {' or '.join(map(for_message, first.names))}. Name the column with {first.option}. "
+        f"The columns seem to be: {', '.join(map(for_message, header[:40]))}.{header_advice(header)}"
     )
     error.missing = [name for column in missing for name in column.names]
     return error

@@ -5,7 +5,6 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -47,14 +46,11 @@ def _has_number_marks(chunk: Any) -> bool:
 def _respelt(texts: Any, column: str) -> Any:
     is_no_name = pc.is_in(texts, pa.array(["", column], texts.type))
     all_have_decimals = pc.all(pc.or_(pc.match_substring_regex(texts, _WITH_DECIMALS), is_no_name)).as_py()
-    texts = pc.replace_substring_regex(
-        texts, _WITH_DECIMALS if all_have_decimals else _LONG_WITH_DECIMALS, r"\1"
-    )
+    pattern = _WITH_DECIMALS if all_have_decimals else _LONG_WITH_DECIMALS
+    texts = pc.replace_substring_regex(texts, pattern, r"\1")
     has_exponent = pc.match_substring_regex(texts, _WITH_EXPONENT).fill_null(False)
-    if not np.any(has_exponent):
-        return texts
     in_full = [_in_full(text, column) for text in texts.filter(has_exponent).to_pylist()]
-    return pc.replace_with_mask(texts, has_exponent, pa.array(in_full, texts.type))
+    return pc.replace_with_mask(texts, has_exponent, pa.array(in_full, texts.type)) if in_full else texts
 
 
 def _in_full(text: str, column: str) -> str:

@@ -60,8 +60,7 @@ def _trimmed(texts: Any) -> Any:
 
 def _are_in_normal_form(texts: Any) -> bool:
     """Say whether some texts, set end to end, are in normal form. Each of them then is too."""
-    letters, _ = bytes_of(texts)
-    joined = letters.tobytes()
+    joined = bytes_of(texts)[0].tobytes()
     return joined.isascii() or unicodedata.is_normalized("NFKC", joined.decode())
 
 
@@ -70,5 +69,4 @@ def _bytes_as_text(value: bytes | None) -> str | None:
     if value is None:
         return None
     text = value.decode(errors="replace")
-    is_readable = text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text
-    return text if is_readable else value.hex()
+    return text if text.isprintable() and "\N{REPLACEMENT CHARACTER}" not in text else value.hex()

@@ -21,43 +21,27 @@ class Vocabulary:
     def __init__(self) -> None:
         self.texts = pa.array([], pa.large_string())
 
-    def __len__(self) -> int:
-        return len(self.texts)
-
     def encode(self, labels: Any) -> Array:
-        """Return the code of each of some distinct texts, and add those that are new to the vocabulary.
-
-        The result has one more entry, -1, so that indexing it with a blank row's code of -1 gives -1 again.
-        """
+        """Return the code of each of some distinct texts, which are added if new; and last -1, for a blank row."""
         labels = labels.cast(pa.large_string())
-        codes = self._known_codes(labels)
-        new_labels = np.flatnonzero(codes < 0)
-        if len(new_labels):
-            codes[new_labels] = len(self) + np.arange(len(new_labels))
-            self.texts = pa.concat_arrays([self.texts, labels.take(new_labels)])
-        # Narrow codes are quicker to move and store. Asking with a negative number gives a type that also holds -1.
-        narrowest_type = np.min_scalar_type(-1 - len(self))
-        return np.append(codes, -1).astype(narrowest_type)
-
-    def _known_codes(self, labels: Any) -> Array:
         label_of_code = pc.index_in(self.texts, labels).fill_null(-1).to_numpy()
-        known_codes = np.flatnonzero(label_of_code >= 0)
+        known = np.flatnonzero(label_of_code >= 0)
         codes = np.full(len(labels), -1)
-        codes[label_of_code[known_codes]] = known_codes
-        return codes
+        codes[label_of_code[known]] = known
+        new = np.flatnonzero(codes < 0)
+        if len(new):
+            codes[new] = len(self.texts) + np.arange(len(new))
+            self.texts = pa.concat_arrays([self.texts, labels.take(new)])
+        # Narrow codes are quicker to move and store. Asking with a negative number gives a type that also holds -1.
+        return np.append(codes, -1).astype(np.min_scalar_type(-1 - len(self.texts)))
 
     def ranks(self) -> Array:
         """Return each code's place in the sorted texts, which does not depend on the order of the rows."""
-        ranks = np.empty(len(self), np.int32)
-        ranks[pc.sort_indices(self.texts).to_numpy()] = np.arange(len(self))
-        return ranks
+        return pc.rank(self.texts).to_numpy().astype(np.int32) - 1
 
 
 class DistinctRows:
-    """Numbers the distinct combinations of values in a few columns, such as year and month, across batches.
-
-    A result is then worked out once for each combination, and each row looks it up by its code.
-    """
+    """Numbers the distinct combinations of values in a few columns, such as year and month, so each is read once."""
 
     def __init__(self) -> None:
         self._vocabulary = Vocabulary()
@@ -65,39 +49,32 @@ class DistinctRows:
 
     def encode(self, columns: Sequence[Column]) -> Array:
         """Add a batch, and return a code for each of its rows. Here a blank is a text like the others."""
-        if not self._names:
-            self._names = [column.name for column in columns]
+        self._names = self._names or [column.name for column in columns]
         if len(columns) > 1:
-            codes, texts = _combinations(columns)
-            return take(self._vocabulary.encode(texts), codes)
-        labelled = columns[0].labelled()
-        texts = _with_blank(labelled.labels) if labelled.has_blanks else labelled.labels
-        # One entry is to follow the labels': the blank's own code, if any row needs it.
-        return labelled.by_row(self._vocabulary.encode(texts)[: len(labelled.labels) + 1])
+            codes, texts = combinations(columns, ordered=False)
+            return take(self._vocabulary.encode(pc.binary_join_element_wise(*texts, _SEPARATOR)), codes)
+        labels, by_row, has_blanks = columns[0].labelled()
+        codes = self._vocabulary.encode(_with_blank(labels) if has_blanks else labels)
+        return by_row(codes[: len(labels) + 1])  # the last entry is the blank's own code, if any row needs it
 
     def columns(self) -> list[Column]:
         """Return the columns again, with one row for each distinct combination, in the order of their codes."""
-        texts = self._vocabulary.texts.cast(pa.string())
+        texts = pa.chunked_array([self._vocabulary.texts.cast(pa.string())])
         cells = pc.split_pattern(texts, _SEPARATOR, max_splits=len(self._names) - 1)
-        return [
-            Column(name, pa.chunked_array([pc.list_element(cells, k)])) for k, name in enumerate(self._names)
-        ]
+        return [Column(name, pc.list_element(cells, k)) for k, name in enumerate(self._names)]
 
 
-def _combinations(columns: Sequence[Column]) -> tuple[Array, Any]:
-    """Return a code for each row of several columns, and the distinct combinations of their labels, as texts."""
+def combinations(columns: Sequence[Column], ordered: bool) -> tuple[Array, list[Any]]:
+    """Return a code for each row of several columns, and each column's text, or "", in each distinct combination."""
     codes, labels = columns[0].codes_and_labels()
-    texts = _with_blank(labels)
+    texts = [_with_blank(labels)]
     for column in columns[1:]:
         next_codes, next_labels = column.codes_and_labels()
-        next_texts = _with_blank(next_labels)
         # The number code * base + next code stands for a pair. Each % sends a blank's -1 to the last text.
-        # Any base above the next codes would do. divmod rounds down, so it also gives back a first code of -1.
-        base = len(next_texts) + 1
-        codes, distinct_pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % len(next_texts))
-        left_codes, right_codes = np.divmod(distinct_pairs, base)
-        left_texts = texts.take(left_codes % len(texts))
-        texts = pc.binary_join_element_wise(left_texts, next_texts.take(right_codes), _SEPARATOR)
+        base = len(next_labels) + 1
+        codes, pairs = pd.factorize(codes.astype(np.int64) * base + next_codes % base, sort=ordered)
+        left, right = np.divmod(pairs, base)
+        texts = [*(text.take(left % len(text)) for text in texts), _with_blank(next_labels).take(right)]
     return codes, texts
 
 

@@ -1,7 +1,6 @@
 """The ways in which one date is written, and the words by which a header names a period.
 
-A date's fields are its numbers by name: "2024Q1" has {"year": 2024, "quarter": 1}. ``dates`` maps each text in a
-column to its fields, and ``column`` is that column's name, for messages.
+``dates`` maps each text in a column to its fields, and ``column`` is that column's name, for messages.
 """
 
 import re
@@ -15,11 +14,11 @@ from mcnk.tables.dates.month_names import possible_months
 ORDERS = ("day-first", "month-first")
 DATE_NAMES = ("date", "time", "period", "month", "week", "quarter", "time_period")
 
-# A date's numbers by name. ``part`` counts within the year in a unit that the text leaves open, and
-# ``first`` and ``second`` are the day and the month in an order that it leaves open.
+# A date's numbers by name: "2024Q1" has {"year": 2024, "quarter": 1}. ``part`` counts within the year in a unit that
+# the text leaves open, and ``first`` and ``second`` are the day and the month in an order that it leaves open.
 Fields: TypeAlias = dict[str, int]
 
-QUARTER_OF_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+QUARTER_OF_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _YEAR = r"(?P<year>\d{4})"
 _GAP = r"[-/. ]"
 # A possible month's name: 3 to 30 characters with a letter at each end, and perhaps a point after them.
@@ -68,11 +67,9 @@ def month_names_in(texts: Iterable[str]) -> set[str]:
 
 def _split_date(text: str) -> dict[str, str]:
     """Split a date by the first pattern that fits: "Mar 2024" gives {"name": "mar", "year": "2024"}. If none, {}."""
-    lower_case = text.replace("İ", "i").lower()  # lower() would turn this Turkish capital into two characters
-    plain = _FOOTNOTE.sub("", lower_case)
+    plain = _FOOTNOTE.sub("", text.replace("İ", "i").lower())  # lower() would make two characters of İ
     for pattern in _PATTERNS:
-        match = pattern.fullmatch(plain)
-        if match:
+        if match := pattern.fullmatch(plain):
             return {key: value for key, value in match.groupdict().items() if value}
     return {}
 
@@ -80,21 +77,17 @@ def _split_date(text: str) -> dict[str, str]:
 def date_fields(text: str, months: Mapping[str, int] | None = None) -> Fields | None:
     """Return one date's fields, or None. Without ``months``, its column's names by number, the month is unsure."""
     pieces = _split_date(text)
-    if not pieces:
+    name, roman = pieces.pop("name", ""), pieces.pop("roman", "")
+    if not pieces or (name and not possible_months(name)):
         return None
-    if "name" in pieces:
-        name = pieces.pop("name")
-        months_in_any_language = possible_months(name)
-        if not months_in_any_language:
-            return None
-        month = months[name] if months else min(months_in_any_language)
-        pieces["month"] = str(month)
-    if "roman" in pieces:
-        pieces["quarter"] = QUARTER_OF_ROMAN[pieces.pop("roman")]
-    numbers = {key: int(value) for key, value in pieces.items()}
+    date = {key: int(value) for key, value in pieces.items()}
+    if name:
+        date["month"] = months[name] if months else min(possible_months(name))
+    if roman:
+        date["quarter"] = QUARTER_OF_ROMAN[roman]
     if len(pieces["year"]) == 2:
-        numbers["year"] = full_year(numbers["year"])
-    return numbers
+        date["year"] = full_year(date["year"])
+    return date
 
 
 def full_year(digits: int) -> int:
@@ -120,18 +113,18 @@ def settle_order(dates: dict[str, Fields], column: str, order: str | None) -> st
     unsettled = {text: date for text, date in dates.items() if "first" in date}
     if not unsettled:
         return None
-    if order is None:
-        _refuse_leading_year(unsettled, column)
-        order = _guess_order(unsettled, column)
+    order = order or _guess_order(unsettled, column)
     for date in unsettled.values():
         first, second = date.pop("first"), date.pop("second")
         date["month"], date["day"] = (first, second) if order == "month-first" else (second, first)
     return order
 
 
-def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
-    """Refuse dates such as 19-01-02, whose year could come first; with slashes or points, only if it seems to."""
-    marks = "-/." if _year_may_lead(dates) else "-"
+def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
+    """Return the order, or None if both agree. A day is above 12 or, in dates of several years, always 1."""
+    firsts, seconds, years = ({date[key] for date in dates.values()} for key in ("first", "second", "year"))
+    # The year could come first in 19-01-02. With slashes or points, that is refused only if it seems to.
+    marks = "-/." if _year_may_lead(firsts, seconds, years) else "-"
     for text in dates:
         if re.match(rf"\d\d[{marks}]\d\d[{marks}]\d\d\b", text):
             raise InputError(
@@ -139,21 +132,13 @@ def _refuse_leading_year(dates: dict[str, Fields], column: str) -> None:
                 "does, write it with four digits. If not, give --date-order day-first or month-first."
             )
 
-
-def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
-    """Return the order, or None if both agree. A day is above 12 or, in dates of several years, always 1."""
     doubtful = [text for text, date in dates.items() if date["first"] != date["second"]]
     if not doubtful:
         return None
-    first_numbers = _distinct_values(dates, "first")
-    second_numbers = _distinct_values(dates, "second")
-    first_is_day = max(first_numbers) > 12
-    second_is_day = max(second_numbers) > 12
-    several_years = len(_distinct_values(dates, "year")) > 1
-    if not first_is_day and not second_is_day and several_years:
+    first_is_day, second_is_day = max(firsts) > 12, max(seconds) > 12
+    if not first_is_day and not second_is_day and len(years) > 1:
         # The first of each month is likelier than twelve days of each January.
-        first_is_day = first_numbers == {1}
-        second_is_day = second_numbers == {1}
+        first_is_day, second_is_day = firsts == {1}, seconds == {1}
     if first_is_day == second_is_day:
         raise InputError(
             f"in the column {column}, {for_message(doubtful[0])} is ambiguous: the day or the month could "
@@ -162,21 +147,13 @@ def _guess_order(dates: dict[str, Fields], column: str) -> str | None:
     return "day-first" if first_is_day else "month-first"
 
 
-def _distinct_values(dates: dict[str, Fields], field: str) -> set[int]:
-    return {date[field] for date in dates.values()}
-
-
-def _year_may_lead(dates: dict[str, Fields]) -> bool:
+def _year_may_lead(firsts: set[int], middles: set[int], lasts: set[int]) -> bool:
     """Say whether dates like 19/01/31 look year-first. A series is dated on one day of each month, or on most days."""
-    firsts = _distinct_values(dates, "first")
-    middles = _distinct_values(dates, "second")
-    lasts = _distinct_values(dates, "year")  # read as years so far, so 31 has become 2031
     firsts_are_years = min(firsts) > 12 and max(firsts) - min(firsts) < len(firsts)
-    lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)
+    lasts_could_be_days = all(1 <= year % 100 <= 31 for year in lasts)  # 31 has been read as 2031
     # If the first and the last number are both fixed, either could be the year.
     lasts_move_like_days = len(lasts) >= 20 or (len(lasts) == 1 and len(firsts) > 1)
-    lasts_are_days = lasts_could_be_days and lasts_move_like_days
-    return firsts_are_years and lasts_are_days and len(middles) > 2
+    return firsts_are_years and lasts_could_be_days and lasts_move_like_days and len(middles) > 2
 
 
 def unreadable_date_error(text: str, column: str) -> InputError:

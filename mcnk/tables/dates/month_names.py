@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Collection
 from functools import cache, lru_cache
+from operator import countOf
 
 from mcnk.base.errors import InputError, for_message
 
@@ -19,12 +21,11 @@ _SUMMARIES = ("avg", "med", "pro")  # months in Slovene, Welsh and Czech; elsewh
 @lru_cache(maxsize=1000)
 def possible_months(name: str) -> set[int]:
     """Return the months, from 1 to 12, for which a name stands: in English, or else in any language."""
-    word = _plain_spelling(name)
-    if word in _english_months():
-        return {_english_months()[word]}
+    word = "".join(_plain_words(name))
     if len(word) < _SHORTEST_ABBREVIATION:
         return set()
-    return {months[word] for months in _months_by_language() if word in months}
+    languages = [_english_months()] if word in _english_months() else _months_by_language()
+    return {months[word] for months in languages if word in months}
 
 
 def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
@@ -32,14 +33,10 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
 
     One name may not be enough: listopad is October in Croatian, and November in Polish.
     """
-    words = {name: _plain_spelling(name) for name in sorted(names)}
-    if all(word in _english_months() for word in words.values()):
-        return {name: _english_months()[word] for name, word in words.items()}
-    readings = []  # for each language that has all the names, the month of each name
-    for language in _months_by_language():
-        months = _english_months() | language
-        if all(word in months for word in words.values()):
-            readings.append({name: months[word] for name, word in words.items()})
+    words = {name: "".join(_plain_words(name)) for name in sorted(names)}
+    english, spelt = _english_months(), set(words.values())
+    languages = [english] if spelt <= english.keys() else [english | other for other in _months_by_language()]
+    readings = [{name: each[words[name]] for name in words} for each in languages if spelt <= each.keys()]
     advice = "Write the months as numbers, as in 2024-03."
     if not readings:
         listed = ", ".join(map(for_message, list(words)[:24]))
@@ -47,8 +44,7 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
     for name in words:
         numbers = sorted({reading[name] for reading in readings})
         # A word such as "avg" is in doubt if it stands alone, or if its month is already there by another name.
-        names_of_same_month = [other for other, month in readings[0].items() if month == numbers[0]]
-        if words[name] in _SUMMARIES and (len(names_of_same_month) > 1 or len(words) == 1):
+        if words[name] in _SUMMARIES and (len(words) == 1 or countOf(readings[0].values(), numbers[0]) > 1):
             raise InputError(
                 f"in the column {column}, {for_message(name)} could be month {numbers[0]} or a figure for the whole "
                 f"year. Remove it if it is no month. {advice}"
@@ -61,32 +57,24 @@ def month_numbers(names: Collection[str], column: str) -> dict[str, int]:
     return readings[0]
 
 
-def _plain_spelling(name: str) -> str:
-    return "".join(_plain_words(name))
-
-
 def _plain_words(name: str) -> list[str]:
     # Turkish's dotless i and Polish's barred l are letters of their own, with no accent that NFKD could split off.
-    lower_case = name.casefold().replace("\u0131", "i").replace("\u0142", "l")
-    letters_and_accents = unicodedata.normalize("NFKD", lower_case)
-    bare = "".join(letter for letter in letters_and_accents if not unicodedata.combining(letter))
+    decomposed = unicodedata.normalize("NFKD", name.casefold().replace("\u0131", "i").replace("\u0142", "l"))
+    bare = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     return [word for word in re.findall(r"\w+", bare) if word not in _LINKING_WORDS]
 
 
 def _with_abbreviations(names: list[tuple[str, int]]) -> dict[str, int]:
     """Map names, and abbreviations such as "sept", to the month's number. Ambiguous ones are left out."""
-    months_by_abbreviation: dict[str, set[int]] = {}
-    months_by_name: dict[str, set[int]] = {}
+    by_name, by_abbreviation = defaultdict(set), defaultdict(set)
     for name, month in names:
-        word = _plain_spelling(name)
-        months_by_name.setdefault(word, set()).add(month)
-        # A name of several words is not shortened, or the Irish "Meán Fómhair" would make "mean" a month.
-        if len(_plain_words(name)) > 1:
-            continue
-        for length in range(_SHORTEST_ABBREVIATION, len(word)):
-            months_by_abbreviation.setdefault(word[:length], set()).add(month)
-    months_by_word = months_by_abbreviation | months_by_name  # a whole name wins over another's abbreviation
-    return {word: months.pop() for word, months in months_by_word.items() if len(months) == 1}
+        words = _plain_words(name)
+        by_name["".join(words)].add(month)
+        if len(words) == 1:  # or the Irish "Meán Fómhair" would make "mean" a month
+            for length in range(_SHORTEST_ABBREVIATION, len(words[0])):
+                by_abbreviation[words[0][:length]].add(month)
+    by_word = by_abbreviation | by_name  # a whole name wins over another's abbreviation
+    return {word: months.pop() for word, months in by_word.items() if len(months) == 1}
 
 
 @cache

@@ -44,10 +44,8 @@ def part_of_year(text: str) -> str | None:
     if _WHOLE_YEAR.fullmatch(text):
         return ""
     for pattern in _QUARTERS:
-        match = pattern.fullmatch(text.lower())
-        if match:
-            numeral = match[1].lstrip("0")  # such as "3" or "iii"
-            return "Q" + QUARTER_OF_ROMAN.get(numeral, numeral)
+        if match := pattern.fullmatch(text.lower()):
+            return f"Q{QUARTER_OF_ROMAN.get(match[1]) or int(match[1])}"
     # A name such as "Jan" or "W13" makes a date when put after any year.
     is_named = text[:1].isalpha() and date_fields(f"2000 {text}") is not None
     return text if is_named or _HALF_YEAR.fullmatch(text) else None
@@ -55,8 +53,7 @@ def part_of_year(text: str) -> str | None:
 
 def is_half_year(date: str) -> bool:
     """Say whether a date that ``with_years`` wrote is half a year, which is no model's period."""
-    _year, _, part = date.partition(" ")
-    return bool(_HALF_YEAR.fullmatch(part))
+    return bool(_HALF_YEAR.fullmatch(date.partition(" ")[2]))
 
 
 def are_parts(texts: list[str]) -> bool:
@@ -77,10 +74,7 @@ def filled_years(years: list[str], parts: list[str]) -> list[str]:
         is_part = part.isdecimal() or part_of_year(part) is not None
         if current_year and is_part:
             parts_by_year[-1].append(part)
-        if current_year and (text or is_part):
-            filled.append(current_year)
-        else:  # a text that is no year, such as "Total", or a blank that stays one
-            filled.append(text)
+        filled.append(current_year if current_year and (text or is_part) else text)  # "Total" stays
     for parts_of_one_year in parts_by_year:
         _check_one_year(parts_of_one_year)
     return filled
@@ -91,9 +85,7 @@ def with_years(years: list[str], parts: list[str]) -> list[str]:
     dates = []
     for year, text in zip(filled_years(years, parts), parts, strict=True):
         part = part_of_year(text) if year else None
-        if part is None:
-            part = text
-        dates.append(f"{year} {part}".strip())
+        dates.append(f"{year} {text if part is None else part}".strip())
     return dates
 
 
@@ -105,28 +97,18 @@ def with_implied_years(texts: list[str]) -> list[str]:
     texts = [_INEGI_FOOTNOTES.sub("", text) for text in texts]
     split = [_split_year_and_part(text) for text in texts]
     years, parts = [year for year, _ in split], [part for _, part in split]
-    has_parts = are_parts([part for part in parts if part])
-    if not has_parts or not any(map(year_in, years)):
+    if not are_parts([part for part in parts if part]) or not any(map(year_in, years)):
         return texts
-    joined_dates = with_years(years, parts)
-    dates = []
-    for text, part, joined in zip(texts, parts, joined_dates, strict=True):
-        is_whole_year = part_of_year(part) == ""
-        is_date_already = date_fields(text) is not None and not is_whole_year
-        dates.append(text if is_date_already else joined)
-    return dates
+    rows = zip(texts, parts, with_years(years, parts), strict=True)
+    return [text if date_fields(text) and part_of_year(part) != "" else joined for text, part, joined in rows]
 
 
 def _split_year_and_part(text: str) -> tuple[str, str]:
     """Split "2001 Jan" into ("2001", "Jan"), and "Feb" into ("", "Feb"). Any other text goes in the year's place."""
     match = _YEAR_AND_PART.fullmatch(text)
-    if match:
-        year, rest = match.groups()
-        if part_of_year(rest) is not None:
-            return year, rest
-    if part_of_year(text) is not None:
-        return "", text
-    return text, ""
+    if match and part_of_year(match[2]) is not None:
+        return match[1], match[2]
+    return (text, "") if part_of_year(text) is None else ("", text)
 
 
 def _check_one_year(parts: list[str]) -> None:
@@ -134,18 +116,13 @@ def _check_one_year(parts: list[str]) -> None:
     if len(parts) < 3:  # too few to go both up and down
         return
     dates = [f"2000 {part_of_year(part)}" for part in parts]  # any year makes them readable as dates
-    month_names = month_names_in(dates)
     try:
-        months = month_numbers(month_names, column="of dates")
+        months = month_numbers(month_names_in(dates), column="of dates")
     except InputError:  # one year's names may not show their language; the whole column is judged later
         months = None
-    # A bare number has no known unit, so it gets one of its own, "count".
-    fields_of_parts = [
-        {"count": int(part)} if part.isdecimal() else date_fields(date, months)
-        for part, date in zip(parts, dates, strict=True)
-    ]
-    for unit in ("count", "month", "quarter", "week"):
-        numbers = [fields[unit] for fields in fields_of_parts if fields and unit in fields]
+    named = [date_fields(date, months) or {} for date in dates]
+    by_unit = [[date[unit] for date in named if unit in date] for unit in ("month", "quarter", "week")]
+    for numbers in ([int(part) for part in parts if part.isdecimal()], *by_unit):
         steps = [later - earlier for earlier, later in pairwise(numbers)]
         if steps and min(steps) < 0 < max(steps):
             raise InputError(

@@ -15,18 +15,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
+from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from mcnk.base.errors import InputError, for_message, warn
 from mcnk.files.text import PathLike
 from mcnk.tables.columns.column import possible_decimal_marks
-from mcnk.tables.columns.header import (
-    MAX_TITLE_ROWS,
-    WantedColumn,
-    find_header,
-    no_header_error,
-    numbered_header,
-)
+from mcnk.tables.columns.header import MAX_TITLE_ROWS, Wanted, find_header, no_header_error, numbered_header
 from mcnk.tables.formats.decoding import utf8_blocks
 
 MAX_BYTES = 2**40
@@ -43,51 +37,41 @@ _MOST_CHARACTERS_TO_SPLIT = 100_000  # of one line, since Python's csv module re
 
 
 class Layout(NamedTuple):
-    """How a text file is laid out.
-
-    The data start at byte ``offset`` of the text as UTF-8, and a row has ``width`` fields. ``positions`` are by role.
-    """
+    """How a text file is laid out."""
 
     encoding: str | None
     delimiter: str
-    offset: int
-    width: int
+    offset: int  # the byte of the text, as UTF-8, at which the data start
+    width: int  # of a row, which may have blank fields beyond the header's
     header: list[str]
-    positions: dict[str, int]
+    positions: dict[str, int]  # by role
     sample: list[list[str]]
 
 
-def read_delimited(path: PathLike, layout: Layout, wanted: Mapping[str, WantedColumn]) -> Iterator[Any]:
+def read_delimited(path: PathLike, layout: Layout, wanted: Wanted) -> Iterator[Any]:
     """Yield batches of the wanted columns, named by position. All but plain numbers stay text, so ids keep zeros."""
-    short_row_count = 0
-    first_short_row = ""
+    short_count, first_short = 0, ""
     number_types = {
         str(position): pa.float64()
         for role, position in layout.positions.items()
         if wanted[role].numeric and _has_plain_numbers(layout.sample, position)
     }
-    blocks = _from_byte(layout.offset, utf8_blocks(path, layout.encoding, limit=MAX_BYTES))
-    for content, end, has_quotes in _cut_at_row_ends(blocks):
+    blocks = utf8_blocks(path, layout.encoding, limit=MAX_BYTES)
+    for content, end, has_quotes in _cut_at_row_ends(blocks, layout.offset):
         whole_rows = pa.py_buffer(content)[:end]  # a slice of an Arrow buffer copies nothing
-        table, short_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
-        short_row_count += len(short_rows)
-        if short_rows and not first_short_row:
-            first_short_row = layout.delimiter.join(short_rows[0])
+        table, irregular_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
+        for row in irregular_rows:
+            if 1 < len(row) < len(layout.header) and _filled_width(row):
+                short_count, first_short = short_count + 1, first_short or layout.delimiter.join(row)
         if has_quotes and content.count(b"\n" if b"\n" in content else b"\r", 0, end) > len(table):
             _refuse_open_quotation(content[:end], layout.delimiter, layout.width)  # more lines than rows
         if len(table):
             yield table
-    if short_row_count:
+    if short_count:
         warn(
-            f"{short_row_count:,} rows have fewer fields than the header, such as {for_message(first_short_row)}. "
+            f"{short_count:,} rows have fewer fields than the header, such as {for_message(first_short)}. "
             "Their last fields count as blank."
         )
-
-
-def _from_byte(offset: int, blocks: Iterator[bytes]) -> Iterator[bytes]:
-    for block in blocks:
-        yield block[offset:]
-        offset = max(offset - len(block), 0)
 
 
 def _refuse_open_quotation(content: bytes, delimiter: str, width: int) -> None:
@@ -118,11 +102,12 @@ def _refuse_open_quotation(content: bytes, delimiter: str, width: int) -> None:
     )
 
 
-def _cut_at_row_ends(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, int, bool]]:
+def _cut_at_row_ends(blocks: Iterator[bytes], offset: int) -> Iterator[tuple[bytes, int, bool]]:
     """Yield (content, end, whether it has a quotation mark), where ``content[:end]`` holds only whole rows."""
     left_over = b""
     for block in blocks:
-        content = left_over + block
+        content = left_over + block[offset:]
+        offset = max(offset - len(block), 0)
         has_quotes = b'"' in content
         end = _last_row_end(content, has_quotes)
         left_over = content[end:]
@@ -142,8 +127,7 @@ def _last_row_end(content: bytes, has_quotes: bool) -> int:
     takes the very last break.
     """
     line_break = b"\n" if b"\n" in content else b"\r"
-    last_line_end = content.rfind(line_break) + 1
-    end = last_line_end
+    end = last_line_end = content.rfind(line_break) + 1
     quotes_before_end = content.count(b'"', 0, end) if has_quotes else 0
     for _ in range(_MOST_LINES_IN_VALUE):
         if quotes_before_end % 2 == 0:  # every quotation that was opened is closed
@@ -157,57 +141,39 @@ def _last_row_end(content: bytes, has_quotes: bool) -> int:
 def _parse_rows(
     content: Any, has_quotes: bool, layout: Layout, number_types: Mapping[str, Any]
 ) -> tuple[Any, list[list[str]]]:
-    """Parse whole rows into a table, with short rows padded at its end. Also return the short rows, for a warning."""
+    """Parse whole rows into a table, with those of another width padded at its end. Also return those."""
     names = list(map(str, range(layout.width)))
     text_types = {str(position): pa.string() for position in layout.positions.values()}
+    quoting = {"newlines_in_values": True} if has_quotes else {"quote_char": False}  # quicker with none
     irregular_lines: list[str] = []
 
     def set_aside(row: Any) -> str:
         irregular_lines.append(row.text)
         return "skip" if len(irregular_lines) <= _MOST_IRREGULAR_ROWS else "error"
 
-    def parse(types: dict[str, Any], on_irregular_row: Any) -> Any:
-        return arrow_csv.read_csv(
+    def parse(types: dict[str, Any], handler: Any) -> Any:
+        # One thread keeps the rows set aside in order. The text is known to be UTF-8.
+        return read_csv(
             pa.BufferReader(content),
-            arrow_csv.ReadOptions(
-                column_names=names,
-                use_threads=on_irregular_row is None,  # one thread keeps the rows set aside in order
-                block_size=1 << 22,
-            ),
-            arrow_csv.ParseOptions(
-                delimiter=layout.delimiter,
-                quote_char='"' if has_quotes else False,  # Arrow is quicker if it need not look for one
-                newlines_in_values=has_quotes,
-                invalid_row_handler=on_irregular_row,
-            ),
-            arrow_csv.ConvertOptions(
-                include_columns=list(text_types),
-                column_types=types,
-                null_values=[""],
-                check_utf8=False,  # utf8_blocks has seen to that
-            ),
+            ReadOptions(column_names=names, use_threads=handler is None, block_size=1 << 22),
+            ParseOptions(delimiter=layout.delimiter, invalid_row_handler=handler, **quoting),
+            ConvertOptions(include_columns=[*types], column_types=types, null_values=[""], check_utf8=False),
         )
 
     try:  # the quick way: in several threads, with plain numbers read by Arrow itself
-        table = parse({**text_types, **number_types}, on_irregular_row=None)
+        return parse({**text_types, **number_types}, handler=None), []
     except pa.ArrowInvalid:  # a row of the wrong width, or a word among the numbers
         try:
-            table = parse(text_types, on_irregular_row=set_aside)
+            table = parse(text_types, handler=set_aside)
         except pa.ArrowInvalid as error:
             raise InputError(f"its rows do not line up with its header: {for_message(str(error))}.") from None
-    irregular_rows = [
-        next(csv.reader([line[:_MOST_CHARACTERS_TO_SPLIT]], delimiter=layout.delimiter), [])
-        for line in irregular_lines
-    ]
-    for row in irregular_rows:
-        _check_width(row, len(layout.header), layout.delimiter)
-    if irregular_rows:
-        by_position = [dict(zip(names, _padded(row, layout.width), strict=True)) for row in irregular_rows]
-        table = pa.concat_tables([table, pa.Table.from_pylist(by_position, table.schema)])
-    short_rows = [
-        row for row in irregular_rows if 1 < len(row) < len(layout.header) and _filled_width(row) > 0
-    ]
-    return table, short_rows
+    lines = (line[:_MOST_CHARACTERS_TO_SPLIT] for line in irregular_lines)
+    rows = [next(csv.reader([line], delimiter=layout.delimiter), []) for line in lines]
+    _check_widths(rows, len(layout.header), layout.delimiter)
+    padded = [dict(zip(names, _padded(row, layout.width), strict=True)) for row in rows]
+    if rows:
+        table = pa.concat_tables([table, pa.Table.from_pylist(padded, table.schema)])
+    return table, rows
 
 
 def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
@@ -216,31 +182,22 @@ def _has_plain_numbers(sample: list[list[str]], position: int) -> bool:
     return possible_decimal_marks(pa.array(cells, pa.string())) == {"point"}
 
 
-def _guess_delimiter(lines: list[str], wanted: Mapping[str, WantedColumn] | None = None) -> str:
+def _guess_delimiter(lines: list[str], wanted: Wanted | None = None) -> str:
     """Return the delimiter that reveals the wanted columns' names, or else that gives most ``lines`` one width."""
-    if wanted:
-        for delimiter in _DELIMITERS:
-            rows, _ = _split_lines(lines, delimiter)
-            if find_header(rows, wanted):
-                return delimiter
-
-    def evenness(delimiter: str) -> tuple[int, bool]:
-        """Score a delimiter by the most rows that it splits to one width. The comma loses a tie."""
+    evenness = {}
+    for delimiter in _DELIMITERS:
         rows, _ = _split_lines(lines, delimiter)
-        row_count_by_width = Counter(len(row) for row in rows if len(row) > 1)
-        most_rows_of_one_width = max(row_count_by_width.values(), default=0)
-        wins_a_tie = delimiter != ","  # decimal commas also split rows evenly
-        return most_rows_of_one_width, wins_a_tie
-
-    delimiter = max(_DELIMITERS, key=evenness)
-    lines_with_letters = [line for line in lines if re.search("[A-Za-z]", line)]
+        if wanted and find_header(rows, wanted):
+            return delimiter
+        count_by_width = Counter(len(row) for row in rows if len(row) > 1)
+        # The comma loses a tie, since decimal commas also split rows evenly.
+        evenness[delimiter] = max(count_by_width.values(), default=0), delimiter != ","
+    delimiter = max(evenness, key=evenness.__getitem__)
     # With no words to go by, only lines such as 1,5 are a single column.
-    telling_lines = lines_with_letters or [
-        line for line in lines if not re.fullmatch(r"\s*-?\d*,?\d*\s*", line)
-    ]
-    if any(delimiter in line for line in telling_lines):
-        return delimiter
-    return "\t"  # not even the header is split, so this is a single column, and a tab leaves its decimal commas whole
+    telling = [line for line in lines if re.search("[A-Za-z]", line)]
+    telling = telling or [line for line in lines if not re.fullmatch(r"\s*-?\d*,?\d*\s*", line)]
+    # If not even the header is split, this is a single column, and a tab leaves its decimal commas whole.
+    return delimiter if any(delimiter in line for line in telling) else "\t"
 
 
 def delimited_rows(
@@ -259,10 +216,8 @@ def delimited_rows(
         raise InputError(f"it has over {most_cells:,} cells, the limit for this layout.")
     # A row that is longer than every row of words has an unquoted delimiter in it.
     header_width = max((len(row) for row in rows[:MAX_TITLE_ROWS] if _holds_words(row)), default=0)
-    is_header_not_title = header_width > max(1, width / 3)  # a title spans few of the table's columns
-    if is_header_not_title:
-        for row in rows:
-            _check_width(row, header_width, delimiter)
+    if header_width > max(1, width / 3):  # or it is a title, which spans few of the table's columns
+        _check_widths(rows, header_width, delimiter)
     return [_padded(row, width) for row in rows], delimiter
 
 
@@ -278,14 +233,12 @@ def _padded(row: list[str], width: int) -> list[str]:
 
 
 def _holds_words(row: list[str]) -> bool:
-    letter_or_empty = r"[^\d\W]|^$"  # a letter of any alphabet is a word character, \w, that is no digit
-    return all(re.search(letter_or_empty, cell) for cell in row[1:])
+    return all(re.search(r"[^\d\W]|^$", cell) for cell in row[1:])  # each has a letter, or is empty
 
 
 def _first_lines(content: bytes) -> list[str]:
     text = content[:_SAMPLE_BYTES].decode(errors="ignore")  # the sample may end within a letter
-    # Binary files hold null characters, and so does UTF-16 that lacks its mark.
-    if "\0" in text[:2000]:
+    if "\0" in text[:2000]:  # as in binary files, and in UTF-16 that lacks its mark
         raise InputError(
             "it is not text. mcnk reads CSV, Parquet, Excel, Stata, SAS, SPSS and MATLAB files, by their endings. "
             "For UTF-16 with no byte-order mark, give --encoding utf-16-le."
@@ -301,8 +254,7 @@ def _split_lines(lines: list[str], delimiter: str) -> tuple[list[list[str]], lis
     """Split lines into rows of fields. Return the rows, and the number of the line, from 1, on which each ends."""
     safe_lines = (line[:_MOST_CHARACTERS_TO_SPLIT].replace("\0", "") for line in lines)
     reader = csv.reader(safe_lines, delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    last_line_numbers = []
+    rows, last_line_numbers = [], []
     with contextlib.suppress(csv.Error):  # the rows before a fault still serve to find the header
         for row in reader:
             rows.append(row)
@@ -311,7 +263,7 @@ def _split_lines(lines: list[str], delimiter: str) -> tuple[list[list[str]], lis
 
 
 def find_layout(
-    path: PathLike, wanted: Mapping[str, WantedColumn], encoding: str | None = None, no_header: bool = False
+    path: PathLike, wanted: Wanted, encoding: str | None = None, no_header: bool = False
 ) -> Layout:
     """Find a text file's delimiter and header from its first lines. Refuse a missing required column."""
     lines_as_saved = _first_lines(next(utf8_blocks(path, encoding, limit=MAX_BYTES), b""))
@@ -319,36 +271,25 @@ def find_layout(
     delimiter = _guess_delimiter(lines, None if no_header else wanted)
     rows, last_line_numbers = _split_lines(lines, delimiter)
     if no_header:
-        numbers = numbered_header(max(map(len, rows), default=0))
-        if find_header([numbers], wanted) is None:
-            raise no_header_error([numbers], wanted)
-        rows, last_line_numbers = [numbers, *rows], [0, *last_line_numbers]
-    header = find_header(rows, wanted)
+        rows = [numbered_header(max(map(len, rows), default=0)), *rows]
+        last_line_numbers = [0, *last_line_numbers]
+    header = find_header(rows[:1] if no_header else rows, wanted)
     if header is None:
         # The delimiter may be wrong too, so let the error quote the best row under any of them.
         top_rows = [row for other in _DELIMITERS for row in _split_lines(lines, other)[0][:MAX_TITLE_ROWS]]
-        raise no_header_error(top_rows, wanted)
-    names = rows[header.row]
-    data = rows[header.row + 1 :]
-    header_width = _filled_width(names)
-    for row in data:
-        _check_width(row, header_width, delimiter)
-    usual_width = statistics.mode([len(row) for row in data if any(row)] or [0])
-    return Layout(
-        encoding=encoding,
-        delimiter=delimiter,
-        offset=len("".join(lines_as_saved[: last_line_numbers[header.row]]).encode()),
-        # Rows may be wider than the header's names, by blank fields at their end.
-        width=max(usual_width, header_width),
-        header=names[:header_width],
-        positions=header.positions,
-        sample=data,
-    )
+        raise no_header_error(rows[:1] if no_header else top_rows, wanted)
+    names, *data = rows[header.row :]
+    names = names[: _filled_width(names)]
+    _check_widths(data, len(names), delimiter)
+    offset = len("".join(lines_as_saved[: last_line_numbers[header.row]]).encode())
+    width = max(len(names), statistics.mode([len(row) for row in data if any(row)] or [0]))
+    return Layout(encoding, delimiter, offset, width, names, header.positions, sample=data)
 
 
-def _check_width(row: list[str], header_width: int, delimiter: str) -> None:
-    if any(cell.strip() for cell in row[header_width:]):
-        raise InputError(
-            f"the row {for_message(delimiter.join(row))} has more fields than the header's {header_width}. "
-            f"Is there a {delimiter!r} inside a value that has no quotes?"
-        )
+def _check_widths(rows: list[list[str]], header_width: int, delimiter: str) -> None:
+    for row in rows:
+        if _filled_width(row) > header_width:
+            raise InputError(
+                f"the row {for_message(delimiter.join(row))} has more fields than the header's {header_width}. "
+                f"Is there a {delimiter!r} inside a value that has no quotes?"
+            )

@@ -23,8 +23,7 @@ def as_arrow(values: pd.Series) -> Any:
 
 def needs_pandas(arrow_type: Any) -> bool:
     """Say whether an Arrow type is one that only pandas reads everywhere: its own, such as periods, or zoned times."""
-    has_time_zone = bool(getattr(arrow_type, "tz", None))
-    return isinstance(arrow_type, pa.BaseExtensionType) or has_time_zone
+    return isinstance(arrow_type, pa.BaseExtensionType) or bool(getattr(arrow_type, "tz", None))
 
 
 def _without_zone(times: pd.Series) -> pd.Series:
@@ -32,10 +31,6 @@ def _without_zone(times: pd.Series) -> pd.Series:
     on_clock = times.dt.tz_localize(None)
     distinct = on_clock.dropna().drop_duplicates()
     is_utc = times.dt.tz.utcoffset(None) == pd.Timedelta(0)
-    if (
-        is_utc
-        and distinct.dt.floor("15min").equals(distinct)
-        and not distinct.dt.normalize().equals(distinct)
-    ):
+    if is_utc and distinct.dt.floor("15min").equals(distinct) and not distinct.dt.floor("D").equals(distinct):
         return on_clock.map(distinct.dt.strftime("%Y-%m-%d %H:%M:%SZ").set_axis(distinct))
     return on_clock

@@ -3,10 +3,10 @@
 import datetime
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from mcnk.base.errors import for_message, warn
 from mcnk.tables.columns.column import BLANKS, Column
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, normalised_name
 from mcnk.tables.columns.texts import clean_text
+from mcnk.tables.dates.forms import is_number
 from mcnk.tables.dates.read import shows_date, written_unit
 
 MAX_CELLS = 20_000_000
@@ -24,13 +25,6 @@ _NUMERIC = re.compile(r"(?:[A-Z]{3})?\W*\d[\d\W]*(?:[eE][-+]?\d+)?\D{0,5}")
 _STATUS_FLAG = re.compile(r"(?<=[\d:])(?: ?[a-z]{1,3}| ?\([a-z]{1,3}\)|\*+)$")  # Eurostat's "1.5 p"
 # Not available, not existing or withheld, as Banxico, INEGI, Destatis, INSEE, Statistics Canada and the ONS write it.
 _NOT_PUBLISHED = re.compile(r"(?i)#?n[/.]? ?[adecs]\.?|[x/]|\((?:na|nd|[a-z])\)|\[[a-z]\]")
-
-
-class HeaderOfDates(NamedTuple):
-    """The number of a row that holds dates, and the columns in which they stand."""
-
-    row: int
-    columns: list[int]
 
 
 @dataclass(frozen=True)
@@ -57,9 +51,9 @@ class Grid:
     def row_texts(self, row: int) -> list[str]:
         return [as_text(cell) for cell in self.rows[row]]
 
-    def column(self, name: str, cells: Sequence[Any]) -> Column:
-        texts = [as_text(cell) for cell in cells]
-        return Column(name, pa.chunked_array([texts], pa.string()), self.delimiter)
+    def top_rows(self) -> Iterator[list[str]]:
+        """Yield the texts of each row that could be the header."""
+        return map(self.row_texts, range(min(len(self.rows), MAX_TITLE_ROWS)))
 
     def numbers(self, name: str, cells: Sequence[Any], decimal: str | None) -> Array:
         """Return cells as floats, NaN if missing, dropping flags such as the "p" of "1.5 p"."""
@@ -68,52 +62,44 @@ class Grid:
         if text_positions:
             texts = [clean_text(cells[k]) for k in text_positions]
             texts = ["" if is_missing(text) else _STATUS_FLAG.sub("", text) for text in texts]
-            values[text_positions] = self.column(name, texts).numbers(decimal)
+            values[text_positions] = text_column(name, texts, self.delimiter).numbers(decimal)
         return values
 
-    def warn_of_unread_dates(self, number: int, places: list[int]) -> None:
-        """Warn of cells in header row ``number`` that start with a year, yet are not among its dates, at ``places``."""
-        other_titles = [text for column, text in enumerate(self.row_texts(number)) if column not in places]
-        # Such as "2021 (est.)" or "2021Q1-Q3".
-        near_dates = [text for text in other_titles if re.match(r"\d{4}\b|\d{4}[QM]", text)]
-        if near_dates:
+    def warn_of_unread_dates(self, row: int, date_columns: list[int]) -> None:
+        """Warn of other cells in a header of dates that start with a year, such as "2021 (est.)" or "2021Q1-Q3"."""
+        others = [text for column, text in enumerate(self.row_texts(row)) if column not in date_columns]
+        if near_dates := [text for text in others if re.match(r"\d{4}\b|\d{4}[QM]", text)]:
             warn(
                 f"passed over {len(near_dates)} columns whose header is no date that mcnk reads, such as "
                 f"{for_message(near_dates[0])}."
             )
 
-    def find_header_of_dates(self) -> HeaderOfDates | None:
-        """Return the header of dates, or None. Only the first row made mostly of dates or numbers is considered.
+    @cached_property
+    def header_of_dates(self) -> tuple[int, list[int]] | None:
+        """The first row made mostly of dates or numbers, with their columns, if it is a header of dates.
 
         Bare numbers count as dates only if they move in even steps, and the first column has no dates under them.
         """
         if self.is_numbered:
             return None
-        for row in range(min(len(self.rows) - 1, MAX_TITLE_ROWS)):  # a header needs a row under it
-            texts = self.row_texts(row)
-            units = [written_unit(text) for text in texts]
-            columns = [column for column, unit in enumerate(units) if unit]
-            if len(columns) < 3 or len(columns) < count_filled(texts) / 2:
-                continue
-            bare_numbers = [texts[column] for column in columns if units[column] == "number"]
-            evident_date_count = len(columns) - len(bare_numbers)
-            if evident_date_count >= 3:
-                return HeaderOfDates(row, columns)
-            numbers = [float(text.replace(",", ".")) for text in bare_numbers]
-            first_texts_below = [as_text(cells[0]) for cells in self.rows[row + 1 : row + 4]]
-            dates_run_down = any(map(shows_date, first_texts_below))  # a bare number does not count
-            if _move_in_even_steps(numbers) and not dates_run_down:
-                return HeaderOfDates(row, columns)
-            return None
+        for row, texts in enumerate(self.top_rows()):
+            columns = [column for column, text in enumerate(texts) if written_unit(text)]
+            has_row_below = row + 1 < len(self.rows)
+            if has_row_below and len(columns) >= max(3, count_filled(texts) / 2):
+                numbers = [float(text.replace(",", ".")) for text in texts if is_number(text)]
+                dates_run_down = any(shows_date(as_text(cells[0])) for cells in self.rows[row + 1 : row + 4])
+                is_header = len(columns) - len(numbers) >= 3 or (_step_evenly(numbers) and not dates_run_down)
+                return (row, columns) if is_header else None
         return None
 
 
-def _move_in_even_steps(numbers: list[float]) -> bool:
+def _step_evenly(numbers: list[float]) -> bool:
     steps = np.diff(numbers)
-    if not len(steps):
-        return False
-    usual_step = np.median(steps)
-    return bool(0 < abs(usual_step) <= 1 and np.mean(steps == usual_step) > 0.6)
+    return bool(len(steps) and 0 < abs(np.median(steps)) <= 1 and np.mean(steps == np.median(steps)) > 0.6)
+
+
+def text_column(name: str, cells: Sequence[Any], delimiter: str = "") -> Column:
+    return Column(name, pa.chunked_array([[as_text(cell) for cell in cells]], pa.string()), delimiter)
 
 
 def as_text(cell: Any) -> str:

@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from mcnk.base.errors import InputError
 
@@ -18,8 +18,7 @@ def reporting_write_errors(folder: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        system_message = error.strerror or str(error)
-        cause = "the disk is full" if error.errno in _NO_ROOM else system_message
+        cause = "the disk is full" if error.errno in _NO_ROOM else error.strerror or str(error)
         raise InputError(f"temporary files cannot be written in {folder}: {cause}. {_ADVICE}") from error
 
 
@@ -32,20 +31,16 @@ def require_room(folder: str, size: int) -> None:
         )
 
 
-class Scratch:
+class Scratch(AbstractContextManager["Scratch"]):
     """A folder that is made on first use, and removed on leaving the ``with`` block, however that happens."""
 
-    def __init__(self) -> None:
-        self._path: str | None = None
+    _path: str | None = None
 
     def folder(self) -> str:
         if self._path is None:
             with reporting_write_errors("the temporary folder"):
                 self._path = tempfile.mkdtemp(prefix="mcnk-")
         return self._path
-
-    def __enter__(self) -> "Scratch":
-        return self
 
     def __exit__(self, *_: object) -> None:
         if self._path is None:

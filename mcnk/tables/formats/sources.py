@@ -23,21 +23,17 @@ _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm",
 def expand_sources(sources: Source | Sequence[Source]) -> list[Source]:
     """Replace each folder or pattern, such as *.csv, by its files. Windows' shells do not expand patterns."""
     expanded: list[Source] = []
-    given = sources if isinstance(sources, list | tuple) else [sources]
-    for source in given:
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
         name = source_name(source)
-        if isinstance(source, pd.DataFrame):
+        if isinstance(source, pd.DataFrame) or (os.path.exists(name) and not os.path.isdir(name)):
             expanded.append(source)
         elif os.path.isdir(name):
             files = sorted(str(path) for path in Path(name).iterdir() if _is_named_as_table(path.name))
             if not files:
                 raise InputError(f"the folder {name} has no file that ends in {', '.join(_ENDINGS)}.")
             expanded += files
-        elif os.path.exists(name):
-            expanded.append(source)
-        else:
-            matches = sorted(glob.glob(os.path.expanduser(name)))
-            expanded += matches or [source]  # a missing file is reported when it is read
+        else:  # a missing file is reported when it is read
+            expanded += sorted(glob.glob(os.path.expanduser(name))) or [source]
     if not 0 < len(expanded) <= MAX_FILES:
         raise InputError(f"there are {len(expanded):,} files; there must be 1 to {MAX_FILES:,}.")
     return expanded
@@ -52,8 +48,7 @@ def with_archives_unpacked(sources: Sequence[Source]) -> Iterator[list[tuple[str
             name = source_name(source)
             if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
                 with errors_located_at(name):
-                    scratch = stack.enter_context(Scratch())
-                    named += _unpack_tables(name, scratch.folder())
+                    named += _unpack_tables(name, stack.enter_context(Scratch()).folder())
             else:
                 named.append((name, source))
         yield named
@@ -69,9 +64,7 @@ def _unpack_tables(path: str, folder: str) -> list[tuple[str, Source]]:
         if is_workbook(path):  # an .xlsx file is a zip archive too, and is read as it is
             return [(path, path)]
         with zipfile.ZipFile(path) as archive:
-            members = [
-                member for member in archive.infolist() if _is_named_as_table(Path(member.filename).name)
-            ]
+            members = [each for each in archive.infolist() if _is_named_as_table(Path(each.filename).name)]
             if not 0 < len(members) <= MAX_FILES:
                 raise InputError(
                     f"it must hold 1 to {MAX_FILES:,} tables, and holds {for_message(archive.namelist())}."

@@ -43,8 +43,7 @@ def read_variables(path: PathLike, kind: str, names: list[str]) -> tuple[pd.Data
         if metadata.readstat_variable_types.get(name) == "float":
             frame[name] = frame[name].astype(np.float32)
         if is_stata:
-            display_format = metadata.original_variable_types.get(name) or ""
-            frame[name] = _stata_dates(frame[name], display_format)
+            frame[name] = _stata_dates(frame[name], metadata.original_variable_types.get(name) or "")
     return frame, metadata.variable_value_labels
 
 
@@ -54,37 +53,28 @@ def read_vectors(path: PathLike, wanted: Sequence[str]) -> pd.DataFrame:
 
     if read_bytes(path, 10).startswith((b"# Created", b"MATLAB 7.3")):
         raise InputError("it is in Octave's text format, or in MATLAB's 7.3. Save it again with save -v7.")
-    variables = loadmat(os.fspath(path), squeeze_me=True)
     vectors = {
         name: value.astype(float)
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray)
-        and value.ndim == 1
-        and value.dtype.kind in "fiu"  # floats or integers
+        for name, value in loadmat(os.fspath(path), squeeze_me=True).items()
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu"
     }
-    wanted_lengths = {
-        name: len(vector)
-        for name, vector in vectors.items()
-        if normalised_name(name) in map(normalised_name, wanted)
-    }
-    if len(set(wanted_lengths.values())) > 1:
+    wanted_names = set(map(normalised_name, wanted))
+    lengths = {name: len(vector) for name, vector in vectors.items() if normalised_name(name) in wanted_names}
+    if len(set(lengths.values())) > 1:
         raise InputError(
-            f"its series differ in length, {for_message(wanted_lengths)}. Pad the shorter ones with NaN."
+            f"its series differ in length, {for_message(lengths)}. Pad the shorter ones with NaN."
         )
-    if not wanted_lengths:
+    if not lengths:
         raise InputError(
             f"it has no vector {for_message(list(wanted))}. Its vectors are: {', '.join(vectors) or 'none'}."
         )
-    return pd.DataFrame(
-        {name: vector for name, vector in vectors.items() if len(vector) in wanted_lengths.values()}
-    )
+    return pd.DataFrame({name: vector for name, vector in vectors.items() if len(vector) in lengths.values()})
 
 
 def _read_with_pyreadstat(path: PathLike, kind: str, **options: Any) -> tuple[Any, Any]:
     import pyreadstat
 
-    read_file = getattr(pyreadstat, READERS[kind])
-    return read_file(os.fspath(path), **options)
+    return getattr(pyreadstat, READERS[kind])(os.fspath(path), **options)
 
 
 def _date_formats(path: PathLike, kind: str) -> dict[str, Any]:

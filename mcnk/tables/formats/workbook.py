@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from mcnk.base.errors import InputError, unknown_name_error
@@ -18,12 +19,11 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 
 def is_workbook(path: PathLike) -> bool:
     """Say whether a file is a workbook. The ending .xls is no proof, since offices also give it to text files."""
-    first_bytes = read_bytes(path, 4)
     if _is_zipped(path):
         with zipfile.ZipFile(path) as archive:
             return "[Content_Types].xml" in archive.namelist()
     # A file that is named .xlsx but is no archive counts too, so it is refused as a workbook and not read as text.
-    return first_bytes == _XLS_SIGNATURE or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
+    return read_bytes(path, 4) == _XLS_SIGNATURE or os.fspath(path).lower().endswith((".xlsx", ".xlsm"))
 
 
 def _is_zipped(path: PathLike) -> bool:
@@ -31,8 +31,8 @@ def _is_zipped(path: PathLike) -> bool:
     return read_bytes(path, 4) == _ZIP_SIGNATURE and zipfile.is_zipfile(path)
 
 
-def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[list[Any]]]:
-    """Return the rows of each sheet, or of the one named. A blank cell is empty text."""
+def sheet_rows(path: PathLike, wanted_sheet: str | None) -> Iterator[tuple[str, list[list[Any]]]]:
+    """Yield the name and the rows of each sheet, or of the one named. A blank cell is empty text."""
     from python_calamine import CalamineWorkbook
 
     if _is_zipped(path):
@@ -43,7 +43,6 @@ def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[
         book = CalamineWorkbook.from_filelike(file)
     if wanted_sheet is not None and wanted_sheet not in book.sheet_names:
         raise unknown_name_error("sheet", wanted_sheet, book.sheet_names)
-    rows_by_sheet = {}
     for name in [wanted_sheet] if wanted_sheet else book.sheet_names:
         with warnings.catch_warnings():
             # Merged cells are not needed, but the keyword that says so is an error in older versions.
@@ -51,37 +50,24 @@ def read_sheet_rows(path: PathLike, wanted_sheet: str | None) -> dict[str, list[
             sheet = book.get_sheet_by_name(name)
         if sheet.total_height * sheet.total_width > _MAX_CELLS:
             raise InputError(f"the sheet {name} spans over {_MAX_CELLS:,} cells, the limit.")
-        # Keep leading blank rows and columns, so that positions match the sheet's own.
-        rows_by_sheet[name] = sheet.to_python(skip_empty_area=False)
-    return rows_by_sheet
+        yield name, sheet.to_python(skip_empty_area=False)  # so that positions match the sheet's own
 
 
 def shown_in_per_cent(path: PathLike, sheet: str, row: int, column: int) -> bool:
     """Say whether a cell's format shows its number times 100, with a per cent sign."""
-    read_format = _xlsx_number_format if _is_zipped(path) else _xls_number_format
-    number_format = read_format(path, sheet, row, column)
+    if _is_zipped(path):
+        import openpyxl
+
+        with open(path, "rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles that offices' exports lack
+            book = openpyxl.load_workbook(file, read_only=True)
+            number_format = book[sheet].cell(row + 1, column + 1).number_format
+    else:
+        import xlrd
+
+        with open(os.devnull, "w") as discarded_log:
+            book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=discarded_log)
+        style = book.xf_list[book.sheet_by_name(sheet).cell_xf_index(row, column)]
+        number_format = book.format_map[style.format_key].format_str
     # The format 0.0% multiplies by 100. In 0.0"%", 0.0\% and [$%]0.0 the sign is a label; after _ or * it only pads.
-    without_labels = re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", number_format)
-    return "%" in without_labels
-
-
-def _xlsx_number_format(path: PathLike, sheet: str, row: int, column: int) -> str:
-    import openpyxl
-
-    with open(path, "rb") as file, warnings.catch_warnings():
-        # It warns about the styles that offices' exports lack.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(file, read_only=True)
-        cell = book[sheet].cell(row + 1, column + 1)
-        return cell.number_format or ""
-
-
-def _xls_number_format(path: PathLike, sheet: str, row: int, column: int) -> str:
-    import xlrd
-
-    with open(os.devnull, "w") as discarded_log:
-        book = xlrd.open_workbook(os.fspath(path), formatting_info=True, logfile=discarded_log)
-    # "xf" is Excel's name for a cell's style.
-    style_number = book.sheet_by_name(sheet).cell_xf_index(row, column)
-    style = book.xf_list[style_number]
-    return book.format_map[style.format_key].format_str or ""
+    return "%" in re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", number_format or "")

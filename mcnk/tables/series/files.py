@@ -1,7 +1,4 @@
-"""Look for named time series in several data files, and in each of their sheets.
-
-``absent`` maps each series name not yet found to the reason, or to "" if none is known.
-"""
+"""Look for named time series in several data files, and in each of their sheets."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,19 +7,12 @@ import pandas as pd
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.tables.columns.header import header_advice, normalised_name
-from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
+from mcnk.tables.formats.grid import Grid
 from mcnk.tables.formats.read import Source, TableOptions, only_sheet, read_grids
 from mcnk.tables.formats.sources import expand_sources, with_archives_unpacked
 from mcnk.tables.formats.workbook import is_workbook
-from mcnk.tables.series.layouts import (
-    HEADING,
-    SECTION,
-    Keep,
-    NoValuesError,
-    SeriesCells,
-    describe_series_names,
-    find_series,
-)
+from mcnk.tables.series import layouts
+from mcnk.tables.series.layouts import HEADING, SECTION, Keep, NoValuesError, SeriesCells
 from mcnk.tables.series.problems import Problems
 from mcnk.tables.series.read import Options, Series, read_series
 
@@ -30,190 +20,120 @@ _MOST_LISTED_FILES = 10
 
 
 class SeriesFiles:
-    """Reads time series from data files. Input errors go to ``problems``, so that one does not hide the next.
-
-    ``sheets`` holds the grids read so far, by file and then by sheet. ``unused`` lists the files that have none of the
-    series asked for.
-    """
+    """Reads time series from data files. Input errors go to ``problems``, so that one does not hide the next."""
 
     def __init__(self, options: Options, problems: Problems) -> None:
         self.options = options
         self.problems = problems
-        self.sheets: dict[str, dict[str, Grid]] = {}
-        self.unused: list[str] = []
+        self.unused: list[str] = []  # the files that have none of the series asked for
+        self._grids: dict[str, dict[str, Grid]] = {}  # by file, and then by sheet
+        self._absent: dict[str, str] = {}  # each series not yet found, and the reason if one is known
 
     def read(self, data: Source | Sequence[Source], names: Sequence[str]) -> dict[str, list[Series]]:
         """Return a series per file for each of the ``names`` that could be read. "FILE:NAME" looks in one file."""
         series_by_name: dict[str, list[Series]] = {}
-        absent = dict.fromkeys(names, "")
-        paths_and_frames = expand_sources(data)
-        with with_archives_unpacked(paths_and_frames) as sources:
-            file_names = _distinct_file_names(sources)
-            for file_name, (_, source) in zip(file_names, sources, strict=True):
-                column_of_name = _columns_to_seek(file_name, file_names, names)
-                series_in_file = self._read_file(
-                    file_name, source, column_of_name, absent, len(file_names) > 1
-                )
-                for name, series in series_in_file.items():
-                    series_by_name.setdefault(name, []).append(series)
-        all_files_were_read = len(self.sheets) == len(file_names)
-        if all_files_were_read:  # an unreadable file might hold the absent series
-            self._report_absent(absent)
+        self._absent = dict.fromkeys(names, "")
+        with with_archives_unpacked(expand_sources(data)) as sources:
+            # A name that repeats gets its position, as in "the DataFrame (2)".
+            given = [place for place, _ in sources]
+            places = [file if given.count(file) == 1 else f"{file} ({k})" for k, file in enumerate(given, 1)]
+            for place, (_, source) in zip(places, sources, strict=True):
+                columns = _columns_to_seek(place, places, names)
+                options, located = self._open(place, source, columns, is_one_of_many=len(places) > 1)
+                for name, cells in located.items():
+                    self._absent.pop(name, None)
+                    if series := read_series(place, columns[name], cells, options, self.problems):
+                        series_by_name.setdefault(name, []).append(series)
+        if len(self._grids) == len(places):  # or an unreadable file might hold the absent series
+            self._report_absent()
         return series_by_name
 
     def describe_contents(self) -> str:
         sentences = []
-        for file_name, grids in list(self.sheets.items())[:_MOST_LISTED_FILES]:
-            names_by_sheet = [describe_series_names(grid) for grid in grids.values()]
-            offered = "; or ".join(names for names in names_by_sheet if names) or "none"
-            where = f" of {file_name}" if len(self.sheets) > 1 else ""
-            sentences.append(f"The columns{where} seem to be: {offered}.")
-            top_rows = [
-                grid.row_texts(0) for grid in grids.values() if grid.rows and not grid.find_header_of_dates()
-            ]
-            if top_rows:
-                sentences[-1] += header_advice(top_rows[0])
+        for place, sheets in list(self._grids.items())[:_MOST_LISTED_FILES]:
+            offered = "; or ".join(filter(None, map(layouts.describe_series_names, sheets.values())))
+            where = f" of {place}" if len(self._grids) > 1 else ""
+            grids = [grid for grid in sheets.values() if grid.rows and not grid.header_of_dates]
+            advice = header_advice(grids[0].row_texts(0)) if grids else ""
+            sentences.append(f"The columns{where} seem to be: {offered or 'none'}.{advice}")
         return " ".join(sentences)
 
-    def _read_file(
-        self,
-        file_name: str,
-        source: Source,
-        column_of_name: dict[str, str],
-        absent: dict[str, str],
-        is_one_of_many: bool,
-    ) -> dict[str, Series]:
-        located_series = None
-        with self.problems.catching(), errors_located_at(file_name):
+    def _open(
+        self, place: str, source: Source, columns: dict[str, str], is_one_of_many: bool
+    ) -> tuple[Options, dict[str, SeriesCells]]:
+        """Return the options that apply to a file, and the cells of the series that it has."""
+        options, located = self.options, {}
+        with self.problems.catching(), errors_located_at(place):
             has_sheets = not isinstance(source, pd.DataFrame) and is_workbook(source)
-            # Among several files, --sheet applies only to the workbooks.
-            sheet = None if is_one_of_many and not has_sheets else self.options.sheet
-            table_options = TableOptions(sheet, self.options.encoding, self.options.no_header)
-            grids = read_grids(source, table_options, names=list(column_of_name.values()))
-            if not any(grid.rows for grid in grids.values()):
+            sheet = None if is_one_of_many and not has_sheets else options.sheet
+            table_options = TableOptions(sheet, options.encoding, options.no_header)
+            sheets = read_grids(source, table_options, list(columns.values()))
+            if not any(grid.rows for grid in sheets.values()):
                 raise InputError("it is empty.")
-            options = _options_for(grids, self.options) if is_one_of_many else self.options
-            located_series = _locate_series(grids, column_of_name, options.keep, absent)
-            self.sheets[file_name] = grids
-        if located_series is None:  # an error was caught above
-            return {}
-        if not located_series:
-            self.unused.append(file_name)
-        series_by_name = {}
-        for name, (grid, cells) in located_series.items():
-            absent.pop(name, None)
-            series = read_series(file_name, grid, column_of_name[name], cells, options, self.problems)
-            if series is not None:
-                series_by_name[name] = series
-        return series_by_name
+            if is_one_of_many:  # --keep and --date, like --sheet, then apply only where they can
+                keep = {name: values for name, values in options.keep.items() if _has_column(sheets, name)}
+                has_date = all(_has_column(sheets, name) for name in options.date or ())
+                options = options._replace(keep=keep, date=options.date if has_date else None)
+            located = self._locate(sheets, columns, options.keep)
+            self._grids[place] = sheets
+            if not located:
+                self.unused.append(place)
+        return options, located
 
-    def _report_absent(self, absent: dict[str, str]) -> None:
-        file_names = list(self.sheets)
-        is_one_file = len(file_names) == 1
-        prefix = f"{file_names[0]}: " if is_one_file else ""
-        for reason in absent.values():
-            if reason:
-                self.problems.add(InputError(prefix + reason))
-        unexplained = " or ".join(for_message(name) for name, reason in absent.items() if not reason)
-        if unexplained:
-            complaint = f"{prefix}it has no column" if is_one_file else "no file has a column"
-            self.problems.add(
-                InputError(
-                    f"{complaint} {unexplained}. Name the column with --observe. {self.describe_contents()}"
-                )
-            )
-        if not is_one_file:  # a single file is checked for them as it is read
-            self._report_absent_option_columns()
+    def _locate(self, sheets: dict[str, Grid], columns: dict[str, str], keep: Keep) -> dict[str, SeriesCells]:
+        """Return the series from the one sheet that has them all, or else each from its own."""
+        found, wanted = {}, list(dict.fromkeys(columns.values()))
+        for sheet, grid in sheets.items():
+            try:
+                cells = layouts.find_series(grid, wanted, keep) if wanted else None
+                if cells:
+                    found[sheet] = {name: cells[column] for name, column in columns.items()}
+            except NoValuesError as error:  # perhaps only a page of notes, which names the series too
+                self._absent |= {name: str(error) for name in columns if name in self._absent}
+        if found:
+            with_numbers = {sheet: series for sheet, series in found.items() if _have_numbers(series)}
+            return only_sheet(with_numbers or found)
+        located: dict[str, SeriesCells] = {}
+        if len(columns) > 1:
+            for name, column in columns.items():
+                located |= self._locate(sheets, {name: column}, keep)
+        return located
 
-    def _report_absent_option_columns(self) -> None:
-        all_grids = [grid for grids in self.sheets.values() for grid in grids.values()]
-        columns_by_option = {"--keep": list(self.options.keep), "--date": self.options.date or []}
-        for option, columns in columns_by_option.items():
-            for column in columns:
-                if not _has_column(all_grids, column):
-                    self.problems.add(
-                        InputError(f"no file has the column {for_message(column)} that {option} names.")
-                    )
-
-
-def _distinct_file_names(sources: list[tuple[str, Source]]) -> list[str]:
-    """Return each source's name for messages. One that repeats gets its position, as in "the DataFrame (2)"."""
-    names = [name for name, _ in sources]
-    return [name if names.count(name) == 1 else f"{name} ({k})" for k, name in enumerate(names, start=1)]
+    def _report_absent(self) -> None:
+        prefix = f"{next(iter(self._grids))}: " if len(self._grids) == 1 else ""
+        messages = [prefix + reason for reason in self._absent.values() if reason]
+        if names := " or ".join(for_message(name) for name, reason in self._absent.items() if not reason):
+            lack = f"{prefix}it has no column" if prefix else "no file has a column"
+            messages.append(f"{lack} {names}. Name the column with --observe. {self.describe_contents()}")
+        if len(self._grids) > 1:  # a single file is checked for these as it is read
+            for option, columns in (("--keep", self.options.keep), ("--date", self.options.date or [])):
+                for column in columns:
+                    if not any(_has_column(sheets, column) for sheets in self._grids.values()):
+                        messages.append(f"no file has the column {for_message(column)} that {option} names.")
+        for message in messages:
+            self.problems.add(InputError(message))
 
 
-def _columns_to_seek(file_name: str, file_names: list[str], names: Sequence[str]) -> dict[str, str]:
+def _columns_to_seek(place: str, places: list[str], names: Sequence[str]) -> dict[str, str]:
     """Map the user's names to this file's columns: "prices:cpi" gives "cpi" for prices.csv, and nothing elsewhere."""
     columns = {}
     for name in names:
         prefix, _, column = name.rpartition(":")
-        files_meant = [
-            other for other in file_names if prefix and prefix in (other, Path(other).name, Path(other).stem)
-        ]
-        if not files_meant:  # any colon is part of the column's own name
+        meant = [file for file in places if prefix and prefix in (file, Path(file).name, Path(file).stem)]
+        if not meant:  # any colon is part of the column's own name
             columns[name] = name
-        elif file_name in files_meant:
+        elif place in meant:
             columns[name] = column
     return columns
 
 
-def _has_column(grids: list[Grid], name: str) -> bool:
+def _has_column(sheets: dict[str, Grid], name: str) -> bool:
     return any(
-        normalised_name(name) in grid.header_words
-        or (name in (HEADING, SECTION) and grid.find_header_of_dates())
-        for grid in grids
+        normalised_name(name) in grid.header_words or (name in (HEADING, SECTION) and grid.header_of_dates)
+        for grid in sheets.values()
     )
 
 
-def _options_for(sheets: dict[str, Grid], options: Options) -> Options:
-    """Return the options for one file among several, without the --keep and --date whose columns it lacks."""
-    grids = list(sheets.values())
-    keep = {column: values for column, values in options.keep.items() if _has_column(grids, column)}
-    has_date = all(_has_column(grids, column) for column in options.date or ())
-    return options._replace(keep=keep, date=options.date if has_date else None)
-
-
-def _has_numbers(grid: Grid, cells: SeriesCells) -> bool:
-    """Say whether a series has three numbers or more. Its mention on a sheet of notes, as FRED writes, has not."""
-    texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
-    numbers = [text for text in texts if looks_numeric(text)]
-    return len(numbers) >= 3
-
-
-def _locate_series(
-    grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
-) -> dict[str, tuple[Grid, SeriesCells]]:
-    if not column_of_name:
-        return {}
-    located_series = _locate_in_one_sheet(grids, column_of_name, keep, absent)
-    if not located_series and len(column_of_name) > 1:
-        for name, column in column_of_name.items():
-            located_series |= _locate_in_one_sheet(grids, {name: column}, keep, absent)
-    return located_series
-
-
-def _locate_in_one_sheet(
-    grids: dict[str, Grid], column_of_name: dict[str, str], keep: Keep, absent: dict[str, str]
-) -> dict[str, tuple[Grid, SeriesCells]]:
-    """Return the series from the one sheet that has them all, or {}. Sheets of numbers win over sheets of notes."""
-    distinct_columns = list(dict.fromkeys(column_of_name.values()))
-    sheets_with_names = {}
-    sheets_with_numbers = {}
-    for sheet, grid in grids.items():
-        try:
-            cells_of_column = find_series(grid, distinct_columns, keep)
-        except NoValuesError as error:  # perhaps only a page of notes, which names the series too
-            for name in column_of_name:
-                if name in absent:
-                    absent[name] = str(error)
-            continue
-        if cells_of_column:
-            located_series = {
-                name: (grid, cells_of_column[column]) for name, column in column_of_name.items()
-            }
-            sheets_with_names[sheet] = located_series
-            if all(_has_numbers(grid, cells) for cells in cells_of_column.values()):
-                sheets_with_numbers[sheet] = located_series
-    if not sheets_with_names:
-        return {}
-    return only_sheet(sheets_with_numbers or sheets_with_names)
+def _have_numbers(series: dict[str, SeriesCells]) -> bool:
+    """Say whether each series has three numbers or more. Its mention on a sheet of notes, as FRED writes, has not."""
+    return all(cells.has_number.sum() >= 3 for cells in series.values())

@@ -6,10 +6,15 @@ are the texts that go with its numbers, such as dates and countries.
 
 import re
 from bisect import bisect
-from collections.abc import Mapping, Sequence
-from itertools import pairwise, product
-from typing import NamedTuple, TypeAlias
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import TypeAlias
 
+import numpy as np
+
+from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.tables.columns.header import MAX_TITLE_ROWS, Header, WantedColumn, find_header, normalised_name
 from mcnk.tables.dates import years
@@ -32,12 +37,18 @@ class NoValuesError(InputError):
     """A name labels rows, and no column is known to hold their numbers."""
 
 
-class SeriesCells(NamedTuple):
-    """The (row, column) of each of a series' cells, the labels beside them, and a sentence on the layout."""
+@dataclass(frozen=True)
+class SeriesCells:
+    """The (row, column) in a grid of each of a series' cells, the labels beside them, and a sentence on the layout."""
 
+    grid: Grid
     places: list[tuple[int, int]]
     labels: list[LabelColumn]
     layout: str = ""
+
+    @cached_property
+    def has_number(self) -> Array:
+        return np.array([looks_numeric(as_text(self.grid.rows[row][k])) for row, k in self.places], bool)
 
 
 def find_series(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
@@ -57,31 +68,18 @@ def describe_series_names(grid: Grid) -> str:
         return _quoted_list(grid.rows[0])
     if _row_naming_months_or_quarters(grid) is not None:
         return "'value', with a row for each year"
-    header_of_dates = grid.find_header_of_dates()
-    if header_of_dates is None:
-        return _describe_column_titles(grid)
-    header_row, date_columns = header_of_dates
-    first_date_column = date_columns[0]
-    names = []
-    for row in _rows_below(grid, header_row).values():
-        if any(map(looks_numeric, row[first_date_column:])):
-            names += row[:first_date_column]
-    return _quoted_list(names) + ", each a row"
-
-
-def _describe_column_titles(grid: Grid) -> str:
-    top_rows = [grid.row_texts(k) for k in range(min(len(grid.rows), MAX_TITLE_ROWS))]
-    is_data = [_looks_like_data(row) for row in top_rows]
-    if not any(is_data):
-        fullest_row = max(top_rows, key=count_filled, default=[])
-        return _quoted_list(fullest_row)
-    first_data_row = is_data.index(True)
-    above_data = top_rows[: max(first_data_row, 1)]  # the top row, even if it looks like data
-    most_filled = max(map(count_filled, above_data))
-    headers = [row for row in above_data if count_filled(row) == most_filled]
+    if grid.header_of_dates:
+        header_row, (start, *_) = grid.header_of_dates
+        rows = _rows_below(grid, header_row).values()
+        names = [name for row in rows if any(map(looks_numeric, row[start:])) for name in row[:start]]
+        return _quoted_list(names) + ", each a row"
+    top_rows = list(grid.top_rows())
+    first_data_row = next((k for k, row in enumerate(top_rows) if _looks_like_data(row)), None)
+    if first_data_row is None:
+        return _quoted_list(max(top_rows, key=count_filled, default=[]))
     # Statistical offices put titles in the first full row, and codes in the last.
-    titles = _quoted_list(headers[0])
-    codes = _quoted_list(headers[-1])
+    headers = top_rows[: max(first_data_row, 1)]  # the top row, even if it looks like data
+    titles, codes = (_quoted_list(max(rows, key=count_filled)) for rows in (headers, headers[::-1]))
     return titles if titles == codes else f"{titles}; or {codes}"
 
 
@@ -91,8 +89,7 @@ def _rows_below(grid: Grid, header_row: int) -> _Rows:
 
 def _looks_like_data(row: list[str]) -> bool:
     units = [written_unit(text) for text in row]
-    starts_with_date_or_number = len(units) > 0 and units[0] is not None
-    return starts_with_date_or_number or units.count("number") > 1
+    return any(units[:1]) or units.count("number") > 1
 
 
 def _quoted_list(names: list[str]) -> str:
@@ -103,14 +100,11 @@ def _quoted_list(names: list[str]) -> str:
 
 def _row_naming_months_or_quarters(grid: Grid) -> int | None:
     """Return the number of the row that names the months or quarters, above a first column of years; or None."""
-    for number in range(min(len(grid.rows) - 1, MAX_TITLE_ROWS)):
-        first_text_below = as_text(grid.rows[number + 1][0])
-        if years.year_in(first_text_below):
-            titles = grid.row_texts(number)[1:]
-            parts = [part for part in map(years.part_of_year, titles) if part]
-            are_distinct = len(parts) == len(set(parts))
+    for number, row_below in enumerate(grid.rows[1 : MAX_TITLE_ROWS + 1]):
+        if years.year_in(as_text(row_below[0])):
+            parts = [part for part in map(years.part_of_year, grid.row_texts(number)[1:]) if part]
             fill_one_year = len(parts) in (4, 12, 14)  # quarters, months, or months and the two halves
-            return number if are_distinct and fill_one_year else None
+            return number if fill_one_year and len(parts) == len(set(parts)) else None
     return None
 
 
@@ -119,217 +113,155 @@ def _find_in_rows_of_years(grid: Grid, names: Sequence[str], keep: Keep) -> dict
     header_row = _row_naming_months_or_quarters(grid)
     if header_row is None or len(names) > 1:
         return None
-    name = names[0]
     titles_above = {normalised_name(text) for row in range(header_row) for text in grid.row_texts(row)}
-    if normalised_name(name) not in {"value", *titles_above}:
+    if normalised_name(names[0]) not in {"value", *titles_above}:
         return None
-    header = grid.row_texts(header_row)
-    rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
-    year_of_row = {row: texts[0] for row, texts in rows.items() if years.year_in(texts[0])}
+    header, rows = _table_from(grid, header_row, keep)
     part_columns = [column for column in range(1, len(header)) if years.part_of_year(header[column])]
-    places = list(product(year_of_row, part_columns))
-    dates = years.with_years(
-        years=[year_of_row[row] for row, _ in places], parts=[header[column] for _, column in places]
-    )
-    return {name: SeriesCells(places, labels=[(DATES_IN_HEADER, dates)], layout="Each row is a year")}
+    places = [(row, column) for row in rows if years.year_in(rows[row][0]) for column in part_columns]
+    dates = years.with_years([rows[row][0] for row, _ in places], [header[column] for _, column in places])
+    return {names[0]: SeriesCells(grid, places, [(DATES_IN_HEADER, dates)], layout="Each row is a year")}
 
 
 def _find_in_columns(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Find each series' cells in a table with a column per series. The other columns are its labels."""
-    wanted = {name: WantedColumn(names=[name], option="--observe") for name in names}
-    header = find_header(grid.rows, wanted)
+    """A column for each series. The other columns are its labels."""
+    header = find_header(grid.rows, {name: WantedColumn([name], "--observe") for name in names})
     if header is None or _names_label_rows(grid, header):
         return None
-    titles = grid.row_texts(header.row)
-    rows = _rows_to_keep(_rows_below(grid, header.row), titles, keep)
+    titles, rows = _table_from(grid, header.row, keep)
     # Downloads pasted side by side each have their own dates. Every column of dates after the first starts a block.
     block_starts = _date_columns_beside_numbers(titles, rows)[1:]
-    block_of_column = [bisect(block_starts, k) for k in range(len(titles))]
     layout = "Each series has the dates on its left" if block_starts else ""
-    label_columns = {
-        k: _label_column(titles, rows, k) for k in range(len(titles)) if k not in header.positions.values()
-    }
+    labels = _label_columns(titles, rows, but=header.positions.values())
     series = {}
     for name, position in header.positions.items():
-        labels = [
-            column for k, column in label_columns.items() if block_of_column[k] == block_of_column[position]
-        ]
-        places = [(row, position) for row in rows]
-        series[name] = SeriesCells(places, labels, layout)
+        in_block = [labels[k] for k in labels if bisect(block_starts, k) == bisect(block_starts, position)]
+        series[name] = SeriesCells(grid, [(row, position) for row in rows], in_block, layout)
     return series
 
 
 def _names_label_rows(grid: Grid, header: Header) -> bool:
     """Say whether the row taken for the ``header`` is really data, in which the series' names label rows."""
-    header_of_dates = grid.find_header_of_dates()
-    if header_of_dates and header_of_dates.row < header.row:
+    if grid.header_of_dates and grid.header_of_dates[0] < header.row:
         return True
-    first_column = min(header.positions.values())
-    below = [as_text(row[first_column]) for row in grid.rows[header.row + 1 :]]
-    words = [text for text in below if not is_missing(text) and not looks_numeric(text)]
-    return len(words) > len(below) / 2
+    below = [as_text(row[min(header.positions.values())]) for row in grid.rows[header.row + 1 :]]
+    return sum(not is_missing(text) and not looks_numeric(text) for text in below) > len(below) / 2
 
 
 def _date_columns_beside_numbers(header: list[str], rows: _Rows) -> list[int]:
-    stride = 1 + len(rows) // 20
-    sample = list(rows.values())[::stride]
-
-    def kind_of_content(column: int) -> str:
-        units = {written_unit(cells[column]) for cells in sample if cells[column]}
-        if "number" in units:
-            return "numbers"
-        return "dates" if any(units) and not VINTAGE.search(header[column]) else "other"
-
-    contents = [kind_of_content(column) for column in range(len(header))]
-    return [column for column, pair in enumerate(pairwise(contents)) if pair == ("dates", "numbers")]
+    sample = list(rows.values())[:: 1 + len(rows) // 20]
+    units = [{written_unit(cells[column]) for cells in sample} for column in range(len(header))]
+    return [
+        column
+        for column, (own, beside) in enumerate(pairwise(units))
+        if any(own) and "number" not in own and "number" in beside and not VINTAGE.search(header[column])
+    ]
 
 
 def _find_in_rows(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Find each series' cells in a table with a row per series, under a header of dates."""
-    header_of_dates = grid.find_header_of_dates()
-    if header_of_dates is None:
+    """A row for each series, under a header of dates."""
+    if grid.header_of_dates is None:
         return None
-    header_row, date_columns = header_of_dates
-    dates = _dates_in_header(grid, header_row, date_columns)
+    header_row, date_columns = grid.header_of_dates
+    header = grid.row_texts(header_row)
+    dates = _dates_in_header(header, grid.row_texts(header_row + 1), date_columns)
     grid.warn_of_unread_dates(header_row, list(dates))
 
-    # Choose the columns, by the heading above them if there is one.
+    # Where the dates repeat for each measure, a heading above them names it. A blank one continues its neighbour.
     columns = list(dates)
-    headings = _headings_above_dates(grid, header_row, dates)
-    if headings and HEADING in keep:
-        columns = _columns_under_headings(headings, keep[HEADING])
-        keep = {name: values for name, values in keep.items() if name != HEADING}
-    labels = [(DATES_IN_HEADER, [dates[column] for column in columns])]
-    if headings:
-        labels.append((HEADING, [headings[column] for column in columns]))
+    labels = []
+    if header_row and len(set(dates.values())) < len(dates):
+        headings = grid.row_texts(header_row - 1)
+        for k in range(1, len(headings)):
+            headings[k] = headings[k] or headings[k - 1]
+        if HEADING in keep:  # columns are chosen as rows are, each as a row of one cell
+            keep = dict(keep)
+            as_rows = {k: [headings[k]] for k in dates}
+            columns = list(_rows_to_keep(as_rows, [HEADING], {HEADING: keep.pop(HEADING)}))
+        labels = [(HEADING, [headings[k] for k in columns])]
+    labels.insert(0, (DATES_IN_HEADER, [dates[k] for k in columns]))
 
-    # Choose the rows, by the cells that are no observations and by their section.
-    key_titles = {
-        column: title for column, title in enumerate(grid.row_texts(header_row)) if column not in dates
-    }
+    # A row is chosen by the cells that are no observations, and by its section: the last row above with none.
+    key_titles = {column: title for column, title in enumerate(header) if column not in dates}
     titles = [*_row_keys(grid.rows[header_row], key_titles), SECTION]
-    sections = _section_of_each_row(grid, header_row, list(dates))
-    keys_of_row = {row: _row_keys(grid.rows[row], key_titles) for row in sections}
-    keys_and_section = {row: [*keys_of_row[row], sections[row]] for row in sections}
-    kept_rows = _rows_to_keep(keys_and_section, titles, keep)
+    rows, section = {}, ""
+    for number, cells in enumerate(grid.rows[header_row + 1 :], start=header_row + 1):
+        if not any(as_text(cells[column]) for column in dates):
+            section = next(filter(None, map(as_text, cells)), section)
+        rows[number] = [*_row_keys(cells, key_titles), section]
+    rows = _rows_to_keep(rows, titles, keep)
 
     series = {}
     for name in names:
-        matches = [
-            row for row in kept_rows if normalised_name(name) in map(normalised_name, keys_of_row[row])
-        ]
+        matches = [row for row in rows if normalised_name(name) in map(normalised_name, rows[row][:-1])]
         if not matches:
             return None
-        _check_single_row(name, titles, [kept_rows[row] for row in matches])
-        places = [(matches[0], column) for column in columns]
-        series[name] = SeriesCells(places, labels, layout="Each series is a row")
+        if len(matches) > 1:
+            keys = zip(titles, rows[matches[0]], rows[matches[1]], strict=False)
+            example = keep_example([f"{title}={one}" for title, one, other in keys if title and one != other])
+            raise InputError(f"{len(matches)} rows are called {name}. Choose one with --keep {example}.")
+        series[name] = SeriesCells(grid, [(matches[0], k) for k in columns], labels, "Each series is a row")
     return series
 
 
-def _columns_under_headings(headings: dict[int, str], wanted_headings: list[str]) -> list[int]:
-    """Return the columns whose heading is wanted. They are chosen as rows are, each as a row of one cell."""
-    as_rows = {column: [heading] for column, heading in headings.items()}
-    return list(_rows_to_keep(as_rows, header=[HEADING], keep={HEADING: wanted_headings}))
-
-
 def _row_keys(row: list[object], key_titles: dict[int, str]) -> list[str]:
-    r"""Return the texts that identify a row: first split into single codes, and then as written.
+    r"""Return a row's texts in the columns of ``key_titles``: first split into single codes, and then as written.
 
-    ``key_titles`` has the title of each column that is no date, by position. Eurostat joins several codes in one
-    cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
+    Eurostat joins several codes in one cell, such as "Q,PC,FR", under a title such as "freq,unit,geo\TIME_PERIOD".
     """
     as_written = [as_text(row[column]) for column in key_titles]
     single_codes = []
     for text, title in zip(as_written, key_titles.values(), strict=True):
-        if "\\" in title:
-            joined_codes, _, _ = text.partition("\\")  # in the header row itself, this drops TIME_PERIOD
-            single_codes += joined_codes.split(",")
-        else:
-            single_codes.append(text)
+        single_codes += text.partition("\\")[0].split(",") if "\\" in title else [text]
     return single_codes + as_written
 
 
-def _section_of_each_row(grid: Grid, header_row: int, columns: list[int]) -> dict[int, str]:
-    """Return each row's section: the first text of the last row above that has none in the ``columns`` of dates."""
-    sections = {}
-    title = ""
-    for row in range(header_row + 1, len(grid.rows)):
-        if not any(as_text(grid.rows[row][column]) for column in columns):
-            title = next(filter(None, grid.row_texts(row)), title)
-        sections[row] = title
-    return sections
-
-
-def _headings_above_dates(grid: Grid, header_row: int, dates: dict[int, str]) -> dict[int, str]:
-    """Where dates repeat for each measure, return the measure above each column. A blank continues its neighbour."""
-    if header_row == 0 or len(set(dates.values())) == len(dates):
-        return {}
-    headings = grid.row_texts(header_row - 1)
-    for column in range(1, len(headings)):
-        headings[column] = headings[column] or headings[column - 1]
-    return {column: headings[column] for column in dates}
-
-
-def _dates_in_header(grid: Grid, header_row: int, date_columns: list[int]) -> dict[int, str]:
+def _dates_in_header(header: list[str], below: list[str], date_columns: list[int]) -> dict[int, str]:
     """Return the date of each column, by position. Months or quarters in the next row are joined to their years."""
-    header = grid.row_texts(header_row)
-    first_column = date_columns[0]
-    texts_below = grid.row_texts(header_row + 1)[first_column:]
-    if not years.are_parts([text for text in texts_below if text]):
+    start = date_columns[0]
+    if not years.are_parts([text for text in below[start:] if text]):
         return {column: header[column] for column in date_columns}
-    dates = years.with_years(years=header[first_column:], parts=texts_below)
-    return {column: date for column, date in enumerate(dates, start=first_column) if date}
+    return {k: date for k, date in enumerate(years.with_years(header[start:], below[start:]), start) if date}
 
 
 def _find_in_long_table(grid: Grid, names: Sequence[str], keep: Keep) -> dict[str, SeriesCells] | None:
-    """Find each series' cells in a long table: one observation a row, with columns for its series and its value."""
-    name_column = _column_holding(grid, names)
+    """One observation a row, with columns for its series and its value."""
+    wanted = set(map(normalised_name, names))
+    columns = enumerate(zip(*grid.rows, strict=True))
+    name_column = next((k for k, cells in columns if wanted <= set(map(normalised_name, set(cells)))), None)
     if name_column is None:
         return None
-    value_header = _locate_value_title(grid)
-    if value_header is None:
-        raise NoValuesError(
-            f"{for_message(names[0])} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
-            "Give that name to the column of numbers that --observe should read."
-        )
-    header_row, value_column = value_header
-    header = grid.row_texts(header_row)
-    all_rows = _rows_to_keep(_rows_below(grid, header_row), header, keep)
+    header_row, value_column = _locate_value_title(grid, names[0])
+    header, rows = _table_from(grid, header_row, keep)
     layout = f"Series are named in {header[name_column]}, with their numbers in {header[value_column]}"
     series = {}
     for name in names:
-        rows = {
-            row: cells
-            for row, cells in all_rows.items()
-            if normalised_name(cells[name_column]) == normalised_name(name)
-        }
-        labels = [_label_column(header, rows, k) for k in range(len(header)) if k != value_column]
-        places = [(row, value_column) for row in rows]
-        series[name] = SeriesCells(places, labels, layout)
+        own = {k: rows[k] for k in rows if normalised_name(rows[k][name_column]) == normalised_name(name)}
+        labels = list(_label_columns(header, own, but=[value_column]).values())
+        series[name] = SeriesCells(grid, [(row, value_column) for row in own], labels, layout)
     return series
 
 
-def _column_holding(grid: Grid, names: Sequence[str]) -> int | None:
-    wanted = {normalised_name(name) for name in names}
-    for column, cells in enumerate(zip(*grid.rows, strict=True)):
-        if wanted <= {normalised_name(cell) for cell in set(cells)}:
-            return column
-    return None
-
-
-def _locate_value_title(grid: Grid) -> tuple[int, int] | None:
+def _locate_value_title(grid: Grid, series_name: str) -> tuple[int, int]:
     """Return the row and the column of a title such as "value" or "OBS_VALUE: Observation value"."""
-    for row in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-        before_colons = [text.partition(":")[0] for text in grid.row_texts(row)]
-        titles = [normalised_name(text) for text in before_colons]
+    for row, texts in enumerate(grid.top_rows()):
+        titles = [normalised_name(text.partition(":")[0]) for text in texts]
         for name in map(normalised_name, _VALUE_NAMES):
             if name in titles:
                 return row, titles.index(name)
-    return None
+    raise NoValuesError(
+        f"{for_message(series_name)} labels rows, and no column is called {' or '.join(_VALUE_NAMES[:2])}. "
+        "Give that name to the column of numbers that --observe should read."
+    )
 
 
-def _label_column(header: list[str], rows: _Rows, column: int) -> LabelColumn:
-    return header[column], [cells[column] for cells in rows.values()]
+def _label_columns(header: list[str], rows: _Rows, but: Container[int]) -> dict[int, LabelColumn]:
+    return {k: (title, [row[k] for row in rows.values()]) for k, title in enumerate(header) if k not in but}
+
+
+def _table_from(grid: Grid, header_row: int, keep: Keep) -> tuple[list[str], _Rows]:
+    header = grid.row_texts(header_row)
+    return header, _rows_to_keep(_rows_below(grid, header_row), header, keep)
 
 
 def _rows_to_keep(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
@@ -338,23 +270,14 @@ def _rows_to_keep(rows: _Rows, header: list[str], keep: Keep) -> _Rows:
         if normalised_name(name) not in titles:
             raise unknown_name_error("column in --keep", name, filter(None, header))
         column = titles.index(normalised_name(name))
-        wanted = {value.casefold() for value in values}
-        wanted.add(", ".join(values).casefold())  # the command line splits a title at its commas
+        # The command line splits a title at its commas.
+        wanted = {value.casefold() for value in (*values, ", ".join(values))}
         value_of_row = {row: cells[column] for row, cells in rows.items() if column < len(cells)}
         rows = {row: rows[row] for row, value in value_of_row.items() if value.casefold() in wanted}
         if not rows:
-            values_present = sorted(set(value_of_row.values()))
-            raise unknown_name_error(f"value of {name} in --keep", values[0], values_present)
+            present = sorted(set(value_of_row.values()))
+            raise unknown_name_error(f"value of {name} in --keep", values[0], present)
     return rows
-
-
-def _check_single_row(name: str, header: list[str], rows: list[list[str]]) -> None:
-    if len(rows) > 1:
-        columns = zip(header, rows[0], rows[1], strict=False)
-        choices = [f"{title}={first}" for title, first, second in columns if title and first != second]
-        raise InputError(
-            f"{len(rows)} rows are called {name}. Choose one with --keep {keep_example(choices)}."
-        )
 
 
 def keep_example(choices: list[str]) -> str:

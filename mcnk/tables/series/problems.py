@@ -35,8 +35,7 @@ class Problems:
 
     def raise_if_any(self) -> None:
         if len(self.errors) == 1:
-            [only_error] = self.errors.values()
-            raise only_error
+            raise next(iter(self.errors.values()))
         if self.errors:
             lines = [f"  {number}. {message}" for number, message in enumerate(self.errors, start=1)]
             error = SeveralProblemsError("\n".join([f"{len(lines)} things need mending:", *lines]))

@@ -12,8 +12,8 @@ from mcnk.base.errors import InputError, errors_located_at, warn
 from mcnk.tables.dates import years
 from mcnk.tables.dates.forms import unit_named
 from mcnk.tables.dates.read import Dates, read_dates
-from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
-from mcnk.tables.series import dating
+from mcnk.tables.formats.grid import Grid, looks_numeric, text_column
+from mcnk.tables.series.dating import Label, dated_rows, guessed_dates, named_dates
 from mcnk.tables.series.layouts import LabelColumn, SeriesCells, keep_example
 from mcnk.tables.series.problems import Problems
 
@@ -58,85 +58,63 @@ class Series(NamedTuple):
 
 
 def read_series(
-    file_name: str, grid: Grid, name: str, cells: SeriesCells, options: Options, problems: Problems
+    place: str, name: str, cells: SeriesCells, options: Options, problems: Problems
 ) -> Series | None:
     """Read the series ``name`` from its ``cells``, or add its faults to ``problems`` and return None."""
-    texts = [as_text(grid.rows[row][column]) for row, column in cells.places]
-    has_number = np.array([looks_numeric(text) for text in texts], bool)
-    rows = None
-    with problems.catching(), errors_located_at(file_name):
+    has_number, rows = cells.has_number, None
+    with problems.catching(), errors_located_at(place):
         if not has_number.any():
             raise InputError(f"the column {name} holds no number.")
-        date_columns = _date_columns(grid, cells.labels, has_number, options)
-        if date_columns:
-            rows, notes_on_omitted_rows = dating.dated_rows(date_columns, has_number, options.period)
+        labels = [Label(title, years.with_implied_years(texts), has_number) for title, texts in cells.labels]
+        if options.date is None:
+            labels = guessed_dates(labels, options.date_order, options.period)
         else:
-            rows = np.arange(len(has_number))
+            labels = named_dates(labels, options.date)
+        rows, notes = dated_rows(labels, options.period) if labels else (np.arange(len(has_number)), [])
     if rows is None:  # an error was caught above
         return None
 
     # The dates and the numbers are read apart, so that a fault in one does not hide a fault in the other.
-    dates = None
-    values = None
+    dates = values = None
     reading = [cells.layout] if cells.layout else []
-    with problems.catching(), errors_located_at(file_name):
-        if date_columns:
-            dates = _read_row_dates(grid, date_columns, rows, has_number, options)
-            reading += [dates.reading, *notes_on_omitted_rows]
-        # With no dates, each row is a period of its own.
-        periods = rows if dates is None else dates.ranks
+    with problems.catching(), errors_located_at(place):
+        if labels:
+            dates = _read_row_dates(labels, rows, options)
+            reading += [dates.reading, *notes]
+        periods = rows if dates is None else dates.ranks  # with no dates, each row is a period of its own
         _refuse_spliced_rows(name, cells.labels, rows[has_number[rows]], periods[has_number[rows]])
-    with problems.catching(), errors_located_at(file_name):
-        places = [cells.places[row] for row in rows]
-        values, in_per_cent = _read_values(grid, name, places, options.decimal)
-    if values is None or (date_columns and dates is None):
+    with problems.catching(), errors_located_at(place):
+        values, in_per_cent = _read_values(cells.grid, name, [cells.places[k] for k in rows], options.decimal)
+    if values is None or (labels and dates is None):
         return None
     choices = _keep_choices(cells.labels, rows, dates.ranks) if dates else []
-    return Series(values, dates, in_per_cent, reading, place=file_name, choice=keep_example(choices))
-
-
-def _date_columns(
-    grid: Grid, labels: list[LabelColumn], has_number: Array, options: Options
-) -> list[LabelColumn]:
-    labels = [(title, years.with_implied_years(texts)) for title, texts in labels]
-    if options.date is None:
-        return dating.guessed_dates(grid, labels, has_number, options.date_order, options.period)
-    return dating.named_dates(labels, has_number, names=options.date)
+    return Series(values, dates, in_per_cent, reading, place, keep_example(choices))
 
 
 def _keep_choices(labels: list[LabelColumn], rows: Array, ranks: Array) -> list[str]:
     """Return filters for --keep, such as "geo=FR", that tell apart two rows with the same date; or an empty list."""
     first_row_of_date: dict[int, int] = {}
-    for row, rank in zip(rows, ranks, strict=True):
-        first_row = first_row_of_date.setdefault(rank, row)
-        repeats_a_date = rank >= 0 and first_row != row
-        if repeats_a_date:
-            differing = [
-                (title, texts[first_row]) for title, texts in labels if texts[first_row] != texts[row]
-            ]
-            choices = [f"{title}={text}" for title, text in differing if title and not looks_numeric(text)]
-            if choices:
-                return choices
+    for row, rank in zip(rows[ranks >= 0], ranks[ranks >= 0], strict=True):
+        first = first_row_of_date.setdefault(rank, row)
+        differing = [(title, texts[first]) for title, texts in labels if title and texts[first] != texts[row]]
+        if choices := [f"{title}={text}" for title, text in differing if not looks_numeric(text)]:
+            return choices
     return []
 
 
-def _read_row_dates(
-    grid: Grid, date_columns: list[LabelColumn], rows: Array, has_number: Array, options: Options
-) -> Dates:
-    columns = [grid.column(title, [texts[row] for row in rows]) for title, texts in date_columns]
-    dates = read_dates(columns, used=has_number[rows], order=options.date_order, period=options.period)
+def _read_row_dates(labels: list[Label], rows: Array, options: Options) -> Dates:
+    columns = [text_column(label.title, [label.texts[row] for row in rows]) for label in labels]
+    dates = read_dates(columns, labels[0].has_number[rows], options.date_order, options.period)
     # Counts usually start near 1, so a high start may be a date in a code that was not recognised.
     counts_in_unnamed_unit = dates.days is None and not unit_named(columns[0].name)
     if counts_in_unnamed_unit and dates.numbers is not None and dates.numbers[0] > 100:
-        first_label = dates.labels[0].as_py()
+        bare = f"its dates are bare numbers, from {dates.labels[0].as_py()} on"
         if np.mean(np.diff(dates.numbers) == 1) < 0.8:  # a code such as 104, 201 jumps at each year's end
             raise InputError(
-                f"its dates are bare numbers, from {first_label} on, that skip too often to count {options.period}s. "
-                "Write them as 2024Q1 or 2024-01; or give --date none to take the rows in order, oldest first."
+                f"{bare}, that skip too often to count {options.period}s. Write them as 2024Q1 or 2024-01; or give "
+                "--date none to take the rows in order, oldest first."
             )
-        warn(
-            f"its dates are bare numbers, from {first_label} on, and nothing shows that they count {options.period}s."
-        )
+        warn(f"{bare}, and nothing shows that they count {options.period}s.")
     return dates
 
 
@@ -145,15 +123,12 @@ def _refuse_spliced_rows(name: str, labels: list[LabelColumn], rows: Array, peri
     for title, texts in labels:
         if not _CONSTANT_COLUMN.fullmatch(title):
             continue
-        periods_by_label = defaultdict(set)
+        periods_of = defaultdict(set)
         for row, period in zip(rows, periods, strict=True):
             if texts[row]:  # a label may be written only once
-                periods_by_label[texts[row]].add(period)
-        if len(periods_by_label) < 2:
-            continue
-        first, *others = sorted(periods_by_label)
-        apart = [other for other in others if periods_by_label[first].isdisjoint(periods_by_label[other])]
-        if apart:
+                periods_of[texts[row]].add(period)
+        first, *others = sorted(periods_of) or [""]
+        if apart := [other for other in others if periods_of[first].isdisjoint(periods_of[other])]:
             raise InputError(
                 f"{name} has rows with {title} {first}, and at other dates with {apart[0]}. Choose one with --keep "
                 f"{keep_example([f'{title}={first}'])}; or, if they are one series, remove the column {title}."
@@ -168,10 +143,9 @@ def _read_values(
     values = grid.numbers(name, cells, decimal)
     not_missing = np.flatnonzero(~np.isnan(values))
     in_per_cent = any(isinstance(cells[k], str) and "%" in cells[k] for k in not_missing)
-    stored_as_numbers = [k for k in not_missing if not isinstance(cells[k], str)]
-    if stored_as_numbers and grid.is_shown_in_per_cent is not None:  # only a workbook has formats
-        row, column = places[stored_as_numbers[0]]  # a format is slow to look up, so the first stands for all
-        if grid.is_shown_in_per_cent(row, column):
-            values[stored_as_numbers] *= 100
-            in_per_cent = True
+    stored = [k for k in not_missing if not isinstance(cells[k], str)]  # as numbers
+    # Only a workbook has formats. They are slow to look up, so the first stands for all.
+    if stored and grid.is_shown_in_per_cent and grid.is_shown_in_per_cent(*places[stored[0]]):
+        values[stored] *= 100
+        in_per_cent = True
     return values, in_per_cent

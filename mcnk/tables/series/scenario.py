@@ -1,24 +1,19 @@
 """Read a scenario: a column of innovations for each of some shocks, and perhaps one of periods."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, errors_located_at, for_message, warn
-from mcnk.tables.columns.header import MAX_TITLE_ROWS
-from mcnk.tables.dates.read import Dates, read_dates, written_unit
+from mcnk.tables.dates.read import read_dates, written_unit
 from mcnk.tables.dates.spacing import PER_YEAR
-from mcnk.tables.formats.grid import Grid, as_text, looks_numeric
+from mcnk.tables.formats.grid import Grid, as_text, looks_numeric, text_column
 from mcnk.tables.formats.read import Source, TableOptions, only_sheet, read_grids, source_name
 
 _PERIOD_NAMES = ("period", "t", "time", "date", "year")
-
-
-class _Column(NamedTuple):
-    name: str
-    cells: list[object]
+_Columns: TypeAlias = dict[str, list[object]]  # cells by title
 
 
 class Scenario(NamedTuple):
@@ -32,14 +27,11 @@ class Scenario(NamedTuple):
         if self.first_day is None:
             return []
         day = np.datetime64(self.first_day, "D")
-        steps = np.arange(count)
         if period == "quarter":  # NumPy has no such unit, so count from 1970Q1
-            months_since_1970 = day.astype("datetime64[M]").astype(int)
-            quarters = (months_since_1970 // 3 + steps).tolist()
-            return [f"{1970 + quarter // 4}Q{1 + quarter % 4}" for quarter in quarters]
-        numpy_unit, units_per_period = {"week": ("D", 7), "month": ("M", 1), "year": ("Y", 1)}[period]
-        first_date = day.astype(f"datetime64[{numpy_unit}]")
-        return [str(date) for date in first_date + units_per_period * steps]
+            first = int(day.astype("datetime64[M]").astype(int)) // 3
+            return [f"{1970 + quarter // 4}Q{1 + quarter % 4}" for quarter in range(first, first + count)]
+        unit, step = {"week": ("D", 7), "month": ("M", 1), "year": ("Y", 1)}[period]
+        return [str(date) for date in day.astype(f"datetime64[{unit}]") + step * np.arange(count)]
 
 
 def read_scenario(
@@ -51,87 +43,61 @@ def read_scenario(
     ``encoding`` is that of a text file, if it is not UTF-8, UTF-16 or Windows-1252.
     """
     with errors_located_at(source_name(source)):
-        grid, columns, row_numbers = _read_columns(source, shocks, encoding)
-        period_columns = _period_columns(columns, shocks, period)
-        if period_columns:
-            row_periods, first_day = _period_of_each_row(grid, period_columns, period)
-        else:
-            row_periods, first_day = row_numbers, None
-        has_repeats = len(np.unique(row_periods)) < len(row_periods)
-        if has_repeats or row_periods.min() < 0 or row_periods.max() >= longest:
+        grid, columns, periods = _read_columns(source, shocks, encoding)
+        first_day = None
+        if period_columns := _period_columns(columns, shocks, period):
+            periods, first_day = _period_of_each_row(grid, period_columns, period)
+        if len(np.unique(periods)) < len(periods) or periods.min() < 0 or periods.max() >= longest:
             raise InputError(
                 f"its rows must be distinct {period}s, the model's period, from 0 to at most {longest - 1:,}."
             )
-        innovations = {
-            column.name: _innovation_path(grid, column, row_periods)
-            for column in columns
-            if column.name in shocks
-        }
-        return Scenario(innovations, first_day)
+        paths = {name: _path(grid, name, cells, periods) for name, cells in columns.items() if name in shocks}
+        return Scenario(paths, first_day)
 
 
 def _read_columns(
     source: Source, shocks: Collection[str], encoding: str | None
-) -> tuple[Grid, list[_Column], Array]:
+) -> tuple[Grid, _Columns, Array]:
     """Return the sheet, its columns under the first row that names a shock, and their filled rows' numbers from 0."""
+    by_lower_case = {name.lower(): name for name in shocks}
     by_sheet = {}
     for sheet, grid in read_grids(source, TableOptions(encoding=encoding)).items():
-        for number in range(min(len(grid.rows), MAX_TITLE_ROWS)):
-            header = [_spelt_as_shock(text, shocks) for text in grid.row_texts(number)]
+        for number, texts in enumerate(grid.top_rows()):
+            header = [text if text in shocks else by_lower_case.get(text.lower(), text) for text in texts]
             if any(name in shocks for name in header):
-                rows_below = grid.rows[number + 1 :]
-                by_sheet[sheet] = grid, header, rows_below
+                by_sheet[sheet] = grid, header, grid.rows[number + 1 :]
                 break
     if not by_sheet:
         raise InputError(f"no column is named after a shock. The shocks are {', '.join(shocks)}.")
     grid, header, rows_below = only_sheet(by_sheet)
-    filled_rows = {number: row for number, row in enumerate(rows_below) if any(map(as_text, row))}
-    columns = []
-    for position, name in enumerate(header):
-        cells = [row[position] for row in filled_rows.values()]
-        if name or any(map(as_text, cells)):
-            columns.append(_Column(name, cells))
-    names_repeat = len({column.name for column in columns}) < len(columns)
-    if not filled_rows or names_repeat:
+    rows = {number: row for number, row in enumerate(rows_below) if any(map(as_text, row))}
+    filled = [k for k, name in enumerate(header) if name or any(as_text(row[k]) for row in rows.values())]
+    columns = {header[k]: [row[k] for row in rows.values()] for k in filled}
+    if not rows or len(columns) < len(filled):
         raise InputError("it must have one column for each shock, and a row of innovations under the names.")
-    row_numbers = np.array(list(filled_rows))
-    return grid, columns, row_numbers
+    return grid, columns, np.array(list(rows))
 
 
-def _spelt_as_shock(text: str, shocks: Collection[str]) -> str:
-    if text in shocks:
-        return text
-    shock_by_lower_case = {name.lower(): name for name in shocks}
-    return shock_by_lower_case.get(text.lower(), text)
-
-
-def _period_columns(columns: list[_Column], shocks: Collection[str], period: str) -> list[_Column]:
+def _period_columns(columns: _Columns, shocks: Collection[str], period: str) -> _Columns:
     """Return the columns of periods. Refuse any other column of numbers or dates, as it may be a misspelt shock."""
-    titled_as_periods = []
-    unnamed_index = []
-    for position, column in enumerate(columns):
-        if column.name in shocks:
-            continue
-        if column.name.lower() in (*_PERIOD_NAMES, period):
-            titled_as_periods.append(column)
-        elif position == 0 and not column.name:  # pandas numbers the rows in a first column with no name
-            unnamed_index.append(column)
-        elif any(written_unit(text) or looks_numeric(text) for text in map(as_text, column.cells)):
+    titled = [name for name in columns if name not in shocks and name.lower() in (*_PERIOD_NAMES, period)]
+    index = [""] if next(iter(columns)) == "" else []  # pandas numbers the rows in such a column
+    for name, cells in columns.items():
+        is_known = name in (*shocks, *titled, *index)
+        if not is_known and any(written_unit(text) or looks_numeric(text) for text in map(as_text, cells)):
             raise InputError(
-                f"the column {for_message(column.name)} is neither period nor a shock: {', '.join(shocks)}."
+                f"the column {for_message(name)} is neither period nor a shock: {', '.join(shocks)}."
             )
-    names = [column.name for column in titled_as_periods]
-    are_year_and_period = {name.lower() for name in names} == {"year", period}  # such as year and quarter
-    if len(names) > 1 and not are_year_and_period:
-        raise InputError(f"the columns {' and '.join(names)} could each be the periods. Keep one.")
-    return titled_as_periods or unnamed_index
+    if len(titled) > 1 and {name.lower() for name in titled} != {"year", period}:  # such as year and quarter
+        raise InputError(f"the columns {' and '.join(titled)} could each be the periods. Keep one.")
+    return {name: columns[name] for name in titled or index}
 
 
-def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tuple[Array, int | None]:
+def _period_of_each_row(grid: Grid, columns: _Columns, period: str) -> tuple[Array, int | None]:
     """Return each row's period, and the earliest day or None. Whole numbers below 1900 are the periods themselves."""
-    name, cells = columns[0]
+    (name, cells), *others = columns.items()
     unit = period
-    if len(columns) == 1 and all(written_unit(as_text(cell)) == "number" for cell in cells):
+    if not others and all(written_unit(as_text(cell)) == "number" for cell in cells):
         numbers = grid.numbers(name, cells, decimal=None)
         if numbers.max() < 1900 and (numbers == numbers.round()).all():
             if numbers.min() == 1:
@@ -139,45 +105,31 @@ def _period_of_each_row(grid: Grid, columns: list[_Column], period: str) -> tupl
             return numbers.astype(int), None
         if numbers.max() < 2200:  # years, such as 2022 or 2022.25. Larger ones are dates such as 202201
             unit = "year"
-    dates = _read_row_dates(grid, columns, unit)
-    has_undated_row = dates.ranks.min() < 0
-    if has_undated_row:
+    texts = [text_column(title, columns[title]) for title in columns]
+    try:
+        dates = read_dates(texts, used=np.ones(len(cells), bool), period=unit)
+    except InputError as error:
+        first_sentence, _, _ = str(error).partition(". ")  # the rest advises options that irf lacks
+        raise InputError(f"{first_sentence}. Write dates such as 2022Q1 or 2022-01.") from None
+    if dates.ranks.min() < 0:
         raise InputError(f"a row has no {name or 'date'}.")
     if len(dates.labels) > 1 and dates.unit and PER_YEAR[dates.unit] < PER_YEAR[period]:
         raise InputError(
             f"its dates are {dates.unit}s, and the model's period is a {period}. Give --period {dates.unit}, or date "
             f"each innovation by its {period}."
         )
-    period_of_date = dates.period_numbers(period)
-    row_periods = period_of_date[dates.ranks]
-    gaps = np.diff(np.sort(row_periods))
-    if len(gaps) and gaps.min() > 1:
+    periods = dates.period_numbers(period)[dates.ranks]
+    if len(periods) > 1 and np.diff(np.sort(periods)).min() > 1:
         warn(f"no two of its dates are in adjacent {period}s, the model's period. Check --period.")
-    first_day = None if dates.days is None else int(dates.days.min())
-    return row_periods - row_periods.min(), first_day
+    return periods - periods.min(), None if dates.days is None else int(dates.days.min())
 
 
-def _read_row_dates(grid: Grid, columns: list[_Column], unit: str) -> Dates:
-    try:
-        text_columns = [grid.column(name, cells) for name, cells in columns]
-        every_row = np.ones(len(columns[0].cells), bool)
-        return read_dates(text_columns, used=every_row, period=unit)
-    except InputError as error:
-        first_sentence, _, _ = str(error).partition(". ")  # the rest advises options that irf lacks
-        raise InputError(f"{first_sentence}. Write dates such as 2022Q1 or 2022-01.") from None
-
-
-def _innovation_path(grid: Grid, column: _Column, row_periods: Array) -> Array:
+def _path(grid: Grid, name: str, cells: list[object], periods: Array) -> Array:
     """Return a shock's innovations from period 0 on, with 0 where it has none. A cell such as 1% is 0.01."""
-    name, cells = column
-    cells_or_zero = [cell if as_text(cell) else 0.0 for cell in cells]
-    # This guesses the decimal mark, drops a per cent sign without dividing, and gives NaN for a cell such as "n/a".
-    values = grid.numbers(name, cells_or_zero, decimal=None)
-    is_finite = np.isfinite(values)
-    if not is_finite.all():
-        first_bad_cell = cells[is_finite.argmin()]
+    values = grid.numbers(name, [cell if as_text(cell) else 0.0 for cell in cells], decimal=None)
+    if not np.isfinite(values).all():  # as where a cell is "n/a"
+        first_bad_cell = cells[np.isfinite(values).argmin()]
         raise InputError(f"{name} holds {for_message(first_bad_cell)}. Write a number, or nothing for 0.")
-    divisors = [100 if as_text(cell).endswith("%") else 1 for cell in cells]
-    path = np.zeros(row_periods.max() + 1)
-    path[row_periods] = values / divisors
+    path = np.zeros(periods.max() + 1)
+    path[periods] = values / [100 if as_text(cell).endswith("%") else 1 for cell in cells]
     return path
