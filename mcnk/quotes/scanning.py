@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, warn
@@ -33,6 +34,7 @@ from mcnk.tables.dates.read import Dates, read_dates
 # Names such as "log price", "price_ln", "lp", "lnprice" and "logprecio".
 _LOG_NAME = re.compile(r"(^|[\W_])(ln|log)([\W_]|$)|^l(n|og)?p(r|ri[cx]\w*|re\w+)?$", re.I)
 _SAMPLED_PRICES = 2000
+_IDLE_CLOCK = r" 00:00:00(\.0+)?$|\.0{3,}$"  # Arrow writes midnight, and a zero fraction of a second, in full
 
 
 class Codes(NamedTuple):
@@ -87,6 +89,7 @@ class Scan:
         self._code_counts: dict[str, Array] = {}  # how often each date, sale flag and sector occurs
         self._price_samples: list[Array] = []
         self._single_precision = True  # until a batch has prices of another type
+        self._has_timestamps = False
         self._has_wanted_row = False
         self._rows_read = 0  # blank ones aside
         self._negative_prices = 0
@@ -159,8 +162,10 @@ class Scan:
         )
 
     def _encode(self, columns: Mapping[str, Column]) -> Rows:
+        dates = list(with_role(columns, "date").values())
+        self._has_timestamps |= any("timestamp" in str(column.values.type) for column in dates)
         rows = {"price": self._prices_in_levels(columns["price"])}
-        rows["time"] = self._distinct["date"].encode(list(with_role(columns, "date").values()))
+        rows["time"] = self._distinct["date"].encode(dates)
         if "weight" in columns:
             rows["weight"] = columns["weight"].numbers()
         if "sale" in columns:
@@ -217,7 +222,10 @@ class Scan:
         if YEAR in by_role:
             part, year = columns[0], by_role[YEAR]
             columns = [year, part] if _starts_again_each_year(part, year) else [part]
-        return read_dates(columns, has_price, self._options.date_order, self._options.period)
+        dates = read_dates(columns, has_price, self._options.date_order, self._options.period)
+        if self._has_timestamps:  # only now, since the clocks may show that they are local midnights
+            return dates._replace(labels=pc.replace_substring_regex(dates.labels, _IDLE_CLOCK, ""))
+        return dates
 
     def _sale_flags(self) -> Array:
         column, sale_values = self._distinct_values("sale"), self._options.sale_values

@@ -340,3 +340,19 @@ def test_only_the_kept_quotes_show_a_flag_to_be_the_wrong_way_round(shop, warns)
     _, said = measure(quotes, sale_value="1", **options)
     assert any("67% of the quotes are flagged" in text for text in said) == warns
     assert any("flagged as sales" in text for text in said) == warns
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+@pytest.mark.parametrize("clock", ["", " 14:30:00"])
+def test_timestamps_print_without_an_idle_clock(clean, unit, clock):
+    texts = clean["date"].dt.strftime("%Y-%m-%d" + clock)
+    quotes = clean.assign(date=pd.to_datetime(texts).dt.as_unit(unit))
+    found, _ = measure(quotes, by_period=True, split_date="2023-09-30")
+    assert (found.first, found.last) == (f"2023-01-31{clock}", f"2024-03-31{clock}")
+    assert found.by_period.index[0] == f"2023-02-28{clock}"
+    assert str(found) == str(measure(clean.assign(date=texts), by_period=True, split_date="2023-09-30")[0])
+
+
+def test_a_midnight_that_is_text_prints_as_written(clean):
+    found, _ = measure(clean.assign(date=clean["date"].dt.strftime("%Y-%m-%d 00:00:00")))
+    assert found.first == "2023-01-31 00:00:00"
