@@ -1,4 +1,6 @@
 import gzip
+import subprocess
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -356,3 +358,13 @@ def test_timestamps_print_without_an_idle_clock(clean, unit, clock):
 def test_a_midnight_that_is_text_prints_as_written(clean):
     found, _ = measure(clean.assign(date=clean["date"].dt.strftime("%Y-%m-%d 00:00:00")))
     assert found.first == "2023-01-31 00:00:00"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [[], ["--json", "--by-period", "-o", "moments.yaml"]])
+def test_the_command_loads_no_scipy(clean, tmp_path, options):
+    clean.to_csv(tmp_path / "quotes.csv", index=False)
+    command = [sys.executable, "-X", "importtime", "-m", "mcnk", "moments", "quotes.csv", *options]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "pyarrow" in loaded and "scipy" not in loaded
