@@ -30,8 +30,7 @@ def calvo_coefficients(decay_rate: float, discount_rate: float, period: str) -> 
 
     theta = exp(-decay_rate period)        slope = (1 - theta)(1 - beta theta)/theta
     """
-    decay = decay_rate * length_in_years(period)
-    discount = discount_rate * length_in_years(period)
+    decay, discount = decay_rate * length_in_years(period), discount_rate * length_in_years(period)
     # A round limit, well before theta underflows to 0 and the slope divides by it.
     if decay > 200:
         raise NoAnswerError(

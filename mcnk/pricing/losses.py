@@ -1,7 +1,7 @@
 """Two losses from price dispersion that need no nodes, each a ``Nonlinear`` part of one equation."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,7 @@ _BETWEEN = {"between_loss": "its part in the dispersion between sectors, as a sh
 class _WithoutNodes:
     """A part with no variables beside its ports, for which any step is safe and any solution an equilibrium."""
 
-    own_variables = ()
-    nodes = 0
-    has_user_nodes = False
+    own_variables, nodes, has_user_nodes = (), 0, False
 
     @property
     def with_more_nodes(self) -> Any:
@@ -44,21 +42,20 @@ class Dispersion(_WithoutNodes):
     drift: float  # trend inflation per period
     elasticity: float
 
-    ports: ClassVar[tuple[str, ...]] = ("pinf", "pricing_loss")
+    ports = ("pinf", "pricing_loss")
 
     def system(self, unit: float) -> System:
         # d^2 - drift^2 = pinf (2 drift + pinf). The loss is in the units of pinf, so only the square needs ``unit``.
         text = (
             "pricing_loss = keep*pricing_loss(-1) + elasticity/2*keep/(1 - keep)*pinf*(2*drift + unit*pinf)"
         )
-        parameters = {"keep": self.keep, "drift": self.drift, "elasticity": self.elasticity, "unit": unit}
+        parameters = asdict(self) | {"unit": unit}
         return System(("pricing_loss",), (Equation(text, "Price dispersion"),), parameters, meanings=MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         inflation, loss = path[1:-1].T
-        last_loss = path[:-2, _LOSS]
         weight = self.elasticity / 2 * self.keep / (1 - self.keep)
-        residuals = self.keep * last_loss + weight * inflation * (2 * self.drift + inflation) - loss
+        residuals = self.keep * path[:-2, _LOSS] + weight * inflation * (2 * self.drift + inflation) - loss
         jacobian = np.zeros((len(loss), 1, 3, 2))
         jacobian[:, 0, LAST, _LOSS] = self.keep
         jacobian[:, 0, NOW, _LOSS] = -1
@@ -78,12 +75,11 @@ class SectorDispersion(_WithoutNodes):
     elasticity: float
     mean_gap: float
 
-    ports: ClassVar[tuple[str, ...]] = ("price", "between_loss")
+    ports = ("price", "between_loss")
 
     def to_first_order(self) -> System:
         """Return the linearised equation. Its slopes are renamed, so as not to clash with those of the firms."""
-        declarations = System(variables=("between_loss",), equations=(), meanings=_BETWEEN)
-        linearised = with_linear_approximation(self, declarations)
+        linearised = with_linear_approximation(self, System(("between_loss",), (), meanings=_BETWEEN))
         (part,) = linearised.parts
         new_names = {slope: f"between_{slope}" for slope in part.slopes}
         renamed_part = part._replace(slopes=tuple(new_names.values()))
@@ -92,8 +88,7 @@ class SectorDispersion(_WithoutNodes):
     def system(self, unit: float) -> System:
         text = "between_loss = elasticity/2*price*(2*mean_gap + unit*price)"
         equations = (Equation(text, "Dispersion between sectors"),)
-        parameters = {"elasticity": self.elasticity, "mean_gap": self.mean_gap, "unit": unit}
-        return System(("between_loss",), equations, parameters, meanings=_BETWEEN)
+        return System(("between_loss",), equations, asdict(self) | {"unit": unit}, meanings=_BETWEEN)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
         price, loss = path[1:-1].T

@@ -5,7 +5,7 @@ A new kind of firm is two frozen dataclasses: its ``FirmParameters``, which ``ca
 tests/pricing/test_toy_firm.py has a whole one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, NoReturn
 
 from mcnk.base.errors import InputError
@@ -70,7 +70,7 @@ class GapPolicy(NamedTuple):
     """How a gap moves and ends: half its yearly variance, the yearly rate of resets, and (lower, reset, upper)."""
 
     nu: float | None
-    hazard: float
+    hazard: float | Callable[..., object]  # a number, or a function of the gap
     band: tuple[float | None, float, float | None]
 
 
@@ -169,10 +169,8 @@ class PricingModel(Printable):
         kernels = self.kernels(step)
         variance, price = self.variance_response(step, len(kernels)), kernels.price_response
         on_variance = self.settings.elasticity / 2
-        return Response(
-            gains=on_variance * variance.gains + on_price_level * price.gains,
-            tail=on_variance * variance.tail + on_price_level * price.tail,
-        )
+        gains = on_variance * variance.gains + on_price_level * price.gains
+        return Response(gains, tail=on_variance * variance.tail + on_price_level * price.tail)
 
     def ped(self, period: str, index: int | None) -> Curve:
         """Return the PED on this eigenfunction, or on the default one."""
@@ -202,3 +200,11 @@ class PricingModel(Printable):
     def _report(self) -> Report:
         rows = [(name, gap, THRESHOLD_MEANINGS.get(name, "")) for name, gap in self.thresholds.items()]
         return Report("Steady state", [Table(("threshold", "value", ""), rows)])
+
+
+class WithSizes(PricingModel):
+    """Firms that have each statistic of price changes as an attribute."""
+
+    @property
+    def moments(self) -> dict[str, float | None]:
+        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}

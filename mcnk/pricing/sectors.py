@@ -22,9 +22,8 @@ class SectorMix(PricingModel):
     def __init__(self, parts: Iterable[tuple[float, PricingModel]]) -> None:
         self._parts = list(parts)
         self.frequency = self._mean(lambda firms: firms.frequency)
-        self.trend_notes = tuple(
-            dict.fromkeys(note for _, firms in self._parts for note in firms.trend_notes)
-        )
+        notes = (note for _, firms in self._parts for note in firms.trend_notes)
+        self.trend_notes = tuple(dict.fromkeys(notes))
 
     @property
     def parts(self) -> Sequence[tuple[float, PricingModel]]:

@@ -7,7 +7,8 @@ from mcnk.base.errors import InputError
 from mcnk.base.numbers import Percentage, checked_in_range, checked_number, spells_infinity
 
 MAX_PRODUCTS = 2000
-MAX_DISCOUNT_RATE = 0.5
+DISCOUNT_RATE, MAX_DISCOUNT_RATE = 0.04, 0.5  # the default, and the limit
+ELASTICITY = 6.0  # by default
 
 
 class Settings(NamedTuple):
@@ -33,13 +34,20 @@ def loss_curvature(elasticity: float) -> float:
     return elasticity * (elasticity - 1) / 2
 
 
+def checked_elasticity(value: object) -> float:
+    return checked_in_range("elasticity", value, 1.001, 1000)
+
+
+def checked_nu(value: object) -> float:
+    return checked_in_range("nu", value, 1e-12, 100, "It is half the yearly variance of log cost.")
+
+
 def checked_product_count(value: object) -> float:
     """Read a firm's number of products, which need not be whole and may be infinite."""
     if spells_infinity(value):
         return math.inf
-    return checked_in_range(
-        "products", value, 1, MAX_PRODUCTS, "For more, write inf, which is Taylor pricing."
-    )
+    advice = "For more, write inf, which is Taylor pricing."
+    return checked_in_range("products", value, 1, MAX_PRODUCTS, advice)
 
 
 def checked_inflation(value: object, name: str = "trend_inflation") -> float:
@@ -61,14 +69,10 @@ def checked_settings(source: Any) -> dict[str, object]:
     """Return the checked trend inflation, discount rate, elasticity and complementarity of moments or parameters."""
     rate_advice = "Check its units: it is a fraction per year, so 4% is 0.04. It is not the discount factor."
     weight_advice = "It is the weight of the aggregate price in the firm's target."
-    inflation = 0.0 if source.trend_inflation is None else source.trend_inflation
+    inflation, rate, elasticity, weight = (getattr(source, key) for key in SHARED_SETTINGS)
     return {
-        "trend_inflation": checked_inflation(inflation),
-        "discount_rate": checked_in_range(
-            "discount_rate", source.discount_rate, 0, MAX_DISCOUNT_RATE, rate_advice
-        ),
-        "elasticity": checked_in_range("elasticity", source.elasticity, 1.001, 1000),
-        "complementarity": checked_in_range(
-            "complementarity", source.complementarity, -100, 10, weight_advice
-        ),
+        "trend_inflation": checked_inflation(0.0 if inflation is None else inflation),
+        "discount_rate": checked_in_range("discount_rate", rate, 0, MAX_DISCOUNT_RATE, rate_advice),
+        "elasticity": checked_elasticity(elasticity),
+        "complementarity": checked_in_range("complementarity", weight, -100, 10, weight_advice),
     }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,15 +11,12 @@ from numpy.typing import ArrayLike
 from mcnk.base.arrays import Array, checked_array
 from mcnk.base.errors import InputError, NoAnswerError, unknown_name_error, warn
 from mcnk.base.numbers import checked_in_range
-from mcnk.base.report import Printable, Report, Table, format_cell
+from mcnk.base.report import Printable, Report, Table, data_frame, format_cell
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_TIMES = 10_000
-FIXED_POLICY = (
-    "The band and the hazard are held fixed: firms do not change their policy in response to the shock."
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,12 +57,12 @@ class ShockResponse(Printable):
     impact_share: float | None
     summary: Mapping[str, float]
     notes: tuple[str, ...]
-    # Sigma times output is the part of the shock that prices have yet to take up.
-    _sigma: float = field(default=1.0, kw_only=True)
+    _: KW_ONLY
+    _sigma: float = 1.0  # times output, it is the part of the shock that prices have yet to take up
     # Output at any times up to ``_latest`` years, and the density by (time, gaps), where the model has them.
-    _output: Callable[[Array], Array] | None = field(default=None, kw_only=True)
-    _latest: float = field(default=math.inf, kw_only=True)
-    _density: Callable[[float, Array], Array] | None = field(default=None, kw_only=True)
+    _output: Callable[[Array], Array] | None = None
+    _latest: float = math.inf
+    _density: Callable[[float, Array], Array] | None = None
 
     @property
     def times(self) -> Array:
@@ -91,8 +88,7 @@ class ShockResponse(Printable):
             raise NoAnswerError(f"{cause}, so there is no half-life of {of}.")
         if impact / half <= 1:  # a ratio, so that it holds for a shock of either sign
             return 0.0
-        # Search from 0 to at most 200 years, first on a log scale. The passes narrow one step of that grid to under
-        # 1e-5 of its length, and the middle of what is left is the answer.
+        # The passes narrow one step of a log scale to under 1e-5 of its length.
         points = 60
         years = np.append(0, np.geomspace(1e-3, min(self._latest, 200), points))
         for _ in range(4):  # each pass zooms in on the first step over which output falls below half
@@ -111,22 +107,13 @@ class ShockResponse(Printable):
         return self._density(time, checked_array("gaps", gaps, longest=5000))
 
     def _report(self) -> Report:
-        figures = {
-            "cumulative_output": self.cumulative_output,
-            "impact_share": self.impact_share,
-            **self.summary,
-        }
-        heading = (
-            "a marginal cost shock, per unit"
-            if self.size is None
-            else f"a cost shock of {format_cell(self.size)}"
-        )
+        figures = {"cumulative_output": self.cumulative_output, "impact_share": self.impact_share}
+        rows = [(name, value) for name, value in {**figures, **self.summary}.items() if value is not None]
         paths = Table.from_frame(self.table) if len(self.table) else ""
-        given_figures = [(name, value) for name, value in figures.items() if value is not None]
-        return Report(
-            f"Response to {heading}",
-            [self.title, paths, Table(("figure", "value"), given_figures), *self.notes],
-        )
+        title = "Response to a marginal cost shock, per unit"
+        if self.size is not None:
+            title = f"Response to a cost shock of {format_cell(self.size)}"
+        return Report(title, [self.title, paths, Table(("figure", "value"), rows), *self.notes])
 
 
 def checked_times(times: ArrayLike) -> Array:
@@ -140,18 +127,11 @@ def checked_times(times: ArrayLike) -> Array:
 
 def table_over_time(times: Array, columns: Mapping[str, Array]) -> "pd.DataFrame":
     """Lay paths out by time. Adding zero turns -0.0 into 0.0."""
-    import pandas as pd
-
-    return pd.DataFrame(
-        {name: path + 0.0 for name, path in columns.items()}, index=pd.Index(times, name="years")
-    )
+    return data_frame({name: path + 0.0 for name, path in columns.items()}, "years", {}, index=times)
 
 
 def spell_table(ages: Array, survival: Array, flow: Array) -> "pd.DataFrame":
-    """Tabulate by age, in years, the share of prices still unchanged and the yearly hazard of a change.
-
-    ``flow`` is the yearly rate of first price changes, so the hazard is flow / survival.
-    """
+    """Tabulate by age the share of prices still unchanged, and the hazard: the yearly flow of first changes over it."""
     rare = survival < 1e-6  # dividing by less would magnify the numerical error in the flow
     if rare.any():
         warn(

@@ -4,7 +4,7 @@ The density h of gaps solves nu h'' + inflation h' = zeta h on each side of the 
 barriers. Prices change at the rate zeta everywhere, and at the rate nu |h'| at each barrier.
 """
 
-from math import exp, inf, log, sqrt
+from math import exp, inf, log, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,22 @@ class Process(NamedTuple):
     inflation: float
     below: float
     above: float
+
+    @property
+    def width(self) -> float:
+        return self.below + self.above
+
+    @property
+    def decay_rate(self) -> float:
+        """Roughly the rate at which a shock dies out: that of the band's second eigenfunction, with no drift."""
+        return self.zeta + 4 * self.nu * (pi / self.width) ** 2
+
+    @property
+    def radius(self) -> float:
+        """That of a circle around z = 0 that keeps well clear of the distribution's decay rates."""
+        # The sum is a rough scale for the slowest: free changes, diffusion across the band, and drift across it.
+        # A mean on a circle needs the poles beyond 2.5 radii, hence 0.4.
+        return 0.4 * (self.zeta + self.nu * (pi / self.width) ** 2 + abs(self.inflation) / self.width)
 
 
 class Distribution(NamedTuple):
@@ -52,7 +68,6 @@ class Distribution(NamedTuple):
 
 
 def stationary_distribution(process: Process) -> Distribution:
-    """Return the frequency and the moments of price changes, from the stationary density of gaps."""
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
     # On each side, density/peak is the profile of ``side``. left[k] and right[k] integrate t**k times it.
@@ -60,9 +75,9 @@ def stationary_distribution(process: Process) -> Distribution:
     right = profile_moments(p=up * above, q=down * above)
     peak = 1 / (below * left[0] + above * right[0])  # so that the density integrates to 1
     # A barrier's flow is nu times the density's slope there. The profile's slope at t = 1 is -exp(-p)/mean_exp(p + q).
-    log_lower_flow = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
-    log_upper_flow = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
-    lower_flow, upper_flow = exp(log_lower_flow), exp(log_upper_flow)
+    log_lower = log(nu * peak / (below * mean_exp((down + up) * below))) - down * below
+    log_upper = log(nu * peak / (above * mean_exp((down + up) * above))) - up * above
+    lower_flow, upper_flow = exp(log_lower), exp(log_upper)
     frequency = zeta + lower_flow + upper_flow
     mean = inflation / frequency  # on average, prices keep up with inflation
 
@@ -84,21 +99,11 @@ def stationary_distribution(process: Process) -> Distribution:
     barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
     variance = (barrier_second + rise_weight * rise_second + cut_weight * cut_second) / frequency
     fourth_moment = (barrier_fourth + rise_weight * rise_fourth + cut_weight * cut_fourth) / frequency
-    kurtosis = fourth_moment / variance / variance if variance else inf
+    std, kurtosis = sqrt(variance), fourth_moment / variance / variance if variance else inf
 
-    mean_gap = peak * (above * above * right[1] - below * below * left[1])  # from the reset point
+    mean_gap = peak * (above * above * right[1] - below * below * left[1])
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap
-    return Distribution(
-        frequency,
-        mean,
-        sqrt(variance),
-        kurtosis,
-        peak,
-        log_lower_flow,
-        log_upper_flow,
-        gap_variance,
-        mean_gap,
-    )
+    return Distribution(frequency, mean, std, kurtosis, peak, log_lower, log_upper, gap_variance, mean_gap)
 
 
 def _centred_moments(centre: float, length: float, moments: list[float]) -> tuple[float, float]:
@@ -113,8 +118,7 @@ def _centred_moments(centre: float, length: float, moments: list[float]) -> tupl
 def density(process: Process, peak: float, offset: Array) -> Array:
     """Evaluate the density of gaps at distances ``offset`` from the reset point."""
     zeta, nu, inflation, below, above = process
-    down, up = decay_rates(zeta, nu, inflation)  # of the density, below and above the reset point
-    # A side's profile falls from 1 at the reset point to 0 at the barrier. Clipping keeps it at 0 beyond.
-    left = profile(np.clip(-offset / below, 0, 1), p=down * below, q=up * below)
+    down, up = decay_rates(zeta, nu, inflation)
+    left = profile(np.clip(-offset / below, 0, 1), p=down * below, q=up * below)  # and 0 past the barrier
     right = profile(np.clip(offset / above, 0, 1), p=up * above, q=down * above)
     return peak * np.where(offset < 0, left, right) + 0.0  # adding zero turns -0 into 0

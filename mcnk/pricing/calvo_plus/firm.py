@@ -11,6 +11,7 @@ profile and the arch of ``side``.
 
 import contextlib
 from collections.abc import Callable
+from functools import cache
 from math import exp, log
 from typing import NamedTuple
 
@@ -59,15 +60,11 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return balance_barriers(symmetric, lambda _: discount_rate)
 
     def log_excess_cost(log_below: float) -> float:
-        value = reset_and_barrier_costs(balanced_band(log_below), discount_rate)
-        return log(value.lower_cost / cost)
+        return log(reset_and_barrier_costs(balanced_band(log_below), discount_rate).lower_cost / cost)
 
-    # Start from the widest of the bands that cost shocks, drift and discounting would each call for alone.
-    # Each is the exact distance from the reset point to the lower barrier, when the other two forces vanish.
-    for_shocks = (12 * nu * cost) ** 0.25
-    for_drift = (6 * inflation * cost) ** (1 / 3)
-    for_discounting = ((discount_rate + zeta) * cost) ** 0.5
-    distance_guess = max(for_shocks, for_drift, for_discounting)
+    # Start from the widest of the lower barriers that cost shocks, drift and discounting would each call for alone.
+    for_shocks, for_drift = (12 * nu * cost) ** 0.25, (6 * inflation * cost) ** (1 / 3)
+    distance_guess = max(for_shocks, for_drift, ((discount_rate + zeta) * cost) ** 0.5)
 
     def band_at(unknowns: Array) -> Process:
         """Each barrier's unknown is 1 + log(distance / guess). The solver's steps are relative, so it avoids 0."""
@@ -79,14 +76,12 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
         return log(value.lower_cost / cost), log(value.upper_cost / cost)
 
     # Newton's method is quicker. Brackets always work, and keep every digit of a tiny asymmetry.
-    is_clearly_asymmetric = inflation * distance_guess > 1e-2 * nu
-    if is_clearly_asymmetric:
+    if inflation * distance_guess > 1e-2 * nu:  # clearly asymmetric
         with contextlib.suppress(ArithmeticError, ValueError):
             solution = root(value_matching_errors, x0=(1, 1), options={"xtol": 1e-13})
             if abs(solution.fun).max() < 1e-13:  # both barriers cost ``cost``, to 13 digits
                 return band_at(solution.x)
-    log_below = root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3)
-    return balanced_band(log_below)
+    return balanced_band(root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3))
 
 
 def balance_barriers(
@@ -113,18 +108,12 @@ def root_of_increasing(
     function: Callable[[float], float], start: float, step: float, tolerance: float = 1e-15
 ) -> float:
     """Find the zero of a rising function of a logarithm, walking from ``start`` until it is bracketed."""
-    values: dict[float, float] = {}
-
-    def cached_function(x: float) -> float:
-        if x not in values:
-            values[x] = function(x)
-        return values[x]
-
-    if cached_function(start) > 0:  # the zero lies to the left
+    cached = cache(function)
+    if cached(start) > 0:  # the zero lies to the left
         step = -step
     while abs(step) < 30:  # a longer step would be a factor of over 1e13
-        if cached_function(start) * cached_function(start + step) <= 0:
-            return brentq(cached_function, start, start + step, xtol=tolerance, disp=False)
+        if cached(start) * cached(start + step) <= 0:
+            return brentq(cached, start, start + step, xtol=tolerance, disp=False)
         start += step
         step *= 2
     raise NoAnswerError("no inaction band was found: these parameters are too extreme to solve.")
@@ -135,30 +124,25 @@ def curvatures(process: Process, discount_rate: float, reset: float) -> tuple[fl
     zeta, nu, inflation, below, above = process
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
 
-    def curvature(gap: float, length: float, decay_away: float, decay_back: float) -> float:
+    def curvature(gap: float, length: float) -> float:
         """Return v'' at the end of a side that lies at ``gap``. The other end is at gap + length.
 
         It is 2/nu length times the integral of profile * (gap + length t), with t running from this end.
         """
-        area, first_moment, _, _ = profile_and_arch(decay_away * abs(length), decay_back * abs(length))
+        away, back = (up, down) if length > 0 else (down, up)
+        area, first_moment, _, _ = profile_and_arch(away * abs(length), back * abs(length))
         return 2 / nu * length * (gap * area + length * first_moment)
 
-    at_lower = curvature(reset - below, length=below, decay_away=up, decay_back=down)
-    at_upper = curvature(reset + above, length=-above, decay_away=down, decay_back=up)
     # Take the middle one from the side that the gap drifts away from, where nothing cancels.
-    if inflation >= 0:
-        at_reset = curvature(reset, length=above, decay_away=up, decay_back=down)
-    else:
-        at_reset = curvature(reset, length=-below, decay_away=down, decay_back=up)
-    return at_lower, at_reset, at_upper
+    at_reset = curvature(reset, above if inflation >= 0 else -below)
+    return curvature(reset - below, below), at_reset, curvature(reset + above, -above)
 
 
 def relative_cost(process: Process, discount_rate: float, reset: float, gap: float) -> float:
     """Return v(gap) - v(reset), for a gap inside the band."""
     zeta, nu, inflation, below, above = process
     if gap < reset:  # mirror the problem, so that the gap lies above the reset point
-        mirror = Process(zeta, nu, -inflation, below=above, above=below)
-        return relative_cost(mirror, discount_rate, -reset, -gap)
+        return relative_cost(Process(zeta, nu, -inflation, above, below), discount_rate, -reset, -gap)
     down, up = decay_rates(discount_rate + zeta, nu, inflation)
     inner = gap - reset  # the stretch from the reset point to the gap
     outer = reset + above - gap  # and from there to the barrier
@@ -173,13 +157,10 @@ def relative_cost(process: Process, discount_rate: float, reset: float, gap: flo
     # v'' would jump by 2/nu source, where source is the integral of profile * gap over both stretches.
     out0, out1, _, _ = profile_and_arch(up * outer, down * outer)
     source = inner * (gap * in0 - inner * in1) + outer * (gap * out0 + outer * out1)
-    rate_sum = down + up
     # Each unit of v' closes that jump by the steepness at which it fades on the two sides: 1 / (length mean_exp),
-    # less down on the inner one and less up on the outer. mean_exp(z) is (1 - exp(-z)) / z.
-    slope_coefficient = (
-        1 / (inner * mean_exp(rate_sum * inner)) + 1 / (outer * mean_exp(rate_sum * outer)) - rate_sum
-    )
-    slope_at_gap = 2 / nu * source / slope_coefficient
+    # less down on the inner one and less up on the outer.
+    steepness = sum(1 / (length * mean_exp((down + up) * length)) for length in (inner, outer)) - (down + up)
+    slope_at_gap = 2 / nu * source / steepness
     # That slope adds a multiple of the profile to v', which fades to 0 at the reset point.
     profile_area, _, _, _ = profile_and_arch(up * inner, down * inner)
     return cost_if_flat + slope_at_gap * inner * profile_area

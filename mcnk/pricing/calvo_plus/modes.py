@@ -22,8 +22,7 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     The cost path is exp(-decay t). The frequency's terms are the interior ones of equation (41).
     """
     process = transforms.process
-    zeta, nu, inflation, below, above = process
-    width = below + above
+    (zeta, nu, inflation, below, above), width = process, process.width
     tilt = inflation / (2 * nu)  # drift multiplies every eigenfunction by exp(-tilt x)
     if abs(tilt) * width > _LARGEST_TILT:
         raise NoAnswerError(
@@ -32,7 +31,8 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     n = np.arange(1, count + 1)
     # Eigenfunction n is exp(-tilt x) sin(wavenumber (x + below)), which is 0 at both barriers.
     wavenumber = n * np.pi / width
-    eigenvalue = zeta + nu * (tilt**2 + wavenumber**2)  # the yearly rate at which it dies out
+    squares = tilt**2 + wavenumber**2
+    eigenvalue = zeta + nu * squares  # the yearly rate at which it dies out
 
     # By the Green's function (29), a unit of firms put at y adds 2 / width * exp(tilt y) sin(wavenumber (y + below)) of
     # each eigenfunction. ``source`` is that at y = 0, and ``source_slopes`` its derivative at each threshold.
@@ -42,12 +42,9 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
     source_slopes = 2 / width * growth * (tilt * np.sin(angle) + wavenumber * np.cos(angle))
     # Each eigenfunction's integral, its integral times x, and its flow out through the barriers.
     # ``at_lower`` and ``at_upper`` are its slopes at the barriers, over the wavenumber.
-    at_lower = np.exp(tilt * below)
-    at_upper = (-1.0) ** n * np.exp(-tilt * above)
-    mass = wavenumber * (at_lower - at_upper) / (tilt**2 + wavenumber**2)
-    first_moment = (2 * tilt * mass - wavenumber * (below * at_lower + above * at_upper)) / (
-        tilt**2 + wavenumber**2
-    )
+    at_lower, at_upper = np.exp(tilt * below), (-1.0) ** n * np.exp(-tilt * above)
+    mass = wavenumber * (at_lower - at_upper) / squares
+    first_moment = (2 * tilt * mass - wavenumber * (below * at_lower + above * at_upper)) / squares
     flux = nu * wavenumber * (at_lower - at_upper)
 
     moves = transforms.threshold_moves(decay)  # of the three thresholds, per unit of today's cost
@@ -58,27 +55,22 @@ def contributions(transforms: MenuCostTransforms, decay: float, times: Array, co
         frequency = (transforms.aggregates(z)[:, FREQUENCY] @ moves)[:, None]
         # An amplitude decays at its eigenvalue. It is fed by the extra firms that reset, and by the shifted flows.
         amplitude = (frequency * source + shifted_flows) / (z[:, None] + eigenvalue)
-        on_price_level = first_moment * amplitude
         # Leave out the level at which the shifted flows alone would hold the amplitude. Its flux does not fall with
         # n, so those terms would have no sum.
         on_frequency = flux * (amplitude - shifted_flows / eigenvalue)
         # 1/(z + decay) is the transform of the cost path.
-        return np.stack([on_price_level, on_frequency], axis=1) / (z + decay)[:, None, None]
+        return np.stack([first_moment * amplitude, on_frequency], axis=1) / (z + decay)[:, None, None]
 
     paths = inverse_laplace(laplace_transforms, times, transforms.oscillation_scale, absolute_tolerance=1e-11)
     price_level, frequency = paths.swapaxes(0, 1)  # each by time and eigenfunction
 
     # The firm's value, less its value at the reset point, is zero at both barriers and expands the same way.
     # At the best reset gap the discounted mean gap is zero, so measured from that point it is minus the gap.
-    best_reset_gap = reset_and_barrier_costs(process, transforms.discount_rate + decay).reset
-    discounted_mean = -best_reset_gap
+    rate = transforms.discount_rate + decay
+    discounted_mean = -reset_and_barrier_costs(process, rate).reset
     # The marginal loss is twice the gap. Integrate it, less that mean, against each eigenfunction, and sum over time
     # as discounting, the cost's decay and the eigenvalue wear it down.
-    value_weight = (
-        2 * (first_moment - discounted_mean * mass) / (transforms.discount_rate + decay + eigenvalue)
-    )
+    value_weight = 2 * (first_moment - discounted_mean * mass) / (rate + eigenvalue)
     # The reset point moves by the slope of that value over its steady curvature, in step with the cost path.
-    reset = np.outer(
-        np.exp(-decay * times), value_weight * source_slopes[RESET] / transforms.curvatures[RESET]
-    )
-    return {"reset": reset, "price_level": price_level, "fpa": frequency}
+    reset = value_weight * source_slopes[RESET] / transforms.curvatures[RESET]
+    return {"reset": np.outer(np.exp(-decay * times), reset), "price_level": price_level, "fpa": frequency}

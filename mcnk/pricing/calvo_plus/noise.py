@@ -16,7 +16,7 @@ from numpy.polynomial import Chebyshev
 
 from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, stationary_distribution
-from mcnk.pricing.calvo_plus.side import decay_rates, profile_moments
+from mcnk.pricing.calvo_plus.side import decay_rates, many_decay_rates, profile_moments
 
 _CHEBYSHEV_NODES = 14
 _FOURIER_TERMS = 8192
@@ -34,13 +34,9 @@ def std_and_kurtosis(process: Process, noiseless: Distribution, noise: float) ->
     highest_rate = 0.5 * noiseless.frequency
     chebyshev_nodes = np.cos(np.pi * (np.arange(_CHEBYSHEV_NODES) + 0.5) / _CHEBYSHEV_NODES)  # in (-1, 1)
     rates = highest_rate * (1 + chebyshev_nodes) / 2
-    moments_by_rate = [_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()]
-    discounts, discounted_squares = np.array(moments_by_rate).T
-    degree = _CHEBYSHEV_NODES - 1
-    discount_fit = Chebyshev.fit(rates, discounts, degree, domain=(0, highest_rate))
-    square_fit = Chebyshev.fit(rates, discounted_squares, degree, domain=(0, highest_rate))
-    spell_squared = discount_fit.deriv(2)(0)  # E[tau^2]
-    spell_times_square = -square_fit.deriv()(0)  # E[tau (d - m)^2]
+    by_rate = np.transpose([_discounted_moments(process, noiseless.mean, rate) for rate in rates.tolist()])
+    discount, square = (Chebyshev.fit(rates, each, len(rates) - 1, (0, highest_rate)) for each in by_rate)
+    spell_squared, spell_times_square = discount.deriv(2)(0), -square.deriv()(0)  # E[tau^2], E[tau (d - m)^2]
 
     k = 2 * noise
     variance = noiseless.std**2 + k / noiseless.frequency  # E[tau] is 1/frequency
@@ -56,15 +52,13 @@ def _discounted_moments(process: Process, mean: float, rate: float) -> tuple[flo
     # The shares of these spells that end at each barrier. The rest end inside the band.
     at_lower = shortened.lower_flow / shortened.frequency
     at_upper = shortened.upper_flow / shortened.frequency
-    # The barriers lie ``below`` under the reset point and ``above`` over it, so d is +below or -above there.
-    # E[(d - mean)^2]: the barriers' part of it, and the whole.
+    # E[(d - mean)^2]: the part at the barriers, where d is +below or -above, and the whole.
     square_at_barriers = at_lower * (process.below - mean) ** 2 + at_upper * (process.above + mean) ** 2
     square_in_all = shortened.std**2 + (shortened.mean - mean) ** 2
     # A spell ended by the added rate counts as 0. This share of those that end inside are true price changes.
     true_share = process.zeta / (process.zeta + rate)
     discount = at_lower + at_upper + true_share * (1 - at_lower - at_upper)
-    discounted_square = square_at_barriers + true_share * (square_in_all - square_at_barriers)
-    return discount, discounted_square
+    return discount, square_at_barriers + true_share * (square_in_all - square_at_barriers)
 
 
 def spread(process: Process, distribution: Distribution) -> float:
@@ -101,13 +95,11 @@ def price_change_densities(process: Process, frequency: float, noise: float) -> 
     """Return a fine grid of price changes, with the densities of the free ones and of those that pay the menu cost."""
     largest_change = _largest_change(process, frequency, noise)
     orders = np.arange(8 * _FOURIER_TERMS + 1)
-    # This is the length that irfft returns. The points span -largest_change to largest_change.
-    point_count = 2 * orders[-1]
+    point_count = 2 * orders[-1]  # as irfft returns, from -largest_change to largest_change
 
     def density_of(characteristic: Array) -> Array:
         # irfft sums over exp(+i w x) and the inversion needs exp(-i w x), hence conj. fftshift centres a change of 0.
-        tapered = characteristic * _taper(orders)
-        masses = np.fft.fftshift(np.fft.irfft(tapered.conj()))
+        masses = np.fft.fftshift(np.fft.irfft((characteristic * _taper(orders)).conj()))
         return (masses * point_count / (2 * largest_change)).clip(min=0)  # ripples can dip below 0
 
     w = np.pi * np.maximum(orders, 1e-4) / largest_change  # never quite 0, which would give 0/0 if zeta is 0
@@ -117,17 +109,11 @@ def price_change_densities(process: Process, frequency: float, noise: float) -> 
 
 
 def _characteristic_function(process: Process, noise: float, w: Array) -> tuple[Array, Array]:
-    """Return E[exp(i w change)] over the free changes, and over those that pay the menu cost.
-
-    Each is an array over ``w``, weighted by its share of all changes. Their sum is the characteristic function.
-    """
+    """Return E[exp(i w change)] in two parts: over the free changes, and over those that pay the menu cost."""
     zeta, nu, inflation, below, above = process
     rate = zeta + noise * w**2 + 1e-300  # never quite 0, which would give 0/0
-    # The gap drifts at -inflation, so E[exp(-rate tau)] is a sum of exp(up gap) and exp(-down gap), where up and -down
-    # are the roots of nu r^2 - inflation r = rate. Their product gives the smaller one without cancellation.
-    fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate)) / (2 * nu)
-    slow = rate / (nu * fast)
-    down, up = (slow, fast) if inflation >= 0 else (fast, slow)
+    # The gap drifts at -inflation, so E[exp(-rate tau)] is a sum of exp(up gap) and exp(-down gap).
+    down, up = many_decay_rates(rate, nu, inflation)
     # Each barrier gives exp(i w change) times E[exp(-rate tau)] over the paths that reach it first.
     # That is the sum of the two exponentials that is 1 at this barrier and 0 at the other, taken at the reset point.
     across_band = np.expm1(-(down + up) * (below + above))
@@ -137,16 +123,13 @@ def _characteristic_function(process: Process, noise: float, w: Array) -> tuple[
     # Free changes come at the rate zeta until a barrier is reached: integrate zeta E[exp(i w change)] up to then.
     # Inside the band that mean decays at the rate in the denominator. In all it falls by 1, of which ``paid`` is lost
     # at the barriers, so its integral is (1 - paid) over that rate.
-    free = zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation)
-    return free, paid
+    return zeta * (1 - paid) / (rate + nu * w**2 - 1j * w * inflation), paid
 
 
 def _largest_change(process: Process, frequency: float, noise: float) -> float:
     """Return a size that no price change exceeds, but for a negligible share."""
-    band_width = process.below + process.above
-    noise_std = sqrt(2 * noise / frequency)  # over a spell of mean length
-    # Long spells give the noise fat tails.
-    return 1.2 * band_width + 25 * noise_std
+    # The root is the noise's std over a spell of mean length. Long spells give it fat tails.
+    return 1.2 * process.width + 25 * sqrt(2 * noise / frequency)
 
 
 def _taper(orders: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mcnk.base.numbers import checked_in_range, checked_number
 from mcnk.pricing.model import FirmParameters
-from mcnk.pricing.settings import checked_settings
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_nu, checked_settings
 
 if TYPE_CHECKING:
     from mcnk.pricing.calvo_plus.steady_state import SteadyState
@@ -45,8 +45,8 @@ class Parameters(FirmParameters):
     menu_cost: float | None
     trend_inflation: float
     _: KW_ONLY
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
+    discount_rate: float = DISCOUNT_RATE
+    elasticity: float = ELASTICITY
     complementarity: float = 0.0
     name: str = ""
     noise: float = 0.0
@@ -59,23 +59,17 @@ class Parameters(FirmParameters):
     }
 
     def __post_init__(self) -> None:
-        checked: dict[str, object] = {
-            "name": str(self.name),
-            "noise": checked_in_range("noise", self.noise, 0, 100),
-        }
-        # Refuses None, which checked_settings takes as 0.
-        checked_number("trend_inflation", self.trend_inflation)
+        noise = checked_in_range("noise", self.noise, 0, 100)
+        checked_number("trend_inflation", self.trend_inflation)  # checked_settings takes None as 0
         if self.menu_cost is None or self.menu_cost == math.inf:
             advice = "With no menu cost given the model is Calvo, where all price changes are free."
-            checked |= {"menu_cost": None, "zeta": checked_in_range("zeta", self.zeta, 1e-3, 1e3, advice)}
+            zeta, menu_cost = checked_in_range("zeta", self.zeta, 1e-3, 1e3, advice), None
         else:
-            checked["zeta"] = checked_in_range("zeta", self.zeta, 0, 1e3)
-            checked["menu_cost"] = checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9)
-        if self.nu is not None or checked["menu_cost"] is not None:  # only Calvo can do without nu
-            checked["nu"] = checked_in_range(
-                "nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."
-            )
-        vars(self).update(checked | checked_settings(self))
+            zeta = checked_in_range("zeta", self.zeta, 0, 1e3)
+            menu_cost = checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9)
+        nu = None if self.nu is None and menu_cost is None else checked_nu(self.nu)  # Calvo can do without
+        vars(self).update(zeta=zeta, nu=nu, menu_cost=menu_cost, noise=noise)
+        vars(self).update(checked_settings(self), name=str(self.name))
 
     @property
     def model(self) -> str:

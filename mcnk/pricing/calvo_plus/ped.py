@@ -38,30 +38,24 @@ _MAX_DRIFT_SHARE = 0.25  # of the eigenvalue; the paper's calibration reaches it
 
 
 def ped_curve(state: "SteadyState", period: str, index: int | None) -> Curve:
-    """Write the PED on the eigenfunction with this index."""
     index = DEFAULT_INDEX if index is None else checked_integer("index", index, low=1, high=1000)
     coefficients = ped_coefficients(state, period, index)
-    doubt = _why_out_of_range(state, index, coefficients["psi_pi"])
-    if doubt:
-        warn(f"{doubt}. Use the exact block.")
+    _warn_if_out_of_range(state, index, coefficients["psi_pi"])
     values = {key: value for key, value in coefficients.items() if key != "psi_p"}  # it is in no equation
     values["complementarity"] = state.parameters.complementarity
     name = "PED block" if index == DEFAULT_INDEX else f"PED block on eigenfunction {index}"
-    system = System(variables=("fpa",), equations=_EQUATIONS, parameters=values, meanings=_MEANINGS)
-    return Curve(name, system, coefficients)
+    return Curve(name, System(("fpa",), _EQUATIONS, values, meanings=_MEANINGS), coefficients)
 
 
 def eigenvalue(state: "SteadyState", index: int) -> float:
     """Return the yearly decay rate of an eigenfunction of the gaps' distribution, equation (29)."""
     if state.parameters.menu_cost is None:  # under Calvo, gaps die out as prices change
         return state.frequency
-    process, _ = state._band()
-    zeta, nu, inflation, below, above = process
+    zeta, nu, inflation, below, above = state.process
     return zeta + inflation**2 / (4 * nu) + nu * (index * math.pi / (below + above)) ** 2
 
 
 def ped_coefficients(state: "SteadyState", period: str, index: int) -> dict[str, float]:
-    """Return the PED's coefficients per period, on the eigenfunction numbered ``index``."""
     decay_rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(decay_rate, state.parameters.discount_rate, period)
     # Without inflation the reset price is in the middle of the band, where an even eigenfunction is zero.
@@ -69,11 +63,9 @@ def ped_coefficients(state: "SteadyState", period: str, index: int) -> dict[str,
     if state.parameters.menu_cost is None or is_symmetric:  # the frequency does not move
         return coefficients | {"epsilon": 0.0, "psi_p": 0.0, "psi_pi": 0.0}
 
-    process, distribution = state._band()
-    _, nu, inflation, below, above = process
+    (_, nu, inflation, below, above), distribution = state.process, state.distribution
     # The eigenfunction is exp(-tilt x) sin(wavenumber (x + below)), with x measured from the reset point.
-    tilt = inflation / (2 * nu)
-    wavenumber = index * math.pi / (below + above)
+    tilt, wavenumber = inflation / (2 * nu), index * math.pi / (below + above)
     # Equations (162)-(165), without the factor that they share. Each xi is the eigenfunction's loading on the
     # frequency, the reset point or a barrier.
     xi_frequency = math.sin(wavenumber * below)
@@ -92,27 +84,21 @@ def ped_coefficients(state: "SteadyState", period: str, index: int) -> dict[str,
     one_minus_theta = -math.expm1(-decay_rate * length_in_years(period))
     epsilon = one_minus_theta * xi_frequency / xi_price
     # The density's slope at each barrier, where the flow of price changes is nu times its absolute value.
-    lower_slope = distribution.lower_flow / nu
-    upper_slope = -distribution.upper_flow / nu
+    lower_slope, upper_slope = distribution.lower_flow / nu, -distribution.upper_flow / nu
     # When both barriers rise by one unit, this is the extra flow through them, averaged over a short period. The first
     # term comes from diffusion, and the second corrects it for drift.
     psi_p = 2 * math.sqrt(nu / (math.pi * length_in_years(period))) * (lower_slope + upper_slope)
     psi_p += inflation / 2 * (upper_slope - lower_slope)
     # With p the price level and p* the reset price, p = theta p(-1) + (1 - theta) p* + epsilon fpa, and fpa = theta
     # fpa(-1) + psi_p (p* - p*(-1)). Eliminating p* gives the second of _EQUATIONS, and psi_pi.
-    return coefficients | {
-        "epsilon": epsilon,
-        "psi_p": psi_p,
-        "psi_pi": psi_p / (one_minus_theta + psi_p * epsilon),
-    }
+    psi_pi = psi_p / (one_minus_theta + psi_p * epsilon)
+    return coefficients | {"epsilon": epsilon, "psi_p": psi_p, "psi_pi": psi_pi}
 
 
-def _why_out_of_range(state: "SteadyState", index: int, psi_pi: float) -> str:
-    """Say why the PED cannot be trusted, or return "". ``psi_pi`` should have the sign of trend inflation."""
+def _warn_if_out_of_range(state: "SteadyState", index: int, psi_pi: float) -> None:
     if state.parameters.menu_cost is None:  # Calvo, for which the PED is exact
-        return ""
-    process, _ = state._band()
-    nu, inflation = process.nu, process.inflation
+        return
+    nu, inflation = state.process.nu, state.process.inflation
     if abs(inflation) > 1e-9 and psi_pi * inflation < 0:
         reason = f"its psi_pi of {psi_pi:.4g} moves the frequency the wrong way"
     elif abs(inflation) > _MAX_INFLATION:
@@ -120,5 +106,7 @@ def _why_out_of_range(state: "SteadyState", index: int, psi_pi: float) -> str:
     elif inflation**2 / (4 * nu) > _MAX_DRIFT_SHARE * eigenvalue(state, index):
         reason = "the drift is large beside the noise in firms' costs"
     else:
-        return ""
-    return f"the PED is out of its range at {per_cent(inflation)} trend inflation: {reason}"
+        return
+    warn(
+        f"the PED is out of its range at {per_cent(inflation)} trend inflation: {reason}. Use the exact block."
+    )

@@ -19,23 +19,12 @@ import numpy as np
 from mcnk.base.arrays import Array
 
 _SERIES_BELOW = 3.0  # the p + q under which the Taylor series is used
-_TERMS = 30  # 3**30 / 30! < 1e-18
-
-
-def _series_weights() -> Array:
-    """Return the matrix that integrates a Taylor series around t = 1, with a column for each term (1 - t)**n / n!.
-
-    Rows k = 0..6 hold the integral of t**k times the term, k!/(n + k + 1)!. The last holds the term at t = 0.
-    """
-    orders = range(1, _TERMS + 1)  # no constant term, since the function is 0 at t = 1
-    rows = []
-    for k in range(7):
-        rows.append([factorial(k) / factorial(n + k + 1) for n in orders])
-    rows.append([1 / factorial(n) for n in orders])
-    return np.array(rows)
-
-
-_SERIES_WEIGHTS = _series_weights()
+_ORDERS = range(1, 31)  # of its terms (1 - t)**n / n!. The function is 0 at t = 1, and 3**30 / 30! < 1e-18
+# Rows k = 0..6 hold the integral of t**k times each term, k!/(n + k + 1)!. The last holds the term at t = 0.
+_SERIES_WEIGHTS = np.array(
+    [[factorial(k) / factorial(n + k + 1) for n in _ORDERS] for k in range(7)]
+    + [[1 / factorial(n) for n in _ORDERS]]
+)
 
 
 def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
@@ -46,6 +35,13 @@ def decay_rates(rate: float, nu: float, drift: float) -> tuple[float, float]:
     fast = (abs(drift) + sqrt(drift * drift + 4 * nu * rate)) / (2 * nu)
     # From the roots' product, since the quadratic formula would cancel.
     slow = rate / (nu * fast) if fast else 0.0
+    return (slow, fast) if drift >= 0 else (fast, slow)
+
+
+def many_decay_rates(rates: Array, nu: float, drift: float) -> tuple[Array, Array]:
+    """Do the same for an array of rates, which may be complex."""
+    fast = (abs(drift) + np.sqrt(drift**2 + 4 * nu * rates)) / (2 * nu)
+    slow = rates / (nu * fast)
     return (slow, fast) if drift >= 0 else (fast, slow)
 
 
@@ -87,10 +83,8 @@ def profile_and_arch(p: float, q: float) -> tuple[float, float, float, float]:
         # mirrored_arch1 integrates (1 - t) times this side's arch.
         arch0, mirrored_arch1 = _arch_integrals(q_integrals, q=p, back0=profile0, back1=profile1)
         return profile0, profile1, arch0, arch0 - mirrored_arch1
-    # ``back`` is the profile with p and q exchanged.
     back0, back1, *_ = _closed_form_moments(q, q_integrals, p, p_integrals)
-    arch0, arch1 = _arch_integrals(p_integrals, q, back0, back1)
-    return profile0, profile1, arch0, arch1
+    return profile0, profile1, *_arch_integrals(p_integrals, q, back0, back1)
 
 
 def _arch_integrals(p_integrals: list[float], q: float, back0: float, back1: float) -> tuple[float, float]:
@@ -104,9 +98,7 @@ def _arch_integrals(p_integrals: list[float], q: float, back0: float, back1: flo
     i0, i1, i2, _, _ = p_integrals
     # By parts, (1 - exp(-p t))/p integrates to i0 - i1, and t times it to (i0 - i2)/2. With s = 1 - t, back(1 - t)
     # integrates to back0, and t times it to back0 - back1.
-    arch0 = (i0 - i1 - i0 * back0) / q
-    arch1 = ((i0 - i2) / 2 - i0 * (back0 - back1)) / q
-    return arch0, arch1
+    return (i0 - i1 - i0 * back0) / q, ((i0 - i2) / 2 - i0 * (back0 - back1)) / q
 
 
 def _series_integrals(p: float, q: float) -> list[float]:
@@ -118,27 +110,22 @@ def _series_integrals(p: float, q: float) -> list[float]:
     difference, product = p - q, p * q
     before, current = 0.0, 1.0  # f and f' at the barrier
     derivatives = []
-    for _ in range(_TERMS):
+    for _ in _ORDERS:
         derivatives.append(current)
         before, current = current, difference * current + product * before
     return _SERIES_WEIGHTS.dot(derivatives).tolist()
 
 
-def _closed_form_moments(
-    p: float, p_integrals: list[float], q: float, q_integrals: list[float]
-) -> list[float]:
+def _closed_form_moments(p: float, of_p: list[float], q: float, of_q: list[float]) -> list[float]:
     """Return the integrals of t**k times the profile for k = 0..4, from the ``_power_integrals`` of p and of q.
 
     profile(t) = (exp(-p t) - exp(-p) exp(-q (1 - t))) / (1 - exp(-(p + q)))
     """
-    i0, i1, i2, i3, i4 = q_integrals
+    i0, i1, i2, i3, i4 = of_q
     # The integrals of t**k exp(-q (1 - t)) are those of (1 - t)**k exp(-q t), which the binomial theorem gives.
     mirrored = (i0, i0 - i1, i0 - 2 * i1 + i2, i0 - 3 * (i1 - i2) - i3, i0 - 4 * (i1 + i3) + 6 * i2 + i4)
-    decay = exp(-p)
-    denominator = -expm1(-(p + q))
-    return [
-        (p_term - decay * q_term) / denominator for p_term, q_term in zip(p_integrals, mirrored, strict=True)
-    ]
+    decay, denominator = exp(-p), -expm1(-(p + q))
+    return [(p_term - decay * q_term) / denominator for p_term, q_term in zip(of_p, mirrored, strict=True)]
 
 
 def _power_integrals(z: float) -> list[float]:

@@ -15,14 +15,14 @@ from mcnk.pricing.calvo_plus.nonlinear.curve import nonlinear_curve
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.calvo_plus.ped import DEFAULT_INDEX, eigenvalue, ped_curve
 from mcnk.pricing.calvo_plus.transforms import CalvoTransforms, MenuCostTransforms
-from mcnk.pricing.model import Curve, GapPolicy, PricingModel
+from mcnk.pricing.model import Curve, GapPolicy, PricingModel, WithSizes
 from mcnk.pricing.settings import loss_curvature, settings_of
 
 _VALUE_MATCHING_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, repr=False)
-class SteadyState(PricingModel):
+class SteadyState(WithSizes):
     """The firm's policy and the distribution that it leads to.
 
     A gap is the log of a price over the frictionless one. The firm lets it move between ``lower`` and
@@ -50,69 +50,54 @@ class SteadyState(PricingModel):
 
     def density(self, gap: ArrayLike) -> Array:
         """Return the stationary density at these log price gaps, per unit of gap. It is zero outside the band."""
-        process, distribution = self._band()
-        distance_from_reset = np.asarray(gap, float) - self.reset
-        return density(process, distribution.peak, distance_from_reset)
+        return density(self.process, self.distribution.peak, np.asarray(gap, float) - self.reset)
 
     def value(self, gap: ArrayLike) -> Array:
         """Return the firm's expected discounted cost at these log price gaps, in years of frictionless profit."""
-        process, _ = self._band()
-        rho = self.parameters.discount_rate
+        process, rho = self.process, self.parameters.discount_rate
         if rho == 0:
             raise NoAnswerError("with a discount_rate of 0 the discounted cost is infinite.")
         # A gap x costs B x^2 a year, where B is ``loss_curvature``. In units of B, the discounted cost v solves
         #     rho v = x^2 - inflation v' + nu v'' + zeta (v(reset) - v).
         # At the reset point v' is 0, which leaves rho v = reset^2 + nu v''.
-        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)  # v'' at lower, reset and upper
+        _, curvature_at_reset, _ = firm.curvatures(process, rho, self.reset)
         cost_at_reset = (self.reset**2 + process.nu * curvature_at_reset) / rho
         # Outside the band the firm pays and resets at once, so its cost is that at the barrier.
-        gaps_in_band = np.clip(np.asarray(gap, float), self.lower, self.upper)
-        cost_over_reset = np.vectorize(
-            lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float]
-        )
-        return loss_curvature(self.parameters.elasticity) * (cost_at_reset + cost_over_reset(gaps_in_band))
+        gaps = np.clip(np.asarray(gap, float), self.lower, self.upper)
+        over_reset = np.vectorize(lambda x: firm.relative_cost(process, rho, self.reset, x), otypes=[float])
+        return loss_curvature(self.parameters.elasticity) * (cost_at_reset + over_reset(gaps))
 
     @property
     def mean_absolute(self) -> float | None:
         """The mean absolute log price change, as a fraction. Pure Calvo leaves it open, as None."""
         if self._band_solution is None:
             return None
-        process, _ = self._band_solution
-        return noise.mean_absolute(process, self.frequency, self.parameters.noise)
+        return noise.mean_absolute(self.process, self.frequency, self.parameters.noise)
 
     @property
     def pricing_loss(self) -> dict[str, float | None]:
         """What sticky prices cost, as shares of output: ``dispersion``, which is elasticity/2 times the variance of
         the gaps, and ``menu_costs``. Calvo's dispersion is None without nu."""
-        parameters = self.parameters
-        zeta, nu, elasticity = parameters.zeta, parameters.nu, parameters.elasticity
+        zeta, nu, elasticity = self.parameters.zeta, self.parameters.nu, self.parameters.elasticity
         if nu is None:
             return {"dispersion": None, "menu_costs": 0.0}
         if self._band_solution is None:
             # Calvo: a price's age has a mean of 1/zeta and a variance of 1/zeta^2. So shocks give the gap a variance
             # of 2 nu/zeta, and drift one of (inflation/zeta)^2.
-            gap_variance = (2 * nu + parameters.trend_inflation**2 / zeta) / zeta
-            share_of_profit = 0.0
+            variance, paid_changes = (2 * nu + self.parameters.trend_inflation**2 / zeta) / zeta, 0.0
         else:
-            _, distribution = self._band_solution
-            gap_variance = distribution.gap_variance
-            menu_cost = parameters.menu_cost or 0
-            # The menu cost is in years of profit, and the flows count the changes a year at each barrier.
-            share_of_profit = menu_cost * (distribution.lower_flow + distribution.upper_flow)
-        # Profit is the net markup, 1/(elasticity - 1), times cost.
-        share_of_output = share_of_profit / (elasticity - 1)
-        return {"dispersion": elasticity / 2 * gap_variance, "menu_costs": share_of_output}
+            variance = self.distribution.gap_variance
+            paid_changes = self.distribution.lower_flow + self.distribution.upper_flow
+        return {"dispersion": elasticity / 2 * variance, "menu_costs": paid_changes * self.cost_of_change}
 
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
-        if self.parameters.noise:
-            process, _ = self._band()
-            grid, free, paid = noise.price_change_densities(process, self.frequency, self.parameters.noise)
+        zeta, own_noise = self.parameters.zeta, self.parameters.noise
+        if own_noise:
+            grid, free, paid = noise.price_change_densities(self.process, self.frequency, own_noise)
             return np.asarray(np.interp(np.asarray(change, float), grid, free + paid, left=0, right=0))
         # Paid changes are the atoms. A free one takes a firm drawn at random from its gap to the reset point.
-        free_share = self.parameters.zeta / self.frequency
-        gap_before = self.reset - np.asarray(change, float)
-        return free_share * self.density(gap_before)
+        return zeta / self.frequency * self.density(self.reset - np.asarray(change, float))
 
     def price_change_atoms(self) -> dict[float, float]:
         """Return {log price change: probability} for the cut and the rise that are made at the barriers.
@@ -121,11 +106,8 @@ class SteadyState(PricingModel):
         """
         if self.parameters.noise:
             return {}
-        process, distribution = self._band()
-        return {
-            -process.above: distribution.upper_flow / self.frequency,
-            process.below: distribution.lower_flow / self.frequency,
-        }
+        cuts, rises = self.distribution.upper_flow, self.distribution.lower_flow
+        return {-self.process.above: cuts / self.frequency, self.process.below: rises / self.frequency}
 
     @property
     def thresholds(self) -> dict[str, float | None]:
@@ -134,10 +116,6 @@ class SteadyState(PricingModel):
     @property
     def half_band(self) -> float:
         return math.inf if self.lower is None or self.upper is None else (self.upper - self.lower) / 2
-
-    @property
-    def moments(self) -> dict[str, float | None]:
-        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}
 
     @property
     def free_frequency(self) -> float:
@@ -153,6 +131,7 @@ class SteadyState(PricingModel):
 
     @property
     def cost_of_change(self) -> float:
+        # Profit is the net markup, 1/(elasticity - 1), times cost.
         return (self.parameters.menu_cost or 0) / (self.parameters.elasticity - 1)
 
     def transforms(self) -> MenuCostTransforms | CalvoTransforms:
@@ -166,6 +145,14 @@ class SteadyState(PricingModel):
 
     def gap_policy(self) -> GapPolicy:
         return GapPolicy(self.parameters.nu, self.parameters.zeta, (self.lower, self.reset, self.upper))
+
+    @property
+    def process(self) -> Process:
+        return self._band()[0]
+
+    @property
+    def distribution(self) -> Distribution:
+        return self._band()[1]
 
     def _band(self) -> tuple[Process, Distribution]:
         if self._band_solution is None:
@@ -181,7 +168,6 @@ def calvo_plus_only(firms: PricingModel, what: str) -> SteadyState:
 
 
 def process_and_distribution(state: PricingModel) -> tuple[Process, Distribution]:
-    """Return the gap's process and distribution, which only a menu-cost model has."""
     return calvo_plus_only(state, "band of inaction")._band()
 
 
@@ -204,16 +190,8 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     zeta, nu = parameters.zeta, parameters.nu
     inflation, rho = parameters.trend_inflation, parameters.discount_rate
     if parameters.menu_cost is None or nu is None:  # Calvo
-        return SteadyState(
-            parameters,
-            lower=None,
-            reset=inflation / (rho + zeta),  # the discounted gap until the next change then averages 0
-            upper=None,
-            frequency=zeta,
-            mean=inflation / zeta,
-            std=None,
-            kurtosis=None,
-        )
+        reset = inflation / (rho + zeta)  # the discounted gap until the next change then averages 0
+        return SteadyState(parameters, None, reset, None, zeta, inflation / zeta, std=None, kurtosis=None)
 
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)
@@ -224,17 +202,9 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     if not residual < _VALUE_MATCHING_TOLERANCE:
         raise NoAnswerError(f"the steady state did not converge: value matching is off by {residual:.1e}.")
     std, kurtosis = noise.std_and_kurtosis(process, distribution, parameters.noise)
-    return SteadyState(
-        parameters,
-        lower=value.reset - process.below,
-        reset=value.reset,
-        upper=value.reset + process.above,
-        frequency=distribution.frequency,
-        mean=distribution.mean,
-        std=std,
-        kurtosis=kurtosis if math.isfinite(kurtosis) else None,
-        _band_solution=(process, distribution),
-    )
+    lower, upper = value.reset - process.below, value.reset + process.above
+    moments = distribution.frequency, distribution.mean, std, kurtosis if math.isfinite(kurtosis) else None
+    return SteadyState(parameters, lower, value.reset, upper, *moments, (process, distribution))
 
 
 def state_on_band(process: Process, moments: Any) -> SteadyState:
@@ -242,5 +212,4 @@ def state_on_band(process: Process, moments: Any) -> SteadyState:
     # At an optimal barrier a price change saves just the menu cost.
     saving_at_barrier = firm.reset_and_barrier_costs(process, moments.discount_rate).lower_cost
     menu_cost = loss_curvature(moments.elasticity) * saving_at_barrier
-    parameters = Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments))
-    return steady_state(parameters, process)
+    return steady_state(Parameters(process.zeta, process.nu, menu_cost, **settings_of(moments)), process)

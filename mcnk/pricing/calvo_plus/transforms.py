@@ -20,58 +20,50 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
+from mcnk.pricing.calvo_plus.side import many_decay_rates
+from mcnk.solvers.laplace import value_at_zero
 
 if TYPE_CHECKING:
     from mcnk.pricing.calvo_plus.steady_state import SteadyState
-from mcnk.solvers.laplace import value_at_zero
 
 THRESHOLDS = ("lower", "reset", "upper")
 LOWER, RESET, UPPER = range(3)
 
 
 class ExponentialSolutions:
-    """The solutions exp(r x) of nu f'' - inflation f' = rate f, for complex rates, with x measured from the
-    reset point. ``rising`` is 1 at the upper barrier and ``falling`` at the lower, so neither overflows."""
+    """The solutions exp(up x) and exp(down x) of nu f'' - inflation f' = rate f, with x measured from the reset point.
+
+    The rising one is 1 at the upper barrier and the falling one at the lower, so neither overflows. Every array has a
+    row for each of the complex rates.
+    """
 
     def __init__(self, process: Process, rate: Array) -> None:
-        _, nu, inflation, self._below, self._above = process
-        # The sizes of the roots of nu r^2 - inflation r = rate. Their product gives the smaller without cancellation.
-        fast = (abs(inflation) + np.sqrt(inflation**2 + 4 * nu * rate + 0j)) / (2 * nu)
-        slow = rate / (nu * fast)
-        self.up, self.down = (fast, -slow) if inflation >= 0 else (slow, -fast)
-        # 1 over the density at a unit source, where nu times the density's slope must fall by 1.
-        self.stiffness = nu * (self.up - self.down)
+        _, self._nu, inflation, self._below, self._above = process
+        down, up = many_decay_rates(rate[:, None] + 0j, self._nu, inflation)
+        self.up, self.down = up, -down
         # How much more each is at the lower and the upper barrier than at the reset point.
-        up, down = self.up[:, None], self.down[:, None]
         rising_low = np.exp(-up * self._above) * np.expm1(-up * self._below)
         rising_high = -np.expm1(-up * self._above)
-        falling_low = -np.expm1(down * self._below)
-        falling_high = np.exp(down * self._below) * np.expm1(down * self._above)
-        self._rising_gaps = rising_low, rising_high
-        self._falling_gaps = falling_low, falling_high
+        falling_low = -np.expm1(-down * self._below)
+        falling_high = np.exp(-down * self._below) * np.expm1(-down * self._above)
+        self._gaps = rising_low, rising_high, falling_low, falling_high
         self._determinant = rising_low * falling_high - rising_high * falling_low
 
-    def rising(self, x: Array) -> Array:
-        """Evaluate the rising solution: one row a rate, one column a point."""
-        return np.exp(self.up[:, None] * (x - self._above))
-
-    def falling(self, x: Array) -> Array:
-        """Evaluate the falling solution: one row a rate, one column a point."""
-        return np.exp(self.down[:, None] * (x + self._below))
+    def at(self, x: Array) -> tuple[Array, Array]:
+        """Return the rising and the falling solution, a column for each point."""
+        return np.exp(self.up * (x - self._above)), np.exp(self.down * (x + self._below))
 
     def green_function(self, distance: Array) -> tuple[Array, Array]:
-        """Return the density, with no barriers, at a distance above a unit source, and its derivative in
-        the source's place."""
+        """Return the density, with no barriers, this far above a unit source, and its slope in the source's place."""
         # The density's equation has the opposite drift, so it is exp(-up x) above the source and exp(-down x) below.
-        exponent = np.where(distance > 0, self.up[:, None], self.down[:, None])
-        value = np.exp(-exponent * distance) / self.stiffness[:, None]
+        # At the source, nu times its slope must fall by 1.
+        exponent = np.where(distance > 0, self.up, self.down)
+        value = np.exp(-exponent * distance) / (self._nu * (self.up - self.down))
         return value, exponent * value
 
     def weights(self, lower_gap: float, upper_gap: float) -> tuple[Array, Array]:
-        """Return the a and b, one row a rate, with which f = a rising + b falling has these f(barrier) - f(reset)."""
-        rising_low, rising_high = self._rising_gaps
-        falling_low, falling_high = self._falling_gaps
-        # Cramer's rule, for one equation at each barrier.
+        """Return the a and b with which f = a rising + b falling has these f(barrier) - f(reset), by Cramer's rule."""
+        rising_low, rising_high, falling_low, falling_high = self._gaps
         rising = (lower_gap * falling_high - upper_gap * falling_low) / self._determinant
         falling = (upper_gap * rising_low - lower_gap * rising_high) / self._determinant
         return rising, falling
@@ -79,10 +71,8 @@ class ExponentialSolutions:
     def exit_flows(self, rising_source: Array, falling_source: Array) -> tuple[Array, Array]:
         """Return the flows from the lower and the upper barrier to the reset point that keep a source's mass
         inside the band, given the source's integrals against the two solutions."""
-        rising_low, rising_high = self._rising_gaps
-        falling_low, falling_high = self._falling_gaps
-        # The density is zero outside the band if all sources and sinks together integrate to zero against both
-        # solutions. This is Cramer's rule for the two equations.
+        rising_low, rising_high, falling_low, falling_high = self._gaps
+        # The density is zero outside the band if all sources and sinks together integrate to zero against both.
         lower = (rising_source * falling_high - falling_source * rising_high) / self._determinant
         upper = (falling_source * rising_low - rising_source * falling_low) / self._determinant
         return lower, upper
@@ -92,20 +82,17 @@ class MenuCostTransforms:
     """The ``Transforms`` of a model with barriers. ``points`` are the thresholds, measured from the reset point."""
 
     def __init__(self, state: "SteadyState") -> None:
-        self.process, distribution = state._band()
-        zeta, nu, inflation, below, above = self.process
+        self.process, distribution = state.process, state.distribution
         self.discount_rate = state.parameters.discount_rate
-        self.points = np.array([-below, 0.0, above])
+        self.points = np.array([-self.process.below, 0.0, self.process.above])
         # Firms leave at the barriers and enter at the reset point. These are the flows in.
         self.flows = np.array([-distribution.lower_flow, distribution.frequency, -distribution.upper_flow])
         self.curvatures = np.array(firm.curvatures(self.process, self.discount_rate, state.reset))
         # A ripple of wave number k in the density drifts past at the angular frequency w = k |inflation|, and decays at
         # the rate nu k^2, which is (w / oscillation_scale)^2.
-        self.oscillation_scale = abs(inflation) / math.sqrt(nu)
-        # The rate of the band's second eigenfunction, a sine of one whole wave, with no drift.
-        self.decay_rate = zeta + 4 * nu * (math.pi / (below + above)) ** 2
+        self.oscillation_scale = abs(self.process.inflation) / math.sqrt(self.process.nu)
+        self.decay_rate, self.radius = self.process.decay_rate, self.process.radius
         # The long run is z = 0, where the formulas can be 0/0. So take their mean on a circle around it.
-        self.radius = radius_without_poles(self.process)
         self.gains = value_at_zero(self.aggregates, self.radius)
         self.mean_offset = distribution.mean_gap  # the steady mean gap, measured from the reset point
 
@@ -116,26 +103,19 @@ class MenuCostTransforms:
         rate = self.discount_rate + self.process.zeta + z
         solutions = ExponentialSolutions(self.process, rate)
         a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
-        slope = (
-            1
-            - a * solutions.up[:, None] * solutions.rising(self.points)
-            - b * solutions.down[:, None] * solutions.falling(self.points)
-        )
+        rising, falling = solutions.at(self.points)
+        slope = 1 - a * solutions.up * rising - b * solutions.down * falling
         return 2 * slope / (rate[:, None] * self.curvatures)
 
     def threshold_moves(self, decay: float) -> Array:
         """Return the thresholds' moves for one real decay rate. A lasting cost moves them one for one."""
-        if decay == 0:
-            return np.ones(len(THRESHOLDS))
-        (moves,) = self.thresholds(np.array([decay]))
-        return moves.real
+        return self.thresholds(np.array([decay]))[0].real if decay else np.ones(len(THRESHOLDS))
 
     def aggregates(self, z: Array) -> Array:
         _, lower_exits, upper_exits = self._solutions_and_exits(z)
-        rate = self.process.zeta + z
         # A threshold's move shifts its steady flow of firms, and each extra exit takes a gap from its barrier to 0.
         added_gaps = self.flows - lower_exits * self.points[LOWER] - upper_exits * self.points[UPPER]
-        mean_gap = added_gaps / rate[:, None]  # free price changes undo them at the rate zeta
+        mean_gap = added_gaps / (self.process.zeta + z)[:, None]  # free price changes undo them
         frequency = lower_exits + upper_exits  # the flow of free changes stays zeta
         return np.stack([mean_gap, frequency], axis=1)
 
@@ -157,32 +137,24 @@ class MenuCostTransforms:
         It is a Laplace transform, one row a z and one column an offset. ``moves`` holds the three thresholds' moves.
         Each threshold adds two terms: more firms enter or leave there, and its steady flow does so in a new place.
         """
-        solutions, lower_exits_per_move, upper_exits_per_move = self._solutions_and_exits(z)
-        lower_exits = (lower_exits_per_move @ moves)[:, None]
-        upper_exits = (upper_exits_per_move @ moves)[:, None]
-        # Firms that leave at a barrier come back at the reset point.
-        extra_inflows = (-lower_exits, lower_exits + upper_exits, -upper_exits)
-        flows_times_moves = self.flows * moves
+        solutions, *exits_per_move = self._solutions_and_exits(z)
+        lower_exits, upper_exits = ((exits @ moves)[:, None] for exits in exits_per_move)
+        inflows = (-lower_exits, lower_exits + upper_exits, -upper_exits)  # all come back at the reset point
         # Nudged inside, so that at a barrier we get the limit from within the band. At a distance of 0,
         # ``green_function`` takes the side below, which is already the inside at the upper barrier.
         offsets = np.clip(offsets, self.points[LOWER] * (1 - 1e-15), self.points[UPPER])
         change = np.zeros((len(z), len(offsets)), complex)
-        for threshold, extra_inflow, flow_times_move in zip(
-            self.points, extra_inflows, flows_times_moves, strict=True
-        ):
-            # The density that a unit inflow at this threshold leaves, and its derivative as the threshold moves.
-            density_per_inflow, derivative = solutions.green_function(offsets - threshold)
-            change += extra_inflow * density_per_inflow + flow_times_move * derivative
+        for threshold, inflow, moved_flow in zip(self.points, inflows, self.flows * moves, strict=True):
+            per_inflow, per_move = solutions.green_function(offsets - threshold)
+            change += inflow * per_inflow + moved_flow * per_move
         return change
 
     def _solutions_and_exits(self, z: Array) -> tuple[ExponentialSolutions, Array, Array]:
         """Return the solutions at the rate zeta + z, and the extra flows out of each barrier per move: (len(z), 3)."""
         solutions = ExponentialSolutions(self.process, self.process.zeta + z)
+        (rising, falling), up, down = solutions.at(self.points), solutions.up, solutions.down
         # Moving a flow changes its integral against a solution by the flow times that solution's slope.
-        rising_source = self.flows * solutions.up[:, None] * solutions.rising(self.points)
-        falling_source = self.flows * solutions.down[:, None] * solutions.falling(self.points)
-        lower_exits, upper_exits = solutions.exit_flows(rising_source, falling_source)
-        return solutions, lower_exits, upper_exits
+        return solutions, *solutions.exit_flows(self.flows * up * rising, self.flows * down * falling)
 
 
 class CalvoTransforms:
@@ -210,11 +182,3 @@ class CalvoTransforms:
 
     def variance(self, z: Array) -> Array:
         return -2 * self.mean_offset * (z / (self.decay_rate + z))[:, None] * self.aggregates(z)[:, 0]
-
-
-def radius_without_poles(process: Process) -> float:
-    """Return a radius around z = 0 that keeps well clear of the distribution's decay rates."""
-    width = process.below + process.above
-    # The sum is a rough scale for the slowest of those rates: free changes, diffusion across the band, and drift across
-    # it. A mean on a circle needs the poles beyond 2.5 radii, hence 0.4.
-    return 0.4 * (process.zeta + process.nu * (math.pi / width) ** 2 + abs(process.inflation) / width)

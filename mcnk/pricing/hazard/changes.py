@@ -1,4 +1,4 @@
-"""The sizes of price changes under random menu costs.
+"""The sizes of price changes under random menu costs, noise included.
 
 A change is -y + sqrt(2 noise tau) e, where y is the gap less the reset point, tau the spell's length and e standard
 normal. So with noise it is a mixture of normals, over the ages and gaps at which spells end.
@@ -20,7 +20,6 @@ _RESIDUES = 2 * _NUMERATOR(_POLES) / _DENOMINATOR.deriv()(_POLES)
 
 
 def std_and_kurtosis(firm: Firm) -> tuple[float, float]:
-    """Return the std and the raw kurtosis of price changes, noise included."""
     years = firm.masses / firm.frequency  # that a spell spends at each node
     shares, k = years * firm.hazard, 2 * firm.parameters.noise
     squares = (firm.mesh.nodes - shares @ firm.mesh.nodes) ** 2
@@ -34,7 +33,6 @@ def std_and_kurtosis(firm: Firm) -> tuple[float, float]:
 
 
 def mean_absolute(firm: Firm) -> float:
-    """Return the mean absolute price change, noise included."""
     sizes = abs(firm.mesh.nodes)
     mean = float((firm.masses * firm.hazard) @ sizes) / firm.frequency
     for std, shares in _spells(firm) if firm.parameters.noise else ():

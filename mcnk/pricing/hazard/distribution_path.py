@@ -18,7 +18,7 @@ from mcnk.base.arrays import Array
 from mcnk.pricing.hazard.constant_hazard import ConstantHazard
 from mcnk.pricing.hazard.gaps import Function, Gaps, Measure, Power, after_shock, measure_of, unit_mass
 from mcnk.pricing.hazard.general_hazard import GeneralHazard
-from mcnk.solvers.laplace import inverse_laplace
+from mcnk.solvers.laplace import inverse_laplace, value_at_zero
 
 Survivors: TypeAlias = ConstantHazard | GeneralHazard
 _FLOW_UNIT = 1e3  # flows are inverted in these units, because they carry more rounding than means
@@ -45,10 +45,8 @@ class DistributionPath:
             return np.zeros(len(self.functions) + 1)
         # A stationary mean is the sum over one price's life, over the length of that life, which Power(0) gives.
         transform = self.survivors.mean_transforms([self._new_price], [Power(0), *self.functions])
-        (lifetime_sums,) = self.survivors.integral_over_time(transform)
-        duration, *function_sums = lifetime_sums
-        price_changes = 1  # in each life
-        return np.array([*function_sums, price_changes]) / duration
+        ((duration, *sums),) = value_at_zero(transform, self.survivors.radius)
+        return np.array([*sums, 1]) / duration  # a life has one price change
 
     def deviations(self, times: Array) -> Array:
         """Return the paths less ``steady``, one row a time. At time 0 the frequency is NaN: it may be infinite."""
@@ -59,80 +57,62 @@ class DistributionPath:
         if is_later.any():
             transform = self._transform_of_deviations(earliest=times[is_later].min())
             units = np.append(np.ones(len(self.functions)), _FLOW_UNIT)
-            values[is_later] = units * inverse_laplace(
-                lambda z: transform(z) / units,
-                times[is_later],
-                self._oscillation_scale,
-                absolute_tolerance=1e-10,
-            )
+            values[is_later] = units * self._inverse(lambda z: transform(z) / units, times[is_later], 1e-10)
         return values
 
     def cumulative(self) -> Array:
-        """Integrate the deviations over all time."""
-        return self.survivors.integral_over_time(self._transform_of_deviations(earliest=math.inf))
+        """Integrate the deviations over all time, which gives their transform at z = 0."""
+        return value_at_zero(self._transform_of_deviations(earliest=math.inf), self.survivors.radius)
 
     def density(self, time: float, gaps: Array) -> Array:
         """Return the density of firms at each of ``gaps``, a positive ``time`` in years after the start."""
         survivors, band = self.survivors, self.survivors.band
-        std_of_move = math.sqrt(2 * survivors.nu * time)
-        start_measure = measure_of(self.start, scale=std_of_move)
+        start = measure_of(self.start, scale=math.sqrt(2 * survivors.nu * time))  # the std of a gap's move
         inside = np.clip(gaps, band.lower, band.upper)
-        # The survivors' density in two terms: a normal one without barriers (zero for a general hazard), and the rest.
-        closed_form, transform_of_rest = survivors.density(start_measure, inside, time)
-        masses = survivors.mean_transforms([start_measure, self._new_price], [Power(0)])
+        closed_form, transform_of_rest = survivors.density(start, inside, time)
+        masses = survivors.mean_transforms([start, self._new_price], [Power(0)])
 
         def transform(z: Array) -> Array:
-            """Return the transform of the density less its closed-form part: a row for each z, a column a gap."""
             if not self.reinjection:
                 return transform_of_rest(z)
-            from_start, from_reset = masses(z).swapaxes(0, 1)  # one for each of the two measures
-            flow = (start_measure.mass / z[:, None] - from_start) / from_reset  # of price changes
+            from_start, from_reset = masses(z).swapaxes(0, 1)
+            flow = (start.mass / z[:, None] - from_start) / from_reset
             return transform_of_rest(z) + flow * survivors.density_from_reset(z, inside)
 
         floor = 1e-9 / (band.upper - band.lower)  # 1e-9 of a uniform density on the band
-        (rest,) = inverse_laplace(
-            transform, np.array([time]), self._oscillation_scale, absolute_tolerance=floor
-        )
+        (rest,) = self._inverse(transform, np.array([time]), floor)
         return np.where((band.lower < gaps) & (gaps < band.upper), closed_form + rest, 0.0)
 
     def after(self, time: float) -> Gaps:
-        """Return the distribution some time on."""
         if time == 0:
             return self.start
         steady = self.survivors.stationary()
         # The density is at least as smooth as a gap's move since the start, and has the steady state's kinks.
         scale = min(steady.scale, math.sqrt(2 * self.survivors.nu * time))
-        return Gaps(density=lambda gaps: self.density(time, gaps), breaks=steady.breaks, scale=scale)
+        return Gaps(lambda gaps: self.density(time, gaps), steady.breaks, scale=scale)
 
     @property
     def _new_price(self) -> Measure:
         return unit_mass(self.survivors.band.reset)
 
-    @property
-    def _oscillation_scale(self) -> float:
-        """How long the oscillations that drift causes last, as ``inverse_laplace`` wants it."""
+    def _inverse(self, transform: Function, times: Array, absolute_tolerance: float) -> Array:
         # A wave in the density with wavenumber k passes at the angular frequency w = inflation k, and diffusion damps
-        # it at the rate nu k^2. That is (w / scale)^2, which defines this scale.
-        return abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
+        # it at the rate nu k^2, which is (w / oscillation_scale)^2.
+        oscillation_scale = abs(self.survivors.inflation) / math.sqrt(self.survivors.nu)
+        return inverse_laplace(transform, times, oscillation_scale, absolute_tolerance)
 
     def _transform_of_deviations(self, earliest: float) -> Function:
         """Return the transform of the paths less ``steady``, accurate for times from ``earliest`` years on."""
-        steady = self.steady
-        breaks = self.survivors.integration_breaks(earliest)
-        start_measure = measure_of(self.start, marginal=self.marginal, cuts=breaks)
-        means = self.survivors.mean_transforms([start_measure, self._new_price], [Power(0), *self.functions])
+        start = measure_of(self.start, self.marginal, cuts=self.survivors.integration_breaks(earliest))
+        means = self.survivors.mean_transforms([start, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
-            """Apply the module's formulas: a row for each z, and a column for each mean and for the frequency."""
-            from_start, from_reset = means(z).swapaxes(0, 1)  # one for each of the two measures
-            mass_from_start, sums_from_start = from_start[:, :1], from_start[:, 1:]  # W[1] and W[f]
-            mass_from_reset, sums_from_reset = from_reset[:, :1], from_reset[:, 1:]  # W*[1] and W*[f]
+            masses, sums = np.split(means(z), [1], axis=2)  # of 1 and of f; [:, 0] is W and [:, 1] is W*
             if not self.reinjection:  # the flow is then the rate at which the survivors' mass falls
-                return np.hstack([sums_from_start, start_measure.mass - z[:, None] * mass_from_start])
-            flow = (start_measure.mass / z[:, None] - mass_from_start) / mass_from_reset
-            levels = np.hstack([sums_from_start + flow * sums_from_reset, flow])
-            # A constant's transform is itself over z. A marginal change has a mass of 0.
-            return levels - start_measure.mass * steady / z[:, None]
+                return np.hstack([sums[:, 0], start.mass - z[:, None] * masses[:, 0]])
+            flow = (start.mass / z[:, None] - masses[:, 0]) / masses[:, 1]
+            # A constant's transform is itself over z.
+            return np.hstack([sums[:, 0] + flow * sums[:, 1], flow]) - start.mass * self.steady / z[:, None]
 
         return transform
 
@@ -146,9 +126,7 @@ class DistributionPath:
 
         if not self.marginal:
             return means_after(0)
-        # The std of a gap's move over 1 / decay_rate years, which is roughly how long a shock lasts.
-        typical_gap = math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
-        step = 1e-5 * typical_gap
+        # A share of the std of a gap's move over 1 / decay_rate years, which is roughly how long a shock lasts.
+        step = 1e-5 * math.sqrt(2 * self.survivors.nu / self.survivors.decay_rate)
         # A one-sided difference of second order. Its digits past the eighth are rounding.
-        slope = (4 * means_after(step) - means_after(2 * step) - 3 * means_after(0)) / (2 * step)
-        return slope.round(8)
+        return ((4 * means_after(step) - means_after(2 * step) - 3 * means_after(0)) / (2 * step)).round(8)

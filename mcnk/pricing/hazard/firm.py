@@ -18,6 +18,7 @@ from scipy.optimize import brentq
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
+from mcnk.pricing.hazard.gaps import local_decay_rate
 from mcnk.pricing.hazard.mesh import Mesh
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.settings import loss_curvature
@@ -30,18 +31,21 @@ _NEWTON_STEPS, _MESHES, _MOST_ELEMENTS = 60, 30, 400
 
 @dataclass(frozen=True, eq=False)
 class Firm:
-    """The gain at the mesh's nodes, the reset point and D''(0)."""
+    """The gain at the mesh's nodes, and the reset point."""
 
     parameters: RandomMenuCosts
     mesh: Mesh
     gain: Array
     reset: float
-    curvature: float
     residual: float
 
     @cached_property
+    def paid(self) -> Array:
+        return paid_hazard(self.parameters, self.gain)
+
+    @cached_property
     def hazard(self) -> Array:
-        return self.parameters.zeta + paid_hazard(self.parameters, self.gain)
+        return self.parameters.zeta + self.paid
 
     @cached_property
     def masses(self) -> Array:
@@ -85,8 +89,7 @@ def solve_firm(parameters: RandomMenuCosts, start: Firm | None = None, reach: fl
         if len(edges) > _MOST_ELEMENTS:
             break
         mesh = Mesh(edges, parameters.nu, parameters.trend_inflation)
-        gain = firm.mesh.interpolate(firm.gain, mesh.nodes)
-        gain = np.minimum(gain, firm.gain.max())
+        gain = np.minimum(firm.mesh.interpolate(firm.gain, mesh.nodes), firm.gain.max())
     if start is not None:
         return solve_firm(parameters, None, reach)
     raise NoAnswerError(
@@ -124,25 +127,18 @@ def _rough_gain(parameters: RandomMenuCosts, rate: float, gaps: Array) -> Array:
     return np.minimum(loss / (parameters.discount_rate + rate), far_out)
 
 
-def _decay_rates(parameters: RandomMenuCosts, hazard: Array, gaps: Array) -> Array:
-    """Return the rate at which the log density falls with the distance from the reset point, were H constant."""
-    drift = parameters.trend_inflation
-    root = np.sqrt(drift**2 + 4 * parameters.nu * hazard)
-    return (root + drift * np.sign(gaps)) / (2 * parameters.nu)
-
-
 def _first_edges(parameters: RandomMenuCosts, rate: float, spread: float) -> Array:
     # H is |y|^(2 shape) near 0. Elements shrink towards that cusp until the last holds next to none of its integral.
     levels = 6 / (1 + 2 * parameters.shape)
-    signs = np.array([-1, 1])
+    signs, nu, inflation = np.array([-1, 1]), parameters.nu, parameters.trend_inflation
     # Against a strong drift, firms get much less far than the typical gap.
-    lengths = np.minimum(spread, 4 / _decay_rates(parameters, np.array(rate), signs))
+    lengths = np.minimum(spread, 4 / local_decay_rate(rate, nu, inflation, signs))
     sides = []
     for sign, length in zip(signs, lengths, strict=True):
         inner = 0.25 ** np.arange(math.ceil(levels + math.log(length / lengths.min(), 4)), 0, -1)
         gaps = sign * 0.4 * length * np.concatenate([inner, 1.5 ** np.arange(12)])
         hazard = parameters.zeta + paid_hazard(parameters, _rough_gain(parameters, rate, gaps))
-        foldings = np.cumsum(_decay_rates(parameters, hazard, gaps) * abs(np.diff(gaps, prepend=0)))
+        foldings = np.cumsum(local_decay_rate(hazard, nu, inflation, sign) * abs(np.diff(gaps, prepend=0)))
         sides.append(gaps[: np.searchsorted(foldings, 1.5 * _FOLDINGS) + 1])
     return np.concatenate([sides[0][::-1], [0], sides[1]])
 
@@ -170,14 +166,14 @@ def _newton(parameters: RandomMenuCosts, mesh: Mesh, gain: Array, rate: float, s
         residual = float(((abs(missed) + rate * (proposed - gain)) / terms).max())
         if residual < _RESIDUAL / 100:
             break
-    return Firm(parameters, mesh, gain, float(reset), float(constant) / parameters.nu, residual)
+    return Firm(parameters, mesh, gain, float(reset), residual)
 
 
 def _better_edges(firm: Firm, spread: float, reach: float) -> Array:
     """Return the edges with rough elements halved, and the ends moved to where no firm gets."""
     mesh, edges = firm.mesh, firm.mesh.edges
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    folds = mesh.by_element(_decay_rates(firm.parameters, firm.hazard, mesh.nodes))
+    folds = mesh.by_element(local_decay_rate(firm.hazard, mesh.nu, mesh.inflation, np.sign(mesh.nodes)))
 
     def foldings_beyond(distance: float) -> Array:
         """Return how far the log density falls between this distance and each element's inner edge."""

@@ -60,7 +60,13 @@ class Measure(NamedTuple):
 
 
 def unit_mass(gap: float, marginal: bool = False) -> Measure:
-    return Measure(points=np.array([gap]), weights=np.ones(1), marginal=marginal)
+    return Measure(np.array([gap]), np.ones(1), marginal)
+
+
+def local_decay_rate(hazard: Array | float, nu: float, inflation: float, side: Array | int) -> Array:
+    """Return the density's e-foldings per unit of gap, down (``side`` -1) or up (1), were the hazard constant."""
+    # Away from the reset point the steady density is exp(k gap), where nu k^2 + inflation k = hazard.
+    return (np.sqrt(inflation**2 + 4 * nu * hazard) + side * inflation) / (2 * nu)
 
 
 @dataclass(frozen=True)
@@ -103,11 +109,8 @@ def checked_distribution(gaps: Gaps) -> Gaps:
     }
     gaps = replace(gaps, atoms=atoms)
     if gaps.density is not None:
-        gaps = replace(
-            gaps,
-            density=vectorised("the density", gaps.density),
-            breaks=np.unique(checked_array("breaks", gaps.breaks, longest=200)).tolist(),
-        )
+        breaks = np.unique(checked_array("breaks", gaps.breaks, longest=200)).tolist()
+        gaps = replace(gaps, density=vectorised("the density", gaps.density), breaks=breaks)
     weights = measure_of(gaps).weights
     # The margins allow for the error of the integral, and for rounding in the density.
     if abs(weights.sum() - 1) > 1e-6 or weights.min() < -1e-12:
@@ -137,8 +140,7 @@ def measure_of(
     gaps: Gaps, marginal: bool = False, cuts: Sequence[float] = (), scale: float = math.inf
 ) -> Measure:
     """Return points and weights for an integrand that has kinks at ``cuts`` and varies over distances of ``scale``."""
-    points = np.array(list(gaps.atoms), float)
-    weights = np.array(list(gaps.atoms.values()), float)
+    points, weights = np.array(list(gaps.atoms), float), np.array(list(gaps.atoms.values()), float)
     if gaps.density is not None:
         low, high = gaps.breaks[0], gaps.breaks[-1]
         longest_panel = min(_SCALES_IN_A_PANEL * min(scale, gaps.scale), (high - low) / 2)
@@ -147,10 +149,8 @@ def measure_of(
                 "the distribution has features too fine to follow: the time is too short, or the drift too strong."
             )
         kinks = np.unique([*gaps.breaks, *np.clip(cuts, low, high)])
-        panel_edges = subdivided(kinks, longest_panel)  # the kinks, and more edges where they are far apart
-        nodes, node_weights = gauss_panels(panel_edges)
-        points = np.append(points, nodes)
-        weights = np.append(weights, node_weights * gaps.density(nodes))
+        nodes, node_weights = gauss_panels(subdivided(kinks, longest_panel))
+        points, weights = np.append(points, nodes), np.append(weights, node_weights * gaps.density(nodes))
     return Measure(points, weights, marginal)
 
 
@@ -158,16 +158,13 @@ def after_shock(gaps: Gaps, size: float, band: Band) -> tuple[Gaps, float]:
     """Return the distribution after every gap falls by ``size``, and the share that leaves the band and resets."""
     atoms = {gap - size: mass for gap, mass in gaps.atoms.items() if band.lower < gap - size < band.upper}
     share_outside = sum(gaps.atoms.values()) - sum(atoms.values())
-    moved = Gaps(atoms=atoms)
-    density = gaps.density
+    moved, density = Gaps(), gaps.density
     if density is not None:
         lowest, highest = band.lower + size, band.upper + size  # the gaps that the shock moves to a barrier
         points, weights, _ = measure_of(replace(gaps, atoms={}), cuts=(lowest, highest))
         share_outside += weights[(points <= lowest) | (points >= highest)].sum()
         breaks = np.unique(np.clip(np.subtract(gaps.breaks, size), band.lower, band.upper))
         if len(breaks) > 1:  # some of the density is still inside the band
-            moved = Gaps(
-                density=lambda gap: density(gap + size), breaks=breaks.tolist(), atoms=atoms, scale=gaps.scale
-            )
+            moved = Gaps(lambda gap: density(gap + size), breaks.tolist(), scale=gaps.scale)
     at_reset = atoms.get(band.reset, 0.0) + share_outside
     return replace(moved, atoms=atoms | {band.reset: at_reset}), float(share_outside)

@@ -4,8 +4,6 @@ A function is its values at the Gauss-Lobatto nodes. The generator L f = nu f'' 
 with f' = 0 at both ends. Its transpose then moves firms' masses, and loses none.
 """
 
-from functools import cached_property
-
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import solve_banded
@@ -33,8 +31,13 @@ class Mesh:
         self.nodes = np.append(by_element[:, :-1], edges[-1])
         self.weights = self._summed(self._halves * _WEIGHTS)
         self.origin = DEGREE * int(np.searchsorted(edges, 0))
+        self.unit_mass = np.eye(1, len(self.nodes), self.origin)[0]  # one firm at the reset point
+        on_slope = self._summed(self.unit_mass[self._index] @ _ADVECTION)
+        self.slope_at_origin = on_slope / self.weights[self.origin]  # the weights that give ``slope`` at 0
         # Minus the weights times L, by element.
         self._local = nu * _STIFFNESS / self._halves[:, :, None] + inflation * _ADVECTION
+        self._bands = self._banded(self._local)
+        self._transposed_bands = self._banded(self._local.transpose(0, 2, 1))
 
     def generator(self, values: Array) -> Array:
         """Return L f."""
@@ -79,25 +82,6 @@ class Mesh:
     def by_element(self, values: Array) -> Array:
         """Return the integral of f over each element."""
         return self._halves[:, 0] * (values[self._index] @ _WEIGHTS)
-
-    @cached_property
-    def unit_mass(self) -> Array:
-        """One firm at the reset point."""
-        return (np.arange(len(self.nodes)) == self.origin).astype(float)
-
-    @cached_property
-    def slope_at_origin(self) -> Array:
-        """The weights on the nodes that give f'(0), as in ``slope``."""
-        is_origin = (self._index == self.origin).astype(float)
-        return self._summed(is_origin @ _ADVECTION) / self.weights[self.origin]
-
-    @cached_property
-    def _bands(self) -> Array:
-        return self._banded(self._local)
-
-    @cached_property
-    def _transposed_bands(self) -> Array:
-        return self._banded(self._local.transpose(0, 2, 1))
 
     def _banded(self, local: Array) -> Array:
         rows, columns, size = self._index[:, :, None], self._index[:, None, :], len(self.nodes)

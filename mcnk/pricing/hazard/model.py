@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,12 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, for_message, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_number, spells_infinity
 from mcnk.base.report import Printable, Report, Table, per_cent
-from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
+from mcnk.pricing.calvo_plus.distribution import stationary_distribution
+from mcnk.pricing.hazard.constant_hazard import ConstantHazard
 from mcnk.pricing.hazard.distribution_path import DistributionPath
 from mcnk.pricing.hazard.gaps import Band, Gaps, Power
 from mcnk.pricing.hazard.policy import NEGLIGIBLE_FOLDINGS, ChangeMoments, Policy
-from mcnk.pricing.settings import checked_inflation, checked_settings
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_inflation, checked_settings
 from mcnk.pricing.shock_response import checked_times, spell_table
 
 
@@ -67,8 +68,8 @@ class HazardModel(Printable):
     band: Sequence[float | None] = (None, 0.0, None)
     trend_inflation: float = 0.0
     _: KW_ONLY
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
+    discount_rate: float = DISCOUNT_RATE
+    elasticity: float = ELASTICITY
     complementarity: float = 0.0
     price_plans: bool = False
     name: str = ""
@@ -77,14 +78,11 @@ class HazardModel(Printable):
     policy: Policy = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        checked = {
-            "nu": checked_in_range("nu", self.nu, 1e-12, 100),
-            "hazard": _checked_hazard(self.hazard),
-            "band": _checked_band(self.band),
-        }
-        vars(self).update(checked | checked_settings(self))
-        vars(self)["policy"] = Policy(self.nu, self.hazard, cast(Band, self.band), self.trend_inflation)
-        lower, reset, upper = self.policy.band
+        nu = checked_in_range("nu", self.nu, 1e-12, 100)
+        hazard, band = _checked_hazard(self.hazard), _checked_band(self.band)
+        vars(self).update(checked_settings(self), nu=nu, hazard=hazard, band=band)
+        vars(self)["policy"] = Policy(nu, hazard, band, self.trend_inflation)
+        lower, reset, upper = band
         is_symmetric = math.isfinite(upper) and lower == -upper and reset == 0
         allows_plans = isinstance(self.hazard, float) and is_symmetric and self.trend_inflation == 0
         if self.price_plans and not allows_plans:
@@ -93,13 +91,8 @@ class HazardModel(Printable):
     @property
     def title(self) -> str:
         """Which model this is, in one line."""
-        if self.price_plans:
-            kind = "Price plans"
-        elif isinstance(self.hazard, float):
-            kind = "Constant hazard"
-        else:
-            kind = "General hazard"
-        title = f"{kind} at {per_cent(self.trend_inflation)} trend inflation"
+        kind = "Constant hazard" if isinstance(self.hazard, float) else "General hazard"
+        title = f"{'Price plans' if self.price_plans else kind} at {per_cent(self.trend_inflation)} trend inflation"
         return f"{self.name}: {title}" if self.name else title
 
     @property
@@ -151,12 +144,10 @@ class HazardModel(Printable):
         They are minus the eigenvalues of Alvarez and Lippi (2022). Without two barriers, a constant hazard has
         one slowest rate, repeated here.
         """
-        count = checked_integer("count", count, 1, 30)
-        policy = self.policy
-        if not isinstance(self.hazard, float):
-            # Higher eigenfunctions reach further into the tails.
-            method = policy.spectral_method(foldings=NEGLIGIBLE_FOLDINGS + 3 * count, degree=16)
-            return method.rates[:count]
+        count, policy = checked_integer("count", count, 1, 30), self.policy
+        if not isinstance(self.hazard, float):  # higher eigenfunctions reach further into the tails
+            core = policy.effective_band(foldings=NEGLIGIBLE_FOLDINGS + 3 * count)
+            return policy.spectral_method(core, degree=16).rates[:count]
         # Drift multiplies each eigenfunction by exp(-inflation gap / (2 nu)), which adds this to its rate.
         drift_rate = self.trend_inflation**2 / (4 * self.nu)
         if math.isinf(policy.width):  # of the band, so at least one barrier is absent
@@ -174,24 +165,17 @@ class HazardModel(Printable):
         assert steady.density is not None
         # The density can be evaluated only on its support, and is 0 elsewhere.
         clipped = np.clip(gaps.ravel(), steady.breaks[0], steady.breaks[-1])
-        is_in_support = clipped == gaps.ravel()
-        return np.where(is_in_support, steady.density(clipped), 0.0).reshape(gaps.shape)
+        return np.where(clipped == gaps.ravel(), steady.density(clipped), 0.0).reshape(gaps.shape)
 
     def spells(self, times: ArrayLike) -> pd.DataFrame:
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
-        ages = checked_times(times)
-        policy = self.policy
-        new_prices = Gaps(atoms={policy.band.reset: 1.0})  # all firms at the reset point
+        ages, policy = checked_times(times), self.policy
+        new_prices = Gaps(atoms={policy.band.reset: 1.0})
         # If firms are dropped at their first price change, the mean of gap^0 is the share that survives.
-        path = DistributionPath(
-            policy.survivor_method(), start=new_prices, functions=[Power(0)], reinjection=False
-        )
-        # The columns are that mean and the yearly flow of price changes, each less its long run, which is 0 here.
+        path = DistributionPath(policy.survivor_method(), new_prices, [Power(0)], reinjection=False)
         survival, flow = path.deviations(ages).T
-        # The path gives no flow at age 0. It is then the hazard at the reset point.
-        hazard = policy.hazard_function()
-        flow = np.where(ages > 0, flow, hazard(np.array([policy.band.reset])))
-        return spell_table(ages, survival, flow)
+        at_birth = policy.hazard_function()(np.array([policy.band.reset]))  # the path gives no flow at age 0
+        return spell_table(ages, survival, np.where(ages > 0, flow, at_birth))
 
     @property
     def _has_one_size(self) -> bool:
@@ -200,21 +184,11 @@ class HazardModel(Printable):
 
     @cached_property
     def _moments(self) -> ChangeMoments:
-        """The yearly frequency of price changes, and their std and kurtosis.
-
-        A constant hazard has a closed form. Any other is solved with polynomials of two degrees, to gauge the error.
-        """
+        """A constant hazard has a closed form. Any other is solved at two degrees, to gauge the error."""
         if isinstance(self.hazard, float):
             # The closed form needs two barriers. A far or absent one is drawn in to where the density is negligible.
-            lower, reset, upper = self.policy.effective_band()
-            process = Process(
-                zeta=self.hazard,
-                nu=self.nu,
-                inflation=self.trend_inflation,
-                below=reset - lower,
-                above=upper - reset,
-            )
-            distribution = stationary_distribution(process)
+            method = ConstantHazard(self.hazard, self.nu, self.trend_inflation, self.policy.effective_band())
+            distribution = stationary_distribution(method.process)
             return ChangeMoments(distribution.frequency, distribution.std, distribution.kurtosis)
         moments = self.policy.change_moments(degree=14)
         # At a jump in the hazard, neighbouring degrees can agree to 0.2% while both are 6% off.
@@ -236,30 +210,23 @@ class HazardModel(Printable):
 
 
 def _checked_hazard(value: object) -> object:
-    if isinstance(value, tuple | list):
-        if len(value) != 3:
-            raise InputError(
-                f"hazard is {for_message(value)}; a power hazard is (constant, coefficient, power)."
-            )
-        constant, coefficient, power = value
-        hazard = PowerHazard(
-            constant=checked_in_range("the hazard's constant", constant, 0, 1e3),
-            coefficient=checked_in_range("the hazard's coefficient", coefficient, 0, 1e100),
-            power=checked_in_range("the hazard's power", power, 0, 60),
-        )
-        is_flat = hazard.coefficient == 0 or hazard.power == 0
-        return hazard.constant + hazard.coefficient if is_flat else hazard
-    return value if callable(value) else checked_in_range("the hazard", value, 0, 1e3)
+    if not isinstance(value, tuple | list):
+        return value if callable(value) else checked_in_range("the hazard", value, 0, 1e3)
+    if len(value) != 3:
+        raise InputError(f"hazard is {for_message(value)}; a power hazard is (constant, coefficient, power).")
+    constant = checked_in_range("the hazard's constant", value[0], 0, 1e3)
+    coefficient = checked_in_range("the hazard's coefficient", value[1], 0, 1e100)
+    power = checked_in_range("the hazard's power", value[2], 0, 60)
+    return PowerHazard(constant, coefficient, power) if coefficient and power else constant + coefficient
 
 
 def _checked_band(value: object) -> Band:
     """Return the user's (lower, reset, upper) as an ordered ``Band``, in which an absent barrier is infinite."""
     if not isinstance(value, tuple | list) or len(value) != 3:
         raise InputError(f"band is {for_message(value)}; it must be (lower, reset, upper).")
-    given_lower, given_reset, given_upper = value
-    lower = _checked_barrier("lower", given_lower, absent=-math.inf)
-    upper = _checked_barrier("upper", given_upper, absent=math.inf)
-    reset = float(checked_number("the band's reset", given_reset))
+    lower = _checked_barrier("lower", value[0], absent=-math.inf)
+    upper = _checked_barrier("upper", value[2], absent=math.inf)
+    reset = float(checked_number("the band's reset", value[1]))
     if not lower + 1e-6 < reset < upper - 1e-6:
         raise InputError(f"the band is {lower:g}, {reset:g}, {upper:g}; it needs lower < reset < upper.")
     return Band(lower, reset, upper)

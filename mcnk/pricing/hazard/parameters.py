@@ -6,17 +6,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 from mcnk.base.numbers import checked_in_range, checked_number
 from mcnk.pricing.model import FirmParameters
-from mcnk.pricing.settings import checked_settings
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_nu, checked_settings
 
 if TYPE_CHECKING:
     from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
 MIN_SHAPE, MAX_SHAPE = 0.1, 1000.0
-
-
-def checked_shape(value: object) -> float:
-    """Read the exponent of the hazard."""
-    return checked_in_range("shape", value, MIN_SHAPE, MAX_SHAPE, "For the limit, Calvo-plus, leave it out.")
 
 
 @dataclass(frozen=True)
@@ -51,12 +46,13 @@ class RandomMenuCosts(FirmParameters):
     shape: float
     trend_inflation: float
     _: KW_ONLY
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
+    discount_rate: float = DISCOUNT_RATE
+    elasticity: float = ELASTICITY
     complementarity: float = 0.0
     name: str = ""
     noise: float = 0.0
 
+    model = "random-menu-cost"
     meanings: ClassVar[Mapping[str, str]] = {
         "zeta": "free price changes a year",
         "nu": "half the yearly variance of log cost",
@@ -66,21 +62,16 @@ class RandomMenuCosts(FirmParameters):
     }
 
     def __post_init__(self) -> None:
-        # Refuses None, which checked_settings takes as 0.
-        checked_number("trend_inflation", self.trend_inflation)
-        checked = {
-            "zeta": checked_in_range("zeta", self.zeta, 0, 1e3),
-            "nu": checked_in_range("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."),
-            "menu_cost": checked_in_range("menu_cost", self.menu_cost, 1e-40, 1e40),
-            "shape": checked_shape(self.shape),
-            "name": str(self.name),
-            "noise": checked_in_range("noise", self.noise, 0, 100),
-        }
-        vars(self).update(checked | checked_settings(self))
-
-    @property
-    def model(self) -> str:
-        return "random-menu-cost"
+        checked_number("trend_inflation", self.trend_inflation)  # checked_settings takes None as 0
+        advice = "For the limit, Calvo-plus, leave it out."
+        vars(self).update(
+            zeta=checked_in_range("zeta", self.zeta, 0, 1e3),
+            nu=checked_nu(self.nu),
+            menu_cost=checked_in_range("menu_cost", self.menu_cost, 1e-40, 1e40),
+            shape=checked_in_range("shape", self.shape, MIN_SHAPE, MAX_SHAPE, advice),
+            noise=checked_in_range("noise", self.noise, 0, 100),
+        )
+        vars(self).update(checked_settings(self), name=str(self.name))
 
     def solve(self, start: "HazardSteadyState | None" = None) -> "HazardSteadyState":
         """Return the steady state. ``start``, that of nearby parameters, only saves time."""

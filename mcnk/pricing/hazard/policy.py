@@ -10,8 +10,8 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.pricing.hazard.constant_hazard import ConstantHazard
 from mcnk.pricing.hazard.distribution_path import Survivors
-from mcnk.pricing.hazard.gaps import Band, Function, vectorised
-from mcnk.pricing.hazard.general_hazard import GeneralHazard, local_decay_rates
+from mcnk.pricing.hazard.gaps import Band, Function, local_decay_rate, vectorised
+from mcnk.pricing.hazard.general_hazard import GeneralHazard
 
 NEGLIGIBLE_FOLDINGS = 30.0  # a density that has fallen by exp(-30) counts as zero
 _LARGEST_HAZARD = 1e7  # a year; a larger one only costs accuracy
@@ -38,8 +38,7 @@ class Policy(NamedTuple):
         return self.band.upper - self.band.lower
 
     def hazard_function(self) -> Function:
-        given = self.hazard
-        function = vectorised("the hazard", given if callable(given) else lambda gap: given)
+        function = vectorised("the hazard", self.hazard if callable(self.hazard) else lambda gap: self.hazard)
 
         def evaluate(gap: Array) -> Array:
             values = function(gap)
@@ -56,38 +55,27 @@ class Policy(NamedTuple):
 
         Negligible is exp(-foldings) of the peak. ``ces_exponent`` is elasticity - 1 for the CES index, or else 0.
         """
-        lower = self._effective_edge(sign=-1, ces_exponent=ces_exponent, foldings=foldings)
-        upper = self._effective_edge(sign=1, ces_exponent=ces_exponent, foldings=foldings)
+        lower, upper = (self._effective_edge(side, ces_exponent, foldings) for side in (-1, 1))
         return Band(lower, self.band.reset, upper)
 
-    def _effective_edge(self, sign: int, ces_exponent: float, foldings: float) -> float:
-        """Return where ``effective_band`` ends, below the reset point (``sign`` -1) or above it (1)."""
-        hazard = self.hazard_function()
-        reset = self.band.reset
-        barrier = self.band.lower if sign < 0 else self.band.upper
-        barrier_distance = abs(barrier - reset)
+    def _effective_edge(self, side: int, ces_exponent: float, foldings: float) -> float:
+        hazard, reset = self.hazard_function(), self.band.reset
+        barrier = self.band.lower if side < 0 else self.band.upper
         # Start at about a year's shock to the gap, and double the distance until it takes in the edge.
         search_distance = math.sqrt(self.nu)
         while True:
-            distance = np.linspace(0, min(search_distance, barrier_distance), 200)
-            downwards, upwards = local_decay_rates(hazard(reset + sign * distance), self.nu, self.inflation)
-            # exp(-ces_exponent * gap) rises downwards and falls upwards.
-            rates = downwards - ces_exponent if sign < 0 else upwards + ces_exponent
-            log_fall = cumulative_trapezoid(rates, distance, initial=0)
-            if log_fall[-1] > foldings:
-                deepest_so_far = np.maximum.accumulate(log_fall)  # np.interp needs values that never decrease
-                return reset + sign * float(np.interp(foldings, deepest_so_far, distance))
-            if search_distance >= barrier_distance:
+            distance = np.linspace(0, min(search_distance, abs(barrier - reset)), 200)
+            rates = local_decay_rate(hazard(reset + side * distance), self.nu, self.inflation, side)
+            log_fall = cumulative_trapezoid(rates + side * ces_exponent, distance, initial=0)
+            if log_fall[-1] > foldings:  # np.interp needs values that never decrease
+                return reset + side * float(np.interp(foldings, np.maximum.accumulate(log_fall), distance))
+            if search_distance >= abs(barrier - reset):
                 return barrier
             if search_distance > 1e3:  # far beyond any plausible log gap
-                cause = (
-                    "the CES price index is infinite"
-                    if ces_exponent
-                    else "gaps have no stationary distribution"
-                )
-                raise NoAnswerError(
-                    f"with no barrier, the hazard is too weak to stop gaps from spreading: {cause}."
-                )
+                too_weak = "with no barrier, the hazard is too weak to stop gaps from spreading"
+                if ces_exponent:
+                    raise NoAnswerError(f"{too_weak}: the CES price index is infinite.")
+                raise NoAnswerError(f"{too_weak}: gaps have no stationary distribution.")
             search_distance *= 2
 
     def survivor_method(
@@ -95,54 +83,33 @@ class Policy(NamedTuple):
     ) -> Survivors:
         """Return the method that follows firms until they reprice: closed forms if possible, else spectral elements.
 
-        ``margins`` are how far under and over the stationary gaps a shock may put firms, and ``ces_exponent`` is as in
-        ``effective_band``. ``any_function`` asks for means of more than powers and exponentials, which the closed forms
-        cannot give.
+        ``margins`` are how far under and over the stationary gaps a shock may put firms. ``any_function`` asks for
+        means of more than powers and exponentials, which the closed forms cannot give.
         """
-        if isinstance(self.hazard, float) and not any_function:  # a constant hazard has closed forms
-            band = self._widened(self.effective_band(ces_exponent), margins)
-            return ConstantHazard(zeta=self.hazard, nu=self.nu, inflation=self.inflation, band=band)
-        return self.spectral_method(margins, ces_exponent)
+        core, (lower, reset, upper), (below, above) = self.effective_band(ces_exponent), self.band, margins
+        band = Band(max(lower, core.lower - below), reset, min(upper, core.upper + above))
+        if isinstance(self.hazard, float) and not any_function:
+            return ConstantHazard(self.hazard, self.nu, self.inflation, band)
+        return self.spectral_method(core, band)
 
-    def spectral_method(
-        self,
-        margins: tuple[float, float] = (0, 0),
-        ces_exponent: float = 0.0,
-        foldings: float = NEGLIGIBLE_FOLDINGS,
-        degree: int = 10,
-    ) -> GeneralHazard:
-        """Return spectral elements, finer towards each barrier, with polynomials of ``degree``."""
-        core = self.effective_band(ces_exponent, foldings)
-        width = core.upper - core.lower
-        # Cuts that fall outside the band followed are ignored.
-        cuts = []
-        for k in (1, 2):
-            cuts += [self.band.lower + width / 12**k, self.band.upper - width / 12**k]
-        return GeneralHazard(
-            hazard=self.hazard_function(),
-            nu=self.nu,
-            inflation=self.inflation,
-            band=self._widened(core, margins),
-            core=core,
-            cuts=cuts,
-            degree=degree,
-        )
+    def spectral_method(self, core: Band, band: Band | None = None, degree: int = 10) -> GeneralHazard:
+        """Return spectral elements on ``core`` or a wider ``band``, finer towards each barrier."""
+        steps = [(core.upper - core.lower) / 12**k for k in (1, 2)]
+        cuts = [cut for step in steps for cut in (self.band.lower + step, self.band.upper - step)]
+        return GeneralHazard(self, band or core, core, cuts, degree)
 
     def change_moments(self, degree: int) -> ChangeMoments:
         """Return the yearly frequency of price changes, and their std and kurtosis, by polynomials of ``degree``."""
-        method = self.spectral_method(degree=degree)
-        hazard = self.hazard_function()
+        method, hazard = self.spectral_method(self.effective_band(), degree=degree), self.hazard_function()
         lower, reset, upper = method.band
 
         def free_changes(power: int) -> Function:
             return lambda gap: hazard(gap) * (reset - gap) ** power
 
-        # lifetime_sums integrates each function of the gap over a price's expected life, so 1 gives its duration.
         # free[k] is the part of the kth raw moment of price changes that comes from the hazard.
         duration, *free = method.lifetime_sums([np.ones_like, *map(free_changes, range(5))], discount_rate=0)
         mean = self.inflation * duration  # on average a change makes up for the inflation since the last
-        rise = reset - lower  # the price change at the lower barrier
-        cut = reset - upper  # and at the upper, which is negative
+        rise, cut = reset - lower, reset - upper  # the price changes at the barriers
         # Rises and cuts at the barriers share the remaining changes, so that the mean keeps up with inflation.
         paid_share = 1 - free[0]
         rise_share = (mean - free[1] - paid_share * cut) / (rise - cut)
@@ -154,13 +121,4 @@ class Policy(NamedTuple):
         second, third, fourth = (free[k] + rise_share * rise**k + cut_share * cut**k for k in (2, 3, 4))
         variance = second - mean**2
         central_fourth = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
-        return ChangeMoments(
-            frequency=float(1 / duration),
-            std=math.sqrt(variance),
-            kurtosis=float(central_fourth / variance**2),
-        )
-
-    def _widened(self, core: Band, margins: tuple[float, float]) -> Band:
-        lower, reset, upper = self.band
-        below, above = margins
-        return Band(max(lower, core.lower - below), reset, min(upper, core.upper + above))
+        return ChangeMoments(float(1 / duration), math.sqrt(variance), float(central_fourth / variance**2))

@@ -26,8 +26,11 @@ from mcnk.pricing.hazard.gaps import (
     vectorised,
 )
 from mcnk.pricing.hazard.model import HazardModel
-from mcnk.pricing.shock_response import FIXED_POLICY, ShockResponse, table_over_time
+from mcnk.pricing.shock_response import ShockResponse, table_over_time
 
+_FIXED_POLICY = (
+    "The band and the hazard are held fixed: firms do not change their policy in response to the shock."
+)
 _RESULT_COLUMNS = ("output", "price_level", "fpa", "frequency", "mean_gap", "gap_variance")
 # The columns of ``_MeanPaths``. The user's moments run from ``_FIRST_MOMENT`` up to the frequency.
 _PRICE_INDEX, _GAP, _SQUARED_GAP, _FIRST_MOMENT = range(4)
@@ -55,24 +58,17 @@ class _MeanPaths:
     """
 
     def __init__(self, model: HazardModel, experiment: Experiment) -> None:
-        self._sigma = experiment.sigma
-        self._elasticity = model.elasticity
-        self._is_ces = experiment.aggregator == "ces"
-        self._is_marginal = experiment.size is None
-        self._method, start = _method_and_start(model, experiment)
-        user_moments = [
-            vectorised(f"the moment {name}", function) for name, function in experiment.moments.items()
-        ]
-        price_index = _price_index_function(model, self._method, ces=self._is_ces)
-        functions: list[Function] = [price_index, Power(1), Power(2), *user_moments]  # Power(n) is gap^n
-        unshocked = DistributionPath(self._method, start, functions, reinjection=experiment.reinjection)
-        on_impact = start
-        self.impact_share = 0.0
-        if experiment.size is not None:
-            on_impact, self.impact_share = after_shock(start, experiment.size, self._method.band)
-        # A marginal path starts from the unshocked gaps, and gives the change per unit of a small fall in all of them.
-        self.shocked = replace(unshocked, start=on_impact, marginal=self._is_marginal)
-        # The columns' long-run values, from which ``deviations`` are measured. Without reinjection they are 0.
+        self._sigma, self._elasticity = experiment.sigma, model.elasticity
+        self._is_ces, self._is_marginal = experiment.aggregator == "ces", experiment.size is None
+        method, start = _method_and_start(model, experiment)
+        moments = [vectorised(f"the moment {name}", each) for name, each in experiment.moments.items()]
+        functions: list[Function] = [_aggregator(model, method, self._is_ces), Power(1), Power(2), *moments]
+        unshocked = DistributionPath(method, start, functions, reinjection=experiment.reinjection)
+        if experiment.size is None:
+            self.shocked, self.impact_share = replace(unshocked, marginal=True), 0.0
+        else:
+            on_impact, self.impact_share = after_shock(start, experiment.size, method.band)
+            self.shocked = replace(unshocked, start=on_impact)
         self._steady = unshocked.steady
         stays_steady = experiment.initial is None and experiment.earlier is None and experiment.reinjection
         # With no shock, the response is to the initial distribution itself.
@@ -82,15 +78,10 @@ class _MeanPaths:
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """Return the levels without the shock, and what the shock adds, one row a time."""
-        baseline_deviations = (
-            self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
-        )
-        unshocked = self._steady + baseline_deviations
-        change = self.shocked.deviations(times)
-        if not self._is_marginal:
-            # A finite shock's path is measured from the steady state, not from the baseline.
-            change = change - (unshocked - self._steady)
-        return unshocked, change
+        baseline = self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
+        unshocked, change = self._steady + baseline, self.shocked.deviations(times)
+        # A finite shock's path is measured from the steady state, not from the baseline.
+        return unshocked, change if self._is_marginal else change - (unshocked - self._steady)
 
     def output(self, unshocked: Array, change: Array) -> Array:
         """Return log output, from the two results of ``at``. It is minus the change in the log index, over sigma."""
@@ -109,14 +100,13 @@ class _MeanPaths:
         return self.shocked.cumulative()
 
     def cumulative_output(self) -> float:
-        """Return the integral of log output over all time."""
         cumulative_change = self.cumulative_changes[_PRICE_INDEX]
         if not self._is_ces:
             return float(-cumulative_change / self._sigma)
         # Log output is not linear in the index's mean. Its linear part has this slope, and is integrated exactly.
         slope = 1 / (self._steady[_PRICE_INDEX] * self._sigma * (self._elasticity - 1))
         # The remainder starts like sqrt(t) and dies quickly, so it is integrated over s = sqrt(t), with dt = 2 s ds.
-        last_time = 14 / self._method.decay_rate  # by then a response has shrunk by about exp(-14), or 1e-6
+        last_time = 14 / self.shocked.survivors.decay_rate  # a response shrinks by about exp(-14), or 1e-6
         # Six more of Simpson's panels for each price change that a firm makes in that time.
         panels = min(48 + int(6 * last_time * self._steady[_FREQUENCY]), 2000)
         root_times = np.linspace(0, math.sqrt(last_time), 2 * panels + 1)
@@ -130,8 +120,7 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
     taken = set(experiment.moments) & set(_RESULT_COLUMNS)
     if taken:
         raise InputError(f"the name {taken.pop()} is taken by the result. Give the moment another.")
-    size = experiment.size
-    paths = _MeanPaths(model, experiment)
+    size, paths = experiment.size, _MeanPaths(model, experiment)
     cumulative_output = paths.cumulative_output()
 
     unshocked, change = paths.at(times)
@@ -142,31 +131,23 @@ def single_product_response(model: HazardModel, experiment: Experiment, times: A
     else:
         reported = unshocked + change
         variance = reported[:, _SQUARED_GAP] - reported[:, _GAP] ** 2
-    rise_in_cost = 1 if size is None else size
-    columns = {
-        "output": output,
-        "price_level": rise_in_cost - experiment.sigma * output,
-        "fpa": change[:, _FREQUENCY],
-        "frequency": reported[:, _FREQUENCY],
-        "mean_gap": reported[:, _GAP],
-        "gap_variance": variance,
-    }
+    columns = {"output": output, "price_level": (1 if size is None else size) - experiment.sigma * output}
+    columns |= {"fpa": change[:, _FREQUENCY], "frequency": reported[:, _FREQUENCY]}
+    columns |= {"mean_gap": reported[:, _GAP], "gap_variance": variance}
     if size is None:
         del columns["frequency"]  # it would repeat fpa
     summary = {"steady_frequency": model.frequency}
     for column, name in enumerate(experiment.moments, start=_FIRST_MOMENT):
         columns[name] = reported[:, column]
         summary[f"cumulative_{name}"] = float(paths.cumulative_changes[column])
-    # With no barrier, the share that lies past the method's range is rounding.
-    impact_share = round(paths.impact_share, 12)
     return ShockResponse(
         title=model.title,
         size=size,
         table=table_over_time(times, columns),
         cumulative_output=cumulative_output + 0.0,  # adding zero turns -0.0 into 0.0
-        impact_share=impact_share + 0.0,
+        impact_share=round(paths.impact_share, 12) + 0.0,  # what lies past the method's range may be rounding
         summary=summary,
-        notes=(FIXED_POLICY, *_notes(experiment)),
+        notes=_notes(experiment),
         _sigma=experiment.sigma,
         _output=lambda years: paths.output(*paths.at(years)),
         _density=None if size is None else paths.shocked.density,
@@ -178,9 +159,7 @@ def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survi
 
     That is the steady state or ``initial``, moved by any earlier shock and then left for ``delay`` years.
     """
-    policy = model.policy
-    initial = experiment.initial
-    core = policy.effective_band()  # the gaps at which the stationary density is not negligible
+    initial, core = experiment.initial, model.policy.effective_band()
     start = None
     if isinstance(initial, HazardModel):
         start = initial.policy.survivor_method().stationary()
@@ -190,35 +169,22 @@ def _method_and_start(model: HazardModel, experiment: Experiment) -> tuple[Survi
     # The method must cover every gap at which firms start, and to which the shocks move them.
     starting_gaps = [*core, *start.breaks, *start.atoms] if start else list(core)
     sizes = [size for size in (experiment.size, experiment.earlier) if size is not None]
-    fall_in_gaps = sum(size for size in sizes if size > 0)
-    rise_in_gaps = sum(-size for size in sizes if size < 0)
-    below = core.lower - min(starting_gaps) + fall_in_gaps
-    above = max(starting_gaps) - core.upper + rise_in_gaps
-    # The CES index weighs far gaps exponentially, so it needs a wider range. Closed forms cover only means of powers
-    # and exponentials of the gap, so other functions need the numerical method.
-    method = policy.survivor_method(
-        margins=(below, above),
-        ces_exponent=model.elasticity - 1 if experiment.aggregator == "ces" else 0.0,
-        any_function=bool(experiment.moments or model.price_plans),
-    )
+    below = core.lower - min(starting_gaps) + sum(size for size in sizes if size > 0)
+    above = max(starting_gaps) - core.upper - sum(size for size in sizes if size < 0)
+    ces_exponent = model.elasticity - 1 if experiment.aggregator == "ces" else 0.0
+    any_function = bool(experiment.moments or model.price_plans)
+    method = model.policy.survivor_method((below, above), ces_exponent, any_function)
 
-    if start is None:
-        start = method.stationary()
     # Firms that start outside the band, as after it narrows, reset before anything else happens.
-    start, _share_reset = after_shock(start, size=0, band=method.band)
-    earlier_size = 0 if experiment.earlier is None else experiment.earlier
-    start, _share_reset = after_shock(start, size=earlier_size, band=method.band)
-    path_until_shock = DistributionPath(method, start, functions=[])
-    return method, path_until_shock.after(experiment.delay)
+    start, _ = after_shock(start or method.stationary(), 0, method.band)
+    start, _ = after_shock(start, experiment.earlier or 0, method.band)
+    return method, DistributionPath(method, start, functions=[]).after(experiment.delay)
 
 
-def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> Function:
-    """Return the function of the gap whose mean gives the price index over cost.
-
-    With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap's size.
-    """
+def _aggregator(model: HazardModel, method: Survivors, ces: bool) -> Function:
+    """With price plans, firms charge the plan's high or low price, which takes the mean absolute gap off each gap."""
     if not model.price_plans:
-        return Exponential(1 - model.elasticity) if ces else Power(1)  # exp((1 - elasticity) gap), or the gap
+        return Exponential(1 - model.elasticity) if ces else Power(1)
     if ces:
         raise InputError("price plans are defined for the linear aggregator.")
     steady = measure_of(method.stationary())
@@ -226,8 +192,8 @@ def _price_index_function(model: HazardModel, method: Survivors, ces: bool) -> F
     return lambda gap: gap - mean_absolute_gap * np.sign(gap)
 
 
-def _notes(experiment: Experiment) -> list[str]:
-    notes = []
+def _notes(experiment: Experiment) -> tuple[str, ...]:
+    notes = [_FIXED_POLICY]
     if experiment.earlier is not None:
         notes.append(
             f"This shock comes {experiment.delay:g} years after one of {experiment.earlier:g}. Time counts from "
@@ -237,4 +203,4 @@ def _notes(experiment: Experiment) -> list[str]:
         notes.append(
             "Each firm is dropped at its first price change, so these are not the economy's aggregates."
         )
-    return notes
+    return tuple(notes)

@@ -15,14 +15,14 @@ from mcnk.pricing.hazard import changes
 from mcnk.pricing.hazard.firm import Firm, paid_hazard, solve_firm
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.hazard.transforms import HazardTransforms
-from mcnk.pricing.model import Curve, PricingModel
+from mcnk.pricing.model import Curve, GapPolicy, WithSizes
 
 _ACCOUNTING_TOLERANCE = 1e-6
 _REACH = 8.0  # in typical price changes
 
 
 @dataclass(frozen=True, repr=False)
-class HazardSteadyState(PricingModel):
+class HazardSteadyState(WithSizes):
     """The firm's policy and the distribution that it leads to.
 
     ``reset`` is the log gap that a firm chooses, and y is a gap less that. ``frequency`` is per year. ``mean``, ``std``
@@ -81,23 +81,14 @@ class HazardSteadyState(PricingModel):
         return changes.mean_absolute(self.firm)
 
     @property
-    def moments(self) -> dict[str, float | None]:
-        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}
-
-    @property
     def pricing_loss(self) -> dict[str, float | None]:
         """What sticky prices cost, as shares of output: ``dispersion``, which is elasticity/2 times the variance of
         the gaps, and ``menu_costs``."""
         firm, shape, elasticity = self.firm, self.parameters.shape, self.parameters.elasticity
         variance = firm.masses @ (firm.mesh.nodes + self.reset - self.mean_gap) ** 2
         # The chances that a firm takes cost shape/(shape + 1) of its gain on average.
-        share_of_profit = (
-            shape / (shape + 1) * firm.masses @ (firm.gain * paid_hazard(self.parameters, firm.gain))
-        )
-        return {
-            "dispersion": float(elasticity / 2 * variance),
-            "menu_costs": float(share_of_profit / (elasticity - 1)),
-        }
+        paid = shape / (shape + 1) * firm.masses @ (firm.gain * firm.paid)  # as a share of profit
+        return {"dispersion": float(elasticity / 2 * variance), "menu_costs": float(paid / (elasticity - 1))}
 
     @property
     def free_frequency(self) -> float:
@@ -114,7 +105,7 @@ class HazardSteadyState(PricingModel):
     @property
     def half_band(self) -> float:
         """The root mean square of the price changes that firms pay for."""
-        flows = abs(self.firm.masses) * paid_hazard(self.parameters, self.firm.gain)
+        flows = abs(self.firm.masses) * self.firm.paid
         return math.sqrt(flows @ self.firm.mesh.nodes**2 / flows.sum()) if flows.any() else math.inf
 
     @cached_property
@@ -142,9 +133,13 @@ class HazardSteadyState(PricingModel):
 
         return nonlinear_curve(self, period, nodes)
 
+    def gap_policy(self) -> GapPolicy:
+        return GapPolicy(
+            self.parameters.nu, lambda gap: self.hazard(gap - self.reset), (None, self.reset, None)
+        )
+
 
 def steady_state(parameters: RandomMenuCosts, start: HazardSteadyState | None = None) -> HazardSteadyState:
-    """Solve the steady state, from that of nearby parameters if one is given."""
     firm = solve_firm(parameters, start.firm if start else None)
     frequency, gaps = firm.frequency, firm.mesh.nodes
     # Price changes must undo what drift and shocks add to y and to its square.

@@ -24,7 +24,7 @@ from scipy.fft import dct
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.pricing.hazard.firm import Firm, paid_hazard
+from mcnk.pricing.hazard.firm import Firm
 from mcnk.pricing.hazard.modes import CHECKS, Modes, modes_of
 
 _POLYNOMIALS, _MOST_KEPT = 72, 60  # the rest only measure what is left out
@@ -42,9 +42,8 @@ class HazardTransforms:
         self._firm, mesh, parameters = firm, firm.mesh, firm.parameters
         self.oscillation_scale = abs(parameters.trend_inflation) / math.sqrt(parameters.nu)
         gain_slope = mesh.slope(firm.gain) * (mesh.nodes != 0)
-        paid = paid_hazard(parameters, firm.gain)
-        if abs(firm.masses) @ paid < 1e-12 * firm.frequency:  # Calvo, but for rounding
-            paid = np.zeros_like(paid)
+        is_calvo = abs(firm.masses) @ firm.paid < 1e-12 * firm.frequency  # but for rounding
+        paid = np.zeros_like(firm.paid) if is_calvo else firm.paid
         readings, at_once = _polynomial_readings(firm, gain_slope, paid)
         total = gain_slope @ readings[:, 0]
         reset_reading = mesh.slope_at_origin / (mesh.slope_at_origin @ gain_slope)
@@ -63,8 +62,7 @@ class HazardTransforms:
         self._at_once = np.array([0 * at_once, at_once]) @ to_effects
         self._make_neutral(count)
         self.gains = self.aggregates(np.zeros(1))[0].real
-        slowest = min(abs(modes.rates).min() for modes in (prices, frequency))
-        self.radius = 0.2 * slowest
+        self.radius = 0.2 * min(abs(modes.rates).min() for modes in (prices, frequency))
         self.decay_rate = float(prices.rates.real.min())
 
     def thresholds(self, z: Array) -> Array:
@@ -73,12 +71,8 @@ class HazardTransforms:
     def aggregates(self, z: Array) -> Array:
         return np.stack([self._prices(z), self._frequency(z)], axis=1) + self._at_once
 
-    def variance(self, z: Array) -> Array:
-        """Return the transfer from the thresholds to the variance of the gaps."""
-        return self._variance(z)
-
     @cached_property
-    def _variance(self) -> Modes:
+    def variance(self) -> Modes:
         gaps = self._firm.mesh.nodes
         return modes_of(self._firm, gaps * (gaps - 2 * self._firm.masses @ gaps), self._readings)
 
@@ -108,10 +102,8 @@ def _polynomial_readings(firm: Firm, gain_slope: Array, paid: Array) -> tuple[Ar
     at_reset = polynomials[origin]
     readings = flow_slopes[:, None] * polynomials + firm.frequency * np.outer(mesh.slope_at_origin, at_reset)
     # H' may be infinite at 0, so p(0) times the integral of H' h is taken by parts.
-    at_once = at_reset * ((mesh.weights * paid) @ mesh.slope(firm.density)) - flow_slopes @ (
-        polynomials - at_reset
-    )
-    return readings, at_once
+    by_parts = at_reset * ((mesh.weights * paid) @ mesh.slope(firm.density))
+    return readings, by_parts - flow_slopes @ (polynomials - at_reset)
 
 
 def _orthonormal(points: Array, weights: Array) -> Array:

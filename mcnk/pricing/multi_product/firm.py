@@ -11,11 +11,11 @@ from mcnk.base.arrays import Array
 from mcnk.base.numbers import checked_in_range, checked_number
 from mcnk.base.report import Report, Table
 from mcnk.linear.kernels import Response
-from mcnk.pricing.model import FirmParameters, PricingModel
+from mcnk.pricing.model import FirmParameters, WithSizes
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.transforms import SphereTransforms
 from mcnk.pricing.multi_product.trend import notes_on_trend
-from mcnk.pricing.settings import checked_settings, settings_of
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_nu, checked_settings, settings_of
 
 MOST_PRODUCTS = 100
 
@@ -39,8 +39,7 @@ class ManyProducts(FirmParameters):
 
     Examples
     --------
-    >>> from mcnk.pricing.multi_product.firm import ManyProducts
-    >>> state = ManyProducts(products=10, nu=0.0036, menu_cost=0.28, trend_inflation=0).solve()
+    >>> state = mcnk.ManyProducts(products=10, nu=0.0036, menu_cost=0.28, trend_inflation=0).solve()
     >>> round(state.frequency, 2), round(state.kurtosis, 2)
     (1.26, 2.5)
     """
@@ -50,11 +49,12 @@ class ManyProducts(FirmParameters):
     menu_cost: float
     trend_inflation: float = 0.0
     _: KW_ONLY
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
+    discount_rate: float = DISCOUNT_RATE
+    elasticity: float = ELASTICITY
     complementarity: float = 0.0
     name: str = ""
 
+    model = "multi-product"
     meanings: ClassVar[Mapping[str, str]] = {
         "products": "prices that one menu cost resets",
         "nu": "half the yearly variance of a product's log cost",
@@ -63,60 +63,35 @@ class ManyProducts(FirmParameters):
 
     def __post_init__(self) -> None:
         checked_number("trend_inflation", self.trend_inflation)  # checked_settings takes None as 0
-        vars(self).update(
-            checked_settings(self),
-            products=_checked_products(self.products),
-            nu=checked_in_range("nu", self.nu, 1e-12, 100, "It is half the yearly variance of log cost."),
-            menu_cost=checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9),
-            name=str(self.name),
-        )
-
-    @property
-    def model(self) -> str:
-        """The name of this kind of firm."""
-        return "multi-product"
+        vars(self).update(checked_settings(self), name=str(self.name))
+        vars(self).update(products=_checked_products(self.products), nu=checked_nu(self.nu))
+        vars(self).update(menu_cost=checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9))
 
     def solve(self) -> "ManyProductsSteadyState":
         """Return the steady state."""
-        policy = MultiProductModel.from_menu_cost(
-            self.products,
-            self.nu,
-            self.menu_cost,
-            elasticity=self.elasticity,
-            discount_rate=self.discount_rate,
-        )
+        settings = {"elasticity": self.elasticity, "discount_rate": self.discount_rate}
+        policy = MultiProductModel.from_menu_cost(self.products, self.nu, self.menu_cost, **settings)
         policy = replace(policy, trend_inflation=self.trend_inflation, name=self.name)
-        return ManyProductsSteadyState(self, policy.frequency, policy, notes_on_trend(policy))
+        moments = policy.frequency, policy.std, policy.kurtosis, policy.mean_absolute_change
+        return ManyProductsSteadyState(self, policy, *moments, notes_on_trend(policy))
 
 
 @dataclass(frozen=True, repr=False)
-class ManyProductsSteadyState(PricingModel):
-    """The firms at zero inflation. ``trend_notes`` say what leaving out a trend costs."""
+class ManyProductsSteadyState(WithSizes):
+    """The firms at zero inflation. ``trend_notes`` say what leaving out a trend costs.
+
+    ``std``, the raw ``kurtosis`` of 3 n/(n + 2), ``mean_absolute`` and ``mean`` are those of log price changes.
+    """
 
     parameters: ManyProducts
-    frequency: float
     policy: MultiProductModel
+    frequency: float
+    std: float
+    kurtosis: float
+    mean_absolute: float
     trend_notes: tuple[str, ...] = ()
 
-    @property
-    def std(self) -> float:
-        """The standard deviation of log price changes."""
-        return self.policy.std
-
-    @property
-    def kurtosis(self) -> float:
-        """Their raw kurtosis, 3 n/(n + 2)."""
-        return self.policy.kurtosis
-
-    @property
-    def mean(self) -> float:
-        """Their mean, which is zero without a trend."""
-        return 0.0
-
-    @property
-    def mean_absolute(self) -> float:
-        """Their mean size."""
-        return self.policy.mean_absolute_change
+    mean = mean_gap = free_frequency = 0.0
 
     def price_change_density(self, change: ArrayLike) -> Array:
         """Return the density at these log price changes. With the atoms it integrates to 1."""
@@ -129,10 +104,6 @@ class ManyProductsSteadyState(PricingModel):
         return {-self.std: 0.5, self.std: 0.5} if self.parameters.products == 1 else {}
 
     @property
-    def moments(self) -> dict[str, float | None]:
-        return {key: getattr(self, key) for key in ("frequency", "std", "kurtosis", "mean", "mean_absolute")}
-
-    @property
     def thresholds(self) -> dict[str, float | None]:
         return {"reset": 0.0, "centre": 0.0}  # of the sphere
 
@@ -142,12 +113,9 @@ class ManyProductsSteadyState(PricingModel):
 
     @property
     def pricing_loss(self) -> dict[str, float | None]:
-        parameters = self.parameters
         gap_variance = self.std**2 * self.kurtosis / 6
-        return {
-            "dispersion": parameters.elasticity / 2 * gap_variance,
-            "menu_costs": self.frequency * self.cost_of_change,
-        }
+        dispersion = self.parameters.elasticity / 2 * gap_variance
+        return {"dispersion": dispersion, "menu_costs": self.frequency * self.cost_of_change}
 
     @property
     def cost_of_change(self) -> float:
@@ -155,26 +123,17 @@ class ManyProductsSteadyState(PricingModel):
         return self.parameters.menu_cost / self.parameters.products / (self.parameters.elasticity - 1)
 
     @property
-    def free_frequency(self) -> float:
-        return 0.0
-
-    @property
     def decay_rate(self) -> float:
         """That of Golosov-Lucas, slowed in proportion as a shock's cumulative effect is larger."""
         return math.pi**2 / 2 * self.frequency / self.kurtosis
-
-    @property
-    def mean_gap(self) -> float:
-        return 0.0
 
     def transforms(self) -> SphereTransforms:
         return SphereTransforms(self.parameters.products, self.frequency, self.parameters.discount_rate)
 
     def variance_response(self, step: float, steps: int) -> Response:
         if self.parameters.trend_inflation:  # all of that response comes from the trend
-            self.refuse(
-                "price dispersion under trend inflation", "Use --at-inflation 0, or leave out products."
-            )
+            advice = "Use --at-inflation 0, or leave out products."
+            self.refuse("price dispersion under trend inflation", advice)
         return super().variance_response(step, steps)
 
     def _report(self) -> Report:

@@ -16,9 +16,10 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
+from mcnk.pricing import settings
 from mcnk.pricing.calvo_plus.firm import root_of_increasing
 from mcnk.pricing.multi_product.sphere import Ball
-from mcnk.pricing.settings import checked_inflation, checked_product_count, loss_curvature
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY
 from mcnk.pricing.shock_response import checked_times, spell_table
 
 if TYPE_CHECKING:
@@ -75,15 +76,15 @@ class MultiProductModel(Printable):
     name: str = ""
 
     def __post_init__(self) -> None:
-        n = checked_product_count(self.products)
+        n = settings.checked_product_count(self.products)
         # The shocks' covariance is singular at a correlation of -1 / (n - 1), and the loss at a cross loss of -1 / n.
-        vars(self).update(  # the dataclass is frozen, so its fields cannot be assigned
+        vars(self).update(
             products=n,
             frequency=checked_in_range("frequency", self.frequency, 1e-3, 1e4),
             std=checked_in_range("std", self.std, 1e-8, 100),
             correlation=checked_in_range("correlation", self.correlation, -0.999 / max(n - 1, 1), 1),
             cross_loss=checked_in_range("cross_loss", self.cross_loss, -0.999 / n, 1e3),
-            trend_inflation=checked_inflation(self.trend_inflation),
+            trend_inflation=settings.checked_inflation(self.trend_inflation),
         )
         if math.isinf(n) and not self.independent:
             raise InputError("a correlation or a cross loss needs a finite number of products.")
@@ -95,8 +96,8 @@ class MultiProductModel(Printable):
         nu: float,
         menu_cost: float,
         *,
-        elasticity: float = 6.0,
-        discount_rate: float = 0.04,
+        elasticity: float = ELASTICITY,
+        discount_rate: float = DISCOUNT_RATE,
         correlation: float = 0.0,
         cross_loss: float = 0.0,
     ) -> "MultiProductModel":
@@ -140,19 +141,17 @@ class MultiProductModel(Printable):
     @property
     def threshold(self) -> float:
         """The sum of squared gaps at which the firm resets."""
-        n = self._require_finite_independent("the threshold")
         # At a reset the n squared price changes add up to the threshold, and each has the mean std^2.
-        return n * self.std**2
+        return self._require_finite_independent("the threshold") * self.std**2
 
     @property
     def kurtosis(self) -> float:
         """The raw kurtosis of price changes."""
         if self.independent:
             return 3 / (1 + 2 / self.products)  # 3 n / (n + 2), in a form that allows an infinite n
-        ellipsoid = self._ellipsoid()
-        total_variance = ellipsoid.common_variance + (self.products - 1) * ellipsoid.idiosyncratic_variance
+        _, common, idiosyncratic = self._ellipsoid()
         # A gap's variance is std^2 * kurtosis / 6. In the ellipsoid's units, std^2 = 1 / frequency.
-        return 6 * total_variance / self.products
+        return 6 * (common + (self.products - 1) * idiosyncratic) / self.products
 
     @property
     def cumulative_output(self) -> float:
@@ -173,10 +172,8 @@ class MultiProductModel(Printable):
         order = n / 2 - 1
         # It lies above the order, by under 20 for n up to 2000. Step up from there until the function turns negative.
         trials = max(order, 0.1) + np.arange(0, 40, 0.5)
-        first_negative = int(np.argmax(special.jv(order, trials) < 0))
-        first_zero = brentq(
-            lambda x: special.jv(order, x), trials[first_negative - 1], trials[first_negative], xtol=1e-14
-        )
+        past = int(np.argmax(special.jv(order, trials) < 0))
+        first_zero = brentq(lambda x: special.jv(order, x), trials[past - 1], trials[past], xtol=1e-14)
         return self.frequency * first_zero**2 / (2 * n)
 
     @property
@@ -186,24 +183,20 @@ class MultiProductModel(Printable):
         gamma_ratio = float(special.poch(self.products / 2, 0.5))  # Gamma((n + 1) / 2) / Gamma(n / 2)
         return math.sqrt(self.threshold / math.pi) / gamma_ratio
 
-    def menu_cost(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
+    def menu_cost(self, elasticity: float = ELASTICITY, discount_rate: float = DISCOUNT_RATE) -> float:
         """Return the menu cost that makes this policy optimal, as a share of one product's yearly profit."""
-        curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
-        n = self.products
+        n, curvature = self.products, settings.loss_curvature(settings.checked_elasticity(elasticity))
         if not self.independent:
             if discount_rate:
                 raise InputError("with a correlation or a cross loss the theory needs a discount_rate of 0.")
-            # The frequency is the ellipsoid's times sqrt(2 nu B / menu cost). Solve that, with 2 nu = frequency *
-            # std^2.
+            # The frequency is the ellipsoid's times sqrt(2 nu B / menu cost), where 2 nu = frequency std^2.
             return curvature * (self.std * self._ellipsoid().frequency) ** 2 / self.frequency
         discount_rate = checked_in_range("discount_rate", discount_rate, 0, 0.5)
         # Value matching and smooth pasting give the undiscounted cost (Alvarez and Lippi's equation 11) times a ratio
         # of hypergeometric series, 1F2(2; 3, n/2 + 2; x) / 0F1(; n/2 + 1; x). ``terms`` are those of 0F1, and each
         # term of 1F2 is one of them times a weight. Both series start with 1.
-        x = discount_rate * self.threshold / (4 * self.nu)
-        k = np.arange(400)
-        ratios_of_terms = x / ((k + 1) * (n / 2 + 1 + k))
-        terms = np.cumprod(np.append(1, ratios_of_terms))[:-1]
+        x, k = discount_rate * self.threshold / (4 * self.nu), np.arange(400)
+        terms = np.cumprod(np.append(1, x / ((k + 1) * (n / 2 + 1 + k))))[:-1]
         if not terms[-1] < 1e-17 * terms.sum():  # 400 terms were too few, or they overflowed
             raise NoAnswerError(
                 "prices change too rarely beside the discount rate for the menu cost to be computed."
@@ -212,11 +205,11 @@ class MultiProductModel(Printable):
         undiscounted_cost = curvature * self.threshold**2 / (4 * self.nu * (n + 2))
         return undiscounted_cost * float(discounting_factor)
 
-    def cost_at_reset(self, elasticity: float = 6.0, discount_rate: float = 0.04) -> float:
+    def cost_at_reset(self, elasticity: float = ELASTICITY, discount_rate: float = DISCOUNT_RATE) -> float:
         """Return the firm's expected discounted cost just after a reset, in units of one product's yearly profit."""
         rate = checked_in_range("discount_rate", discount_rate, 1e-6, 0.5)
         n = self._require_finite_independent("the cost")
-        curvature = loss_curvature(checked_in_range("elasticity", elasticity, 1.001, 1000))
+        curvature = settings.loss_curvature(settings.checked_elasticity(elasticity))
         # With no reset the expected loss at time t is B * 2 nu n t, and the discounted integral of t is 1 / rate^2.
         cost_of_never_resetting = 2 * self.nu * n * curvature / rate**2
         # The optimal policy saves a share of that: 1 over the hypergeometric function 0F1.
@@ -225,8 +218,7 @@ class MultiProductModel(Printable):
 
     def share_smaller_than(self, size: ArrayLike) -> Array:
         """Return the share of price changes that are smaller in absolute value than each size."""
-        sizes = np.asarray(size, float).clip(min=0)
-        share_of_threshold = np.clip(sizes**2 / self.threshold, 0, 1)
+        share_of_threshold = np.clip(np.asarray(size, float).clip(min=0) ** 2 / self.threshold, 0, 1)
         if self.products == 1:  # every change is at the threshold, so the answer steps from 0 to 1 there
             return np.floor(share_of_threshold)
         # A squared price change over the threshold has the distribution Beta(1/2, (n - 1) / 2).
@@ -249,10 +241,8 @@ class MultiProductModel(Printable):
         """Return the ``survival`` of a new price, and the yearly ``hazard`` that it changes, at ages in years."""
         ages = checked_times(times)
         n = self._require_finite_independent("the hazard of spells")
-        ball = Ball(dimension=n, products=n)  # the gaps whose sum of squares is below the threshold
-        # A new price starts at the ball's centre, x = 0. The ball's unit of time is the mean spell, 1 / frequency, and
-        # the flow is minus the survival's rate of change in that unit.
-        survival, flow = ball.survival(x=np.zeros(1), weights=np.ones(1), times=self.frequency * ages)
+        # A new price starts at the ball's centre, x = 0. The ball's unit of time is the mean spell.
+        survival, flow = Ball(n, n).survival(x=np.zeros(1), weights=np.ones(1), times=self.frequency * ages)
         return spell_table(ages, survival, self.frequency * flow)
 
     def _require_finite_independent(self, what: str) -> float:
@@ -287,15 +277,12 @@ class MultiProductModel(Printable):
         frequency = math.exp(root_of_increasing(excess_frequency, start=0, step=0.5))
         coefficients = coefficients_at(frequency)
         # gap^2 * (1 - that sum) is zero at both ends of a spell, so its mean drift is zero. On each axis that gives
-        # variance = unscaled_variance * (1 - sum of coefficient * variance), which the next statement solves.
-        unscaled_variances = shock_variances / (frequency + 4 * shock_variances * coefficients)
-        common, idiosyncratic = (
-            frequency * unscaled_variances / (1 + axis_counts @ (coefficients * unscaled_variances))
-        )
+        # variance = unscaled * (1 - sum of coefficient * variance).
+        unscaled = shock_variances / (frequency + 4 * shock_variances * coefficients)
+        common, idiosyncratic = frequency * unscaled / (1 + axis_counts @ (coefficients * unscaled))
         return _Ellipsoid(frequency, float(common), float(idiosyncratic))
 
     def _report(self) -> Report:
-        rows = [
-            (key, getattr(self, key)) for key in ("frequency", "std", "kurtosis", "nu", "cumulative_output")
-        ]
+        keys = ("frequency", "std", "kurtosis", "nu", "cumulative_output")
+        rows = [(key, getattr(self, key)) for key in keys]
         return Report(self.title, [Table(("statistic", "value"), rows)])

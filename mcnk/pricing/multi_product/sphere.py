@@ -5,7 +5,6 @@ the centre. The Bessel series for these quantities cancel for many products, so 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,64 +16,41 @@ from mcnk.solvers.spectral import Resolvent, gauss_panels, lobatto
 _NODES_PER_INTERVAL = 48
 
 
-class Survival(NamedTuple):
-    """A weighted sum of chances of staying inside the ball, by time, and the ``outflow`` at which it falls."""
-
-    level: Array
-    outflow: Array
-
-
 class Ball:
     """The chance U(x, t) of staying inside a ball of some dimension, at the speed of a firm with n products."""
 
     def __init__(self, dimension: float, products: float) -> None:
         """Discretise dU/dt = (2 x U'' + dimension U') / n, with primes for slopes in x, on nodes from 0 to 1."""
         self._products = products
-        # Many products make U steeper.
-        self._polynomials = lobatto(degree=64 if products <= 100 else 128)
+        self._polynomials = lobatto(degree=64 if products <= 100 else 128)  # many products make U steeper
         # The polynomials live on [-1, 1]. Halving that to [0, 1] doubles slopes.
         x = (self._polynomials.nodes + 1) / 2
         self._d_dx = 2 * self._polynomials.derivative
         generator = (2 * x[:, None] * self._d_dx @ self._d_dx + dimension * self._d_dx) / products
-        self._generator = generator[:-1, :-1]  # U is 0 at x = 1, and needs no condition at x = 0
-        # Gives the Laplace transform of left @ U(t) when U(0) = right, by z, right vector and left vector.
-        self._resolvent = Resolvent(-self._generator, symmetric=False)
+        # U is 0 at x = 1, and needs no condition at x = 0.
+        self._resolvent = Resolvent(-generator[:-1, :-1], symmetric=False)
 
-    def survival(
-        self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None
-    ) -> Survival:
-        """Return, for each time, the sum of weights * U(x, t) over the points x, and minus its rate of change.
+    def survival(self, x: Array, weights: Array, times: Array, slope_weights: Array | None = None) -> Array:
+        """Return two rows by time: the sum of weights * U(x, t) over the points x, and minus its rate of change.
 
         With ``slope_weights``, the sum also has those times dU/dx, as a marginal shock needs.
         """
-        points = 2 * x - 1  # on the polynomials' [-1, 1]
-        # The same sum, as weights on U at the nodes.
-        node_weights = self._polynomials.weighted_basis_sum(points, weights)
+        on_nodes = self._polynomials.weighted_basis_sum(2 * x - 1, weights)
         if slope_weights is not None:
-            node_weights = (
-                node_weights + self._polynomials.weighted_basis_sum(points, slope_weights) @ self._d_dx
-            )
-        inner_weights = np.array([node_weights[:-1]])  # U is 0 at the last node
-        initial_u = np.ones((1, len(self._generator)))
+            on_nodes += self._polynomials.weighted_basis_sum(2 * x - 1, slope_weights) @ self._d_dx
+        inner_weights = on_nodes[None, :-1]
 
         def transform(z: Array) -> Array:
             """Return the Laplace transforms of the sum, F, and of minus its rate of change, sum at time 0 - z F."""
-            level = self._resolvent(z, left_vectors=inner_weights, right_vectors=initial_u)[:, 0]
+            level = self._resolvent(z, inner_weights, np.ones_like(inner_weights))[:, 0]  # U starts at 1
             return np.hstack([level, inner_weights.sum() - z[:, None] * level])
 
-        level = np.full(len(times), weights.sum())  # these two hold at time 0
-        outflow = np.zeros(len(times))
-        is_later = times > 0
+        values, is_later = np.tile([weights.sum(), 0.0], (len(times), 1)), times > 0
         if is_later.any():
-            # The inversion assumes that a wave of angular frequency w dies out at the rate (w / oscillation_scale)^2. A
-            # spell's variance is 2/(n + 2), so over one spell such a wave shrinks by about exp(-w^2/n).
-            level[is_later], outflow[is_later] = inverse_laplace(
-                transform,
-                times[is_later],
-                oscillation_scale=math.sqrt(self._products),
-                absolute_tolerance=1e-9 * abs(weights).sum(),
-            ).T
-        return Survival(level, outflow)
+            # A spell's variance is 2/(n + 2), so over one a wave of angular frequency w shrinks by about exp(-w^2/n).
+            oscillation_scale, tolerance = math.sqrt(self._products), 1e-9 * abs(weights).sum()
+            values[is_later] = inverse_laplace(transform, times[is_later], oscillation_scale, tolerance)
+        return values.T
 
 
 def stationary_radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
@@ -85,13 +61,10 @@ def stationary_radii(products: float, cuts: tuple[float, ...] = ()) -> tuple[Arr
     # With many products the density drops to zero in a thin layer at the surface, which gets its own interval.
     # At its inner edge r^n is about exp(-12). It is left out if it would cover half the radius or more.
     surface_layer = [1 - 12 / products] if products > 24 else []
-    edges = np.unique(np.clip([0, *cuts, *surface_layer, 1], 0, 1))
-    radius, weights = _clustered_quadrature(edges)
+    radius, weights = _clustered_quadrature(np.unique(np.clip([0, *cuts, *surface_layer, 1], 0, 1)))
     # The density is n r (1 - r^(n - 2)) / (n/2 - 1). exprel(y) = (exp(y) - 1) / y keeps it finite at n = 2.
-    log_squared_radius = 2 * np.log(radius)
-    exponent = (products / 2 - 1) * log_squared_radius
-    mass = weights * radius * products * -log_squared_radius * special.exprel(exponent)
-    return radius, mass
+    log_x = 2 * np.log(radius)
+    return radius, weights * radius * products * -log_x * special.exprel((products / 2 - 1) * log_x)
 
 
 def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Array]:
@@ -111,8 +84,7 @@ def survivors_of_shock(products: float, size: float) -> tuple[Array, Array, Arra
     mass = radial_mass[:, None] * angle_weights
     # A shock of one std in each of n gaps has length sqrt(n) stds, which is the ball's radius. So distances along the
     # shock, in radii, are also mean gaps in stds.
-    minus_mean_gap = size - radius * cosine
-    return x.clip(0, 1).ravel(), mass.ravel(), minus_mean_gap.ravel()
+    return x.clip(0, 1).ravel(), mass.ravel(), (size - radius * cosine).ravel()
 
 
 def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Array]:
@@ -123,11 +95,9 @@ def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Arra
     # In closed form: the mass of those angles, and the integral of the cosine over them. With b = (n - 1)/2,
     # (1 - cosine)/2 has the distribution Beta(b, b), and the integral is (1 - least_cosine^2)^b / (2 b B(1/2, b)).
     # poch(b + 1, -1/2) is Gamma(b + 1/2) / Gamma(b + 1), which stays finite as b goes to 0.
-    beta_shape = max((products - 1) / 2, 1e-13)  # it must be positive, even for one product
-    exact_mass = special.betainc(beta_shape, beta_shape, (1 - least_cosine) / 2)
-    exact_moment = (
-        (1 - least_cosine**2) ** beta_shape * special.poch(beta_shape + 1, -0.5) / (2 * math.sqrt(math.pi))
-    )
+    b = max((products - 1) / 2, 1e-13)  # it must be positive, even for one product
+    exact_mass = special.betainc(b, b, (1 - least_cosine) / 2)
+    exact_moment = (1 - least_cosine**2) ** b * special.poch(b + 1, -0.5) / (2 * math.sqrt(math.pi))
 
     # Many products put nearly all the mass close to a right angle: within 9 stds of about 1/sqrt(n) each.
     half_range = min(math.pi / 2, 9 / math.sqrt(products))
@@ -135,11 +105,10 @@ def _angle_quadrature(products: float, least_cosine: Array) -> tuple[Array, Arra
     last_angle = np.clip(np.arccos(least_cosine), first_angle, math.pi / 2 + half_range)[:, None]
     nodes, node_weights = _clustered_quadrature(np.array([0.0, 1.0]))
     angle = first_angle + (last_angle - first_angle) * np.concatenate([[0], nodes, [1]])
-    cosine = np.cos(angle)
-    weights = np.zeros(angle.shape)
+    cosine, weights = np.cos(angle), np.zeros(angle.shape)
     # The sine is clipped, as the power may be negative. B(1/2, b) is the integral of these heights from 0 to pi.
     heights = np.sin(angle[:, 1:-1]).clip(min=1e-100) ** (products - 2)
-    weights[:, 1:-1] = (last_angle - first_angle) * node_weights * heights / special.beta(0.5, beta_shape)
+    weights[:, 1:-1] = (last_angle - first_angle) * node_weights * heights / special.beta(0.5, b)
 
     # With fewer than two products the angle's density is infinite at its ends. End weights restore its mass and mean.
     # Put all the missing mass at the last angle, and then move to the first as much as makes up the missing moment.
@@ -160,5 +129,4 @@ def _clustered_quadrature(edges: Array) -> tuple[Array, Array]:
     angle, angle_weights = gauss_panels(np.array([0, math.pi]), count=_NODES_PER_INTERVAL)
     half_lengths = np.diff(edges)[:, None] / 2
     nodes = edges[:-1, None] + half_lengths * (1 - np.cos(angle))
-    weights = half_lengths * angle_weights * np.sin(angle)
-    return nodes.ravel(), weights.ravel()
+    return nodes.ravel(), (half_lengths * angle_weights * np.sin(angle)).ravel()

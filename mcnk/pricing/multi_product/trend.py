@@ -7,7 +7,7 @@ the mean spell and the std, so that the trend is the ``drift``, the mean price c
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -34,29 +34,23 @@ _SMALLEST_PEAK = 0.05  # of the shock; below it prices are as good as flexible
 
 def notes_on_trend(model: MultiProductModel) -> tuple[str, ...]:
     """Say how far the trend would move inflation and output in the four-equation model, or refuse it."""
-    return _verdict(
-        model,
-        "small responses of inflation and output",
-        lambda drift: _effect_in_economy(model.kurtosis, drift),
-    )
+    return _verdict(model, "small responses of inflation and output", _effect_in_economy)
 
 
 def notes_on_trend_after(model: MultiProductModel, size: float | None) -> tuple[str, ...]:
     """Do the same for output after a lasting cost shock. The trend tilts the gaps, so large shocks feel it more."""
     twin_size = size and _STD * float(np.clip(size / model.std, -20, 20))
     shock = "a small shock" if size is None else f"a shock of {size:g}"
-    return _verdict(
-        model, f"output after {shock}", lambda drift: _effect_on_shock(model.kurtosis, drift, twin_size)
-    )
+    return _verdict(model, f"output after {shock}", partial(_effect_on_shock, size=twin_size))
 
 
-def _verdict(model: MultiProductModel, what: str, effect_at: Callable[[float], float]) -> tuple[str, ...]:
+def _verdict(model: MultiProductModel, what: str, effect_at: Callable[..., float]) -> tuple[str, ...]:
     if not model.trend_inflation:
         return ()
     trend = per_cent(model.trend_inflation)
     drift = model.trend_inflation / (model.frequency * model.std)
     gauged = float(np.clip(drift, -_LARGEST_DRIFT, _LARGEST_DRIFT))
-    effect = effect_at(gauged)
+    effect = effect_at(model.kurtosis, gauged)
     evidence = (
         f"In Calvo-plus with the same frequency, std and kurtosis, that trend moves {what} by "
         f"{'' if gauged == drift else 'over '}{effect:.1%} of the peak"
@@ -77,13 +71,7 @@ def _verdict(model: MultiProductModel, what: str, effect_at: Callable[[float], f
 def _effect_in_economy(kurtosis: float, drift: float) -> float:
     """It has no complementarity, which would lessen the effect."""
     without, with_trend = (
-        sequence.solve_new_keynesian(
-            _twin(kurtosis, trend).kernels(_STEP),
-            _STEPS,
-            complementarity=0,
-            economy=_ECONOMY,
-            experiments=_EXPERIMENTS,
-        )
+        sequence.solve_new_keynesian(_twin(kurtosis, trend).kernels(_STEP), _STEPS, 0, _ECONOMY, _EXPERIMENTS)
         for trend in (0.0, drift)
     )
     return max(
