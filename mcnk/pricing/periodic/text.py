@@ -1,14 +1,16 @@
-"""The names and sums that all nonlinear blocks write alike, in Dynare's notation."""
+"""What all nonlinear blocks write alike, in Dynare's notation and in deviations from the steady state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from mcnk.base.arrays import Array
 from mcnk.equations.meanings import MEANINGS
-from mcnk.equations.system import Equation
-from mcnk.pricing.periodic.review import LOSS, SHARE, Review
+from mcnk.equations.system import Equation, System
+from mcnk.pricing.periodic.review import LOSS, SHARE, SharedConditions
 
+Values = dict[str, float]
+Texts = dict[str, str]
 DATES = (("_last", "(-1)"), ("", ""), ("_next", "(+1)"))  # a shorthand's suffix, and its variables' date
-SHARED_MEANINGS = MEANINGS | {
+_MEANINGS = MEANINGS | {
     "reset": "the reset price gap, deviation from steady state",
     "keep": "chance of no free price change in a period",
     "beta": "discount factor per period",
@@ -22,79 +24,77 @@ SHARED_MEANINGS = MEANINGS | {
 }
 
 
-def parameter_values(
-    review: Review, levels: Array, own: Mapping[str, float], by_node: Mapping[str, Array], unit: float
-) -> dict[str, float]:
-    """Return the shared parameters and the firm's ``own``. ``by_node`` has names such as "h{}_ss"."""
-    values = {
-        "keep": review.keep,
-        "beta": review.beta,
-        "spread": review.spread,
-        "drift": review.drift,
-        "complementarity": review.parameters.complementarity,
-        "elasticity": review.parameters.elasticity,
-        "years": review.step,
-        **own,
-        "share_ss": levels[SHARE],
-        "loss_ss": levels[LOSS],
-    }
-    for template, numbers in by_node.items():
-        values |= {template.format(k): value for k, value in enumerate(numbers, start=1)}
-    if unit != 1:
-        values["unit"] = unit
-    return {name: float(value) for name, value in values.items()}
+class Text:
+    """Writes ``conditions`` around these steady ``levels``, with the ports in ``unit``: 0.01 for per cent.
 
-
-def shared_shorthands(nodes: range, unit_factor: str) -> dict[str, str]:
-    """Return {name: expression} for some levels. ``unit_factor`` is "unit*" or "".
-
-    ``aim`` is the gap that a firm would choose with flexible prices, s the reset point and d inflation.
+    ``aim`` is the gap that a firm would choose with flexible prices, s the reset point and d inflation. ``ahead`` is a
+    node of the next period as a gap of this one, and ``pull``, which the firm defines, its discounted weight.
     """
-    texts = {"aim": f"(1 - complementarity)*{unit_factor}mc"}
-    for suffix, date in DATES:
-        texts[f"s{suffix}"] = f"reset_ss + reset{date}"
-        if suffix != "_last":  # no equation holds past inflation
-            texts[f"d{suffix}"] = f"drift + {unit_factor}pinf{date}"
-        if suffix != "_next":  # or future masses
-            texts[f"share{suffix}"] = f"share_ss + years*{unit_factor}fpa{date}"
-            texts |= {f"mass{k}{suffix}": f"h{k}_ss + h{k}{date}" for k in nodes}
-    return texts
 
+    def __init__(self, conditions: SharedConditions, levels: Array, unit: float) -> None:
+        self.conditions, self.levels, self.unit = conditions, levels, unit
+        self.nodes = range(1, conditions.count + 1)
+        self.in_unit = "" if unit == 1 else "unit*"  # stands before each port
+        self._firms = [*((f"mass{k}", f"x{k}") for k in self.nodes), ("share", "s")]
 
-def slope(nodes: range, x: str) -> str:
-    """Write u(x), the slope of the firm's cost at the gap named x."""
-    return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in nodes)
+    def system(self, equations: list[Equation], values: Values, shorthands: Texts, meanings: Texts) -> System:
+        """The host declares inflation and marginal cost."""
+        variables = (*self.conditions.ports[SHARE:], *self.conditions.own_variables)
+        masses = self.by_node("h{k}", "mass that keeps its price at node {k}, deviation")
+        meanings = _MEANINGS | meanings | masses
+        return System(variables, tuple(equations), values, shorthands=shorthands, meanings=meanings)
 
+    def values(self, own: Values, by_node: dict[str, Array]) -> Values:
+        """Return the shared parameters and the firm's ``own``. ``by_node`` has names such as "u{}_ss"."""
+        review = self.conditions
+        values = {name: getattr(review, name) for name in ("keep", "beta", "spread", "drift")}
+        values |= {name: getattr(review.parameters, name) for name in ("complementarity", "elasticity")}
+        values |= {"years": review.step, **own, "share_ss": self.levels[SHARE], "loss_ss": self.levels[LOSS]}
+        for template, numbers in (by_node | {"h{}_ss": self.levels[review.masses]}).items():
+            values |= {template.format(k): value for k, value in enumerate(numbers, start=1)}
+        if self.in_unit:
+            values["unit"] = self.unit
+        return {name: float(value) for name, value in values.items()}
 
-def gain(nodes: range, x: str) -> str:
-    """Write the gain from a reset at the gap named x, which is the integral of ``slope`` from s."""
-    terms = (f"pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))" for j in nodes)
-    return f"(({x} - aim)^2 - (s - aim)^2)/2 - " + " - ".join(terms)
+    def shorthands(self, places: Texts) -> Texts:
+        """Return {name: expression} for the shared levels, and for the firm's ``places`` of the nodes."""
+        texts = {"aim": f"(1 - complementarity)*{self.in_unit}mc"}
+        for suffix, date in DATES:
+            texts[f"s{suffix}"] = f"reset_ss + reset{date}"
+            if suffix != "_last":  # no equation holds past inflation
+                texts[f"d{suffix}"] = f"drift + {self.in_unit}pinf{date}"
+            if suffix != "_next":  # or future masses
+                texts[f"share{suffix}"] = f"share_ss + years*{self.in_unit}fpa{date}"
+                texts |= {f"mass{k}{suffix}": f"h{k}_ss + h{k}{date}" for k in self.nodes}
+        return texts | places | self.by_node("ahead{k}", "x{k}_next + d_next")
 
+    def by_node(self, name: str, text: str) -> Texts:
+        return {name.format(k=k): text.format(k=k) for k in self.nodes}
 
-def arrivals(nodes: range, k: int) -> str:
-    """Write the density of firms that reach node k from all of last period's gaps."""
-    return sum_over_firms(nodes, lambda gap: f"*normpdf(x{k} + d - {gap}, 0, spread)", suffix="_last")
+    def slope(self, x: str) -> str:
+        """Write u(x), the slope of the firm's cost at the gap named x."""
+        return f"{x} - aim + " + " + ".join(f"pull{j}*normpdf(ahead{j} - {x}, 0, spread)" for j in self.nodes)
 
+    def gain(self, x: str) -> str:
+        """Write the gain from a reset at the gap named x, which is the integral of ``slope`` from s."""
+        term = "pull{j}*(normcdf((ahead{j} - {x})/spread) - normcdf((ahead{j} - s)/spread))"
+        return f"(({x} - aim)^2 - (s - aim)^2)/2 - " + " - ".join(term.format(j=j, x=x) for j in self.nodes)
 
-def variance(nodes: range) -> str:
-    """Write the variance of the gaps."""
-    return sum_over_firms(nodes, lambda gap: f"*({gap} - mean_gap)^2")
+    def distribution(self, inflow: Callable[[int, str], str]) -> list[Equation]:
+        """Write the masses, by their ``inflow`` given a node and the density that reaches it, and then their totals."""
+        masses = []
+        for k in self.nodes:
+            arrivals = self.over_firms(f"*normpdf(x{k} + d - GAP, 0, spread)", "_last")
+            tag = f"Mass that keeps its price at node {k}"
+            masses.append(Equation(f"mass{k} = {inflow(k, arrivals)}", tag))
+        total = Equation(f"1 = {self.over_firms('')}", "Frequency of price adjustment")
+        return [*masses, total, Equation(f"mean_gap = {self.over_firms('*GAP')}", "Price level")]
 
+    def loss(self, total: str) -> Equation:
+        """Write the pricing loss, from a ``total`` in which VARIANCE stands for that of the gaps."""
+        total = total.replace("VARIANCE", self.over_firms("*(GAP - mean_gap)^2"))
+        return Equation(f"loss_ss + {self.in_unit}pricing_loss = {total}", "Dispersion and menu costs")
 
-def totals(nodes: range) -> tuple[Equation, Equation]:
-    """The masses add up to 1, which fixes the share that resets. The mean gap is constant, which fixes inflation."""
-    return (
-        Equation("1 = " + sum_over_firms(nodes, lambda gap: ""), "Frequency of price adjustment"),
-        Equation("mean_gap = " + sum_over_firms(nodes, lambda gap: f"*{gap}"), "Price level"),
-    )
-
-
-def sum_over_firms(nodes: range, factor: Callable[[str], str], suffix: str = "") -> str:
-    """Write the sum of each mass of firms times a function of its gap, at the nodes and at the reset point.
-
-    ``factor`` turns a gap's name into text such as "*x1". ``suffix`` is "" for this period, or "_last".
-    """
-    terms = [f"mass{k}{suffix}" + factor(f"x{k}{suffix}") for k in nodes]
-    terms.append(f"share{suffix}" + factor(f"s{suffix}"))
-    return " + ".join(terms)
+    def over_firms(self, factor: str, suffix: str = "") -> str:
+        """Write the sum of each mass of firms times a ``factor`` in its GAP, at the nodes and at the reset point."""
+        return " + ".join(mass + suffix + factor.replace("GAP", gap + suffix) for mass, gap in self._firms)

@@ -21,85 +21,42 @@ The unknowns are log|x_i - s|, so that no node crosses the reset point. ``text``
 and a test holds the two equal.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtr
 
 from mcnk.base.arrays import Array
 from mcnk.pricing.hazard.nonlinear.offers import Offers
+from mcnk.pricing.hazard.parameters import RandomMenuCosts
 from mcnk.pricing.losses import LAST, NEXT, NOW
-from mcnk.pricing.periodic.review import (
-    CHECKED_GAPS,
-    INFLATION,
-    LOSS,
-    SHARE,
-    TARGET,
-    Review,
-    matrix_times_vector,
-)
+from mcnk.pricing.periodic import review
+from mcnk.pricing.periodic.review import CHECKED_GAPS, INFLATION, LOSS, TARGET, matrix_times_vector
 
-if TYPE_CHECKING:
-    from mcnk.pricing.hazard.parameters import RandomMenuCosts
-
-# The columns after the shared ones. The log distances follow, and then the masses h.
 MENU_COSTS, RESET = LOSS + 1, LOSS + 2
-TOTAL_ROW, MEAN_GAP_ROW, MENU_COSTS_ROW, LOSS_ROW = range(-4, 0)
+_MENU_COSTS_ROW = -2  # the last is the whole loss
 
 
-class Conditions(Review):
-    """The rows are: the reset point, each x_i, each h_i, and the four named above.
+class Conditions(review.SharedConditions):
+    """The band's gaps, which are also the points, are s and the nodes. The firm has an equation for each."""
 
-    A period's points are s and then the nodes. Each group of equations writes its derivatives in the points' own
-    places, in the columns ``band``, and ``evaluate`` turns those into the unknowns'.
-    """
+    ports = (*review.SharedConditions.ports, "menu_costs")
 
-    def __init__(self, parameters: "RandomMenuCosts", step: float, count: int, cap: float) -> None:
-        super().__init__(parameters, step, count)
+    def __init__(self, parameters: RandomMenuCosts, step: float, count: int, cap: float) -> None:
         self.offers = Offers(parameters.shape, step)
         self.cap = float(self.offers.capped(cap))
         self.z, weights = self.offers.gauss_rule(count, self.cap)
+        super().__init__(parameters, step, count, np.sign(self.z), [f"far{k + 1}" for k in range(count)])
         self.gains = self.cost * self.z**2
         self.weights = 2 * self.cost * self.z * weights  # q
         self.pulls = self.beta * self.keep * self.weights
         self.mean_offer = self.cost * float(self.offers.mean_up_to(self.cap))
-        self.band = slice(RESET, RESET + 1 + count)
-        self.distances = slice(RESET + 1, self.band.stop)
-        self.masses = slice(self.band.stop, self.band.stop + count)
-        self.all_masses = np.r_[SHARE, self.masses]  # in the order of the points
-
-    def evaluate(self, levels: Array, mean_gap: float, derivatives: bool) -> tuple[Array, Array]:
-        n, periods, columns = self.count, len(levels) - 2, levels.shape[1]
-        # With one column more than there are equations, the host closes the model.
-        jacobian = np.zeros((periods if derivatives else 0, columns - 1, 3, columns))
-        points = self.points(levels)
-        firm, slopes, slope_derivatives = self._firm(levels, points, jacobian[:, : n + 1])
-        # By period, node reached, and point left.
-        moves = points[1:-1, 1:, None] + levels[1:-1, INFLATION, None, None] - points[:-2, None]
-        density, density_slope = self.step_density(moves)
-        masses = self._masses(
-            levels, density, density_slope, slopes, slope_derivatives, jacobian[:, n + 1 : -4]
-        )
-        sums = self._sums(levels[1:-1], points[1:-1], mean_gap, jacobian[:, -4:, NOW])
-        sums[:, MENU_COSTS_ROW] += self._costs_borne(levels, moves, density, jacobian[:, MENU_COSTS_ROW])
-        if derivatives:
-            offsets = points[:, 1:] - points[:, :1]  # each is its own derivative in its log
-            jacobian[..., RESET] = jacobian[..., self.band].sum(axis=3)
-            jacobian[..., self.distances] *= np.stack([offsets[:-2], offsets[1:-1], offsets[2:]], axis=1)[
-                :, None
-            ]
-        return np.hstack([firm, masses, sums]), jacobian
-
-    def points(self, levels: Array) -> Array:
-        """Return each period's reset point, and then its nodes."""
-        reset = levels[:, RESET, None]
-        return np.hstack([reset, reset + np.sign(self.z) * np.exp(levels[:, self.distances])])
+        self.placing = np.eye(count + 1)
+        self.menu_costs = np.outer([-parameters.elasticity, 0], np.append(0, self.gains))  # those forgone
 
     def policy_error(self, levels: Array) -> Array:
         """Return, by period and as a share of the outermost node's gain, how far the gain falls on the way out
         from s. The nodes find each level once a side, so it must rise up to theirs, and stay above that."""
         points, target = self.points(levels), levels[1:-1, TARGET, None]
-        ahead, reset = points[2:, 1:] + levels[2:, INFLATION, None], points[1:-1, :1]
+        ahead, reset = self._ahead(levels, points), points[1:-1, :1]
         # Three stds from the next nodes W is a parabola, which is low only near the target.
         to_cover = np.hstack([points[1:-1], target, ahead - 3 * self.spread, ahead + 3 * self.spread])
         ends = np.column_stack([to_cover.min(axis=1), to_cover.max(axis=1)])
@@ -119,20 +76,31 @@ class Conditions(Review):
         return self.keep * self.offers.chance_of_none(self.cap) * beyond.sum(axis=1)
 
     def flexibility(self, levels: Array) -> Array:
-        """With inflation held, a lasting rise in the target moves all points. That is as if last period's gaps fell
-        by as much, which changes each mass in proportion to the density that reaches it."""
-        points = self.points(levels)
-        moves = points[1:, 1:, None] + levels[1:, INFLATION, None, None] - points[:-1, None]
-        density, slope = (
-            matrix_times_vector(each, abs(levels[:-1, self.all_masses])) for each in self.step_density(moves)
-        )
+        """Each mass changes in proportion to the density that reaches it."""
+        points, last_masses = self.points(levels), abs(levels[:-1, self.all_masses])
+        by_point = self.step_density(self._moves(levels, points))
+        density, slope = (matrix_times_vector(each, last_masses) for each in by_point)
         staying = levels[1:, self.masses] * slope / np.maximum(density, np.finfo(float).tiny)
         return 1 + (staying * (points[1:, 1:] - points[1:, :1])).sum(axis=1)
 
+    def _residuals(self, levels: Array, points: Array, mean_gap: float, jacobian: Array) -> Array:
+        of_firm, of_masses, of_sums = np.split(jacobian, [self.firm_rows, -4], axis=1)
+        firm, u, of_u = self._firm(levels, points, of_firm)
+        moves = self._moves(levels[:-1], points[:-1])
+        density, slope = self.step_density(moves)
+        inflow = self._inflow(levels, self.keep * self.weights / u, density, slope, of_masses)
+
+        sums, paid = self._sums(levels, points, mean_gap, of_sums[:, :, NOW]), levels[1:-1, MENU_COSTS]
+        borne = self._costs_borne(levels, moves, density, of_sums[:, _MENU_COSTS_ROW])
+        sums[:, _MENU_COSTS_ROW:] += np.column_stack([borne - paid, paid])
+        if len(jacobian):
+            of_masses[:, :, NOW:] -= (inflow / u)[:, :, None, None] * of_u[:, :, NOW:]  # u has no lags
+            of_sums[:, _MENU_COSTS_ROW:, NOW, MENU_COSTS] = -1, 1
+        return np.hstack([firm, inflow - levels[1:-1, self.masses], sums])
+
     def _firm(self, levels: Array, points: Array, jacobian: Array) -> tuple[Array, Array, Array]:
         """Return the residuals of the reset point and the nodes; and u at the nodes, with its derivatives."""
-        # By period, point, and node of the next period.
-        moves = (points[2:, 1:] + levels[2:, INFLATION, None])[:, None] - points[1:-1, :, None]
+        moves = self._ahead(levels, points)[:, None] - points[1:-1, :, None]  # by period, point and next node
         density, density_slope = self.step_density(moves)
         off_target = points[1:-1] - levels[1:-1, TARGET, None]
         u = off_target + density @ self.pulls
@@ -145,50 +113,9 @@ class Conditions(Review):
                 derivative[:, :, NEXT, INFLATION] = on_inflation
                 derivative[:, :, NEXT, self.distances] = on_next * self.pulls
                 # Nothing changes if a point moves with the target and the next nodes.
-                derivative[:, :, NOW, self.band] = _diagonal(on_target - on_inflation)
+                derivative[:, :, NOW, self.band] = (on_target - on_inflation)[:, :, None] * self.placing
             jacobian[:, 0], jacobian[:, 1:] = of_u[:, 0], of_w[:, 1:] - of_w[:, :1]
         return np.hstack([u[:, :1], w[:, 1:] - w[:, :1] - self.gains]), u[:, 1:], of_u[:, 1:]
-
-    def _masses(
-        self, levels: Array, density: Array, density_slope: Array, u: Array, of_u: Array, jacobian: Array
-    ) -> Array:
-        """Return the residuals of the law of motion of h."""
-        last_masses = levels[:-2, self.all_masses]
-        staying = (self.keep * self.weights / u)[:, :, None]
-        inflow = matrix_times_vector(staying * density, last_masses)
-        if len(jacobian):
-            on_moves = staying * density_slope * last_masses[:, None]
-            on_arrivals = on_moves.sum(axis=2)
-            jacobian[:] = -(inflow / u)[:, :, None, None] * of_u
-            jacobian[:, :, NOW, INFLATION] = on_arrivals
-            jacobian[:, :, NOW, self.distances] += _diagonal(on_arrivals)
-            jacobian[:, :, NOW, self.masses] = -np.eye(self.count)
-            jacobian[:, :, LAST, self.all_masses] = staying * density
-            jacobian[:, :, LAST, self.band] = -on_moves
-        return inflow - levels[1:-1, self.masses]
-
-    def _sums(self, levels: Array, points: Array, mean_gap: float, jacobian: Array) -> Array:
-        """Return the last four residuals, but for ``_costs_borne``. Each sums one thing over all firms.
-
-        As shares of output, dispersion costs elasticity/2 times the gaps' variance, and menu costs elasticity * paid.
-        """
-        elasticity, masses, ones = (
-            self.parameters.elasticity,
-            levels[:, self.all_masses],
-            np.ones_like(points),
-        )
-        forgone = -elasticity * np.append(0, self.gains) * ones
-        per_firm = np.stack([ones, points, forgone, elasticity / 2 * (points - mean_gap) ** 2], axis=1)
-        residuals = matrix_times_vector(per_firm, masses) - [1, mean_gap, 0, 0]
-        residuals[:, MENU_COSTS_ROW] -= levels[:, MENU_COSTS]
-        residuals[:, LOSS_ROW] += levels[:, MENU_COSTS] - levels[:, LOSS]
-        if len(jacobian):
-            jacobian[:, :, self.all_masses] = per_firm
-            jacobian[:, MEAN_GAP_ROW, self.band] = masses
-            jacobian[:, LOSS_ROW, self.band] = elasticity * (points - mean_gap) * masses
-            jacobian[:, MENU_COSTS_ROW, MENU_COSTS] = jacobian[:, LOSS_ROW, LOSS] = -1
-            jacobian[:, LOSS_ROW, MENU_COSTS] = 1
-        return residuals
 
     def _costs_borne(self, levels: Array, moves: Array, density: Array, jacobian: Array) -> Array:
         """Return the mean of the lesser of a firm's gain and its best offer, as a share of output."""
@@ -201,7 +128,3 @@ class Conditions(Review):
             jacobian[:, LAST, self.band] = -on_moves.sum(axis=1)
             jacobian[:, LAST, self.all_masses] = -saved
         return scale * self.mean_offer - (saved * last_masses).sum(axis=1)
-
-
-def _diagonal(vectors: Array) -> Array:
-    return vectors[:, :, None] * np.eye(vectors.shape[1])

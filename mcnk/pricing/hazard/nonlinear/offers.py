@@ -6,11 +6,11 @@ It is z^2 times ``menu_cost``, and exceeds that level with the chance exp(-step 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import hyp1f1
 
 from mcnk.base.arrays import Array
+from mcnk.solvers.spectral import gauss_panels
 
 _SURE = 25.0  # so many offers are expected under the highest level that matters, and exp(-25) is 1e-11
 
@@ -53,11 +53,8 @@ class Offers(NamedTuple):
         swing fastest, and follow the offers, which have a cusp at 0 for a low shape and a cliff for a high one."""
         by_angle = np.sin(np.linspace(0, np.pi / 2, 65))
         by_offers = np.geomspace(1e-14, 1, 60) ** (0.5 / self.shape)
-        edges = cap * np.unique(np.concatenate([by_angle, by_offers]))
-        nodes, weights = leggauss(12)
-        halves = np.diff(edges)[:, None] / 2
-        z = (edges[:-1, None] + halves * (nodes + 1)).ravel()
-        return z, (halves * weights).ravel() * self.chance_of_none(z)
+        z, weights = gauss_panels(cap * np.unique(np.concatenate([by_angle, by_offers])), 12)
+        return z, weights * self.chance_of_none(z)
 
     def _expected_under(self, z: Array | float) -> Array:
         return self.step * self.capped(z) ** (2 * self.shape)

@@ -1,17 +1,15 @@
 """A rough steady state on a fixed grid of gaps. It places the cap and the nodes, from which Newton's method starts."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from mcnk.base.arrays import Array
 from mcnk.pricing.hazard.nonlinear.offers import Offers
+from mcnk.pricing.hazard.steady_state import HazardSteadyState
 from mcnk.pricing.periodic.review import Review
-
-if TYPE_CHECKING:
-    from mcnk.pricing.hazard.steady_state import HazardSteadyState
 
 _BEYOND_CAP = 1e-5  # of the gaps' mean square, on each side
 _MOST_POINTS = 1001
@@ -23,21 +21,23 @@ class Sketch(NamedTuple):
     gaps: Array
     z: Array
     cap: float
-    spread: float  # the std of a period's step
+    review: Review
 
     @property
     def span(self) -> float:
         """The range of gaps under the cap, in stds of a period's step."""
-        return float(np.ptp(self.gaps_at(self.cap * np.array([-1, 1])))) / self.spread
+        return float(np.ptp(self.gaps_at(self.cap * np.array([-1, 1])))) / self.review.spread
 
     def gaps_at(self, z: Array) -> Array:
-        """Return the gaps at which the gain has these levels."""
         return np.interp(z, self.z, self.gaps)
 
+    def widened(self, factor: float) -> "Sketch":
+        return self._replace(cap=factor * self.cap)
 
-def sketch_of(state: "HazardSteadyState", step: float) -> Sketch:
+
+def sketch_of(state: HazardSteadyState, step: float) -> Sketch:
     """Solve roughly for firms that review their prices every ``step`` years."""
-    review, offers = Review(state.parameters, step, count=0), Offers(state.parameters.shape, step)
+    review, offers = Review(state.parameters, step), Offers(state.parameters.shape, step)
     # The gaps' tails are at worst Calvo's, which fall by e over the typical price change.
     reach = 20 * math.hypot(state.std, state.parameters.trend_inflation / state.frequency)
     reach += 10 * review.spread + abs(review.drift)
@@ -56,7 +56,7 @@ def sketch_of(state: "HazardSteadyState", step: float) -> Sketch:
     lowest, highest = _end_of_tail(gaps, losses), _end_of_tail(gaps[::-1], losses[::-1])
     room = review.spread  # for a shock. Paths that need more get it with more nodes
     cap = abs(np.interp([min(lowest, reset) - room, max(highest, reset) + room], gaps, z)).max()
-    return Sketch(gaps, np.maximum.accumulate(z), float(offers.capped(cap)), review.spread)
+    return Sketch(gaps, np.maximum.accumulate(z), float(offers.capped(cap)), review)
 
 
 def _cost_by_policy_iteration(review: Review, offers: Offers, gaps: Array, transition: Array) -> Array:
