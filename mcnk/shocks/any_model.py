@@ -19,18 +19,16 @@ from mcnk.calibration.sectors import for_each_sector
 from mcnk.pricing.hazard.gaps import Gaps
 from mcnk.pricing.hazard.model import HazardModel
 from mcnk.pricing.hazard.response import Experiment, single_product_response
-from mcnk.pricing.hazard.steady_state import HazardSteadyState
 from mcnk.pricing.multi_product.firm import ManyProductsSteadyState
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.response import multi_product_response
-from mcnk.pricing.settings import SHARED_SETTINGS
+from mcnk.pricing.settings import settings_of
 from mcnk.pricing.shock_response import ShockResponse, checked_times
 from mcnk.shocks.complementarity.response import checked_horizon, strategic_response
 
 PricingModel: TypeAlias = Calibration | SectorCalibration | HazardModel | MultiProductModel
 
 AGGREGATORS = ("linear", "ces")
-_SIZE_ADVICE = "It is in logs, so 10% is 0.1."
 _STAND_IN_NU = 0.005  # under Calvo the mean gap does not depend on nu
 
 
@@ -97,16 +95,20 @@ def shock(
         )
     horizon_years = checked_horizon(horizon)
     report_times = np.linspace(0, min(2, horizon_years), num=25) if times is None else checked_times(times)
-    experiment = _checked_experiment(
-        size=size,
-        second=second,
-        delay=delay,
-        aggregator=aggregator,
-        sigma=sigma,
-        initial=initial,
-        moments=moments,
-        reinjection=reinjection,
-    )
+    if aggregator not in AGGREGATORS:
+        raise unknown_name_error("aggregator", aggregator, AGGREGATORS)
+    last, earlier = _checked_sizes(size, second, delay)
+    if delay is not None and second is None and initial is None:
+        raise InputError("a delay is the time until a second shock, so it needs one.")
+    if not isinstance(initial, Gaps | Calibration | HazardModel | None):
+        raise InputError(f"initial must be Gaps or a single-product model, not {type(initial).__name__}.")
+    if not reinjection and aggregator == "ces":
+        raise InputError("the CES index needs every firm, so it needs reinjection.")
+    start = as_hazard_model(initial) if isinstance(initial, Calibration) else initial
+    delay = checked_in_range("delay", 0 if delay is None else delay, 0, 1000)
+    sigma, moments = checked_in_range("sigma", sigma, 1e-3, 1e3), dict(moments or {})
+
+    experiment = Experiment(last, earlier, delay, start, aggregator, sigma, moments, bool(reinjection))
     if isinstance(model, SectorCalibration):
         return _sum_over_sectors(model, experiment, report_times, horizon_years)
     return _one_sector_response(model, experiment, report_times, horizon_years)
@@ -140,18 +142,16 @@ def size_dependence(model: PricingModel, sizes: ArrayLike, **options: Any) -> pd
         }
 
     sorted_sizes = np.unique(checked_array("sizes", sizes, longest=1000))
-    rows = [figures(size) for size in sorted_sizes.tolist()]
-    table = pd.DataFrame(rows, index=pd.Index(sorted_sizes, name="size"))
+    table = pd.DataFrame(map(figures, sorted_sizes.tolist()), index=pd.Index(sorted_sizes, name="size"))
 
     def reversals(name: str) -> list[float]:
-        """Return the shock sizes at which the table's column ``name`` crosses zero, other than at a size of 0."""
+        """Return the sizes at which this column crosses zero, other than at a size of 0."""
         responses = table[name][abs(table[name]) > 1e-10]  # the sign of a smaller one is rounding
-        roots = []
-        for (low, at_low), (high, at_high) in pairwise(responses.items()):
-            sizes_share_a_sign = low * high > 0
-            if sizes_share_a_sign and at_low * at_high < 0:
-                roots.append(brentq(lambda size: figures(size)[name], low, high, xtol=1e-9))
-        return roots
+        return [
+            brentq(lambda size: figures(size)[name], low, high, xtol=1e-9)
+            for (low, at_low), (high, at_high) in pairwise(responses.items())
+            if low * high > 0 and at_low * at_high < 0
+        ]
 
     table.attrs["reversals"] = {name: reversals(name) for name in ("impact_output", "cumulative_output")}
     table.attrs["notes"] = shock(model, max(sorted_sizes.tolist(), key=abs), times=[0], **options).notes
@@ -162,58 +162,22 @@ def as_hazard_model(model: Calibration | HazardModel) -> HazardModel:
     """Return the ``HazardModel`` with the same band and hazard. A Calvo calibration with no nu gets a stand-in."""
     if isinstance(model, HazardModel):
         return model
-    firms, parameters = model.firms, model.parameters
-    settings = {key: getattr(parameters, key) for key in (*SHARED_SETTINGS, "name")}
-    if isinstance(firms, HazardSteadyState):
-        reset = firms.reset
-        return HazardModel(
-            parameters.nu, lambda gap: firms.hazard(gap - reset), (None, reset, None), **settings
-        )
-    policy = firms.gap_policy()
+    nu, hazard, band = model.firms.gap_policy()
     # HazardModel takes barriers only up to 100 in logs. None means that there is no barrier, as under Calvo.
-    band = [edge if edge is None or abs(edge) < 100 else None for edge in policy.band]
-    return HazardModel(nu=policy.nu or _STAND_IN_NU, hazard=policy.hazard, band=band, **settings)
+    edges = [edge if edge is None or abs(edge) < 100 else None for edge in band]
+    return HazardModel(nu or _STAND_IN_NU, hazard, edges, **settings_of(model.parameters))
 
 
-def _checked_experiment(
-    size: Any,
-    second: Any,
-    delay: Any,
-    aggregator: str,
-    sigma: float,
-    initial: Any,
-    moments: Any,
-    reinjection: bool,
-) -> Experiment:
-    """Check the arguments of ``shock``. A ``second`` shock becomes the ``size``, and the first ``earlier``."""
-    if aggregator not in AGGREGATORS:
-        raise unknown_name_error("aggregator", aggregator, AGGREGATORS)
-    if size is not None:
-        size = checked_in_range("size", size, low=-3, high=3, advice=_SIZE_ADVICE)
-    if second is not None:
-        second = checked_in_range("second", second, low=-3, high=3, advice=_SIZE_ADVICE)
+def _checked_sizes(size: Any, second: Any, delay: Any) -> tuple[float | None, float | None]:
+    """Return the size of the last shock, and that of any earlier one."""
+    advice = "It is in logs, so 10% is 0.1."
+    size = None if size is None else checked_in_range("size", size, -3, 3, advice)
+    second = None if second is None else checked_in_range("second", second, -3, 3, advice)
     if any(value is not None and 0 < abs(value) < 1e-7 for value in (size, second)):
         raise InputError("a shock below 1e-07 is lost in rounding. Ask for the marginal response instead.")
     if second is not None and (size is None or delay is None):
         raise InputError("a second shock needs a first of finite size, and a delay in years.")
-    if delay is not None and second is None and initial is None:
-        raise InputError("a delay is the time until a second shock, so it needs one.")
-    if not isinstance(initial, Gaps | Calibration | HazardModel | None):
-        raise InputError(f"initial must be Gaps or a single-product model, not {type(initial).__name__}.")
-    if not reinjection and aggregator == "ces":
-        raise InputError("the CES index needs every firm, so it needs reinjection.")
-    start = as_hazard_model(initial) if isinstance(initial, Calibration) else initial
-    last, earlier = (size, None) if second is None else (second, size)
-    return Experiment(
-        size=last,
-        earlier=earlier,
-        delay=checked_in_range("delay", 0 if delay is None else delay, low=0, high=1000),
-        initial=start,
-        aggregator=aggregator,
-        sigma=checked_in_range("sigma", sigma, low=1e-3, high=1e3),
-        moments=dict(moments or {}),
-        reinjection=bool(reinjection),
-    )
+    return (size, None) if second is None else (second, size)
 
 
 def _one_sector_response(
@@ -230,7 +194,7 @@ def _one_sector_response(
                 "the multi-product theory covers one shock from the steady state, with the linear "
                 "aggregator and no complementarity."
             )
-        return multi_product_response(policy, size=experiment.size, times=times, sigma=experiment.sigma)
+        return multi_product_response(policy, experiment.size, times, experiment.sigma)
     assert not isinstance(model, MultiProductModel)
     if settings.complementarity or math.isfinite(horizon):
         if not is_one_plain_shock or experiment.size is not None:
@@ -238,15 +202,13 @@ def _one_sector_response(
                 "with complementarity or a horizon the theory covers one marginal shock from the steady state, "
                 "with the linear aggregator. Use --marginal, or set complementarity to 0."
             )
-        return strategic_response(model, horizon=horizon, times=times, sigma=experiment.sigma)
-    # Only a Calvo calibration has no nu.
+        return strategic_response(model, horizon, times, experiment.sigma)
     if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):
         raise InputError(
             "this depends on the size of price changes, which a Calvo calibration leaves open. "
             "Give nu, in a parameters file."
         )
-    response = single_product_response(as_hazard_model(model), experiment, times)
-    response = replace(response, title=model.title)  # a calibration keeps its own title
+    response = replace(single_product_response(as_hazard_model(model), experiment, times), title=model.title)
     if settings.nu is None:  # the spread of gaps would come from the stand-in
         return replace(response, table=response.table.drop(columns="gap_variance"), _density=None)
     return response
@@ -255,14 +217,10 @@ def _one_sector_response(
 def _sum_over_sectors(
     calibration: SectorCalibration, experiment: Experiment, times: Array, horizon: float
 ) -> ShockResponse:
-    """Return the weighted sum of the sectors' responses.
-
-    That is the economy's response only if sectors do not interact and the aggregator is linear, so all else is refused.
-    """
+    """Return the weighted sum, which is the economy's response only with no interaction and a linear aggregator."""
     has_complementarity = any(sector.parameters.complementarity for sector in calibration.sectors.values())
-    firms_interact = has_complementarity or math.isfinite(horizon)
     needs_one_sector = experiment.aggregator != "linear" or experiment.initial or experiment.moments
-    if firms_interact or needs_one_sector:
+    if has_complementarity or math.isfinite(horizon) or needs_one_sector:
         raise InputError(
             "with sectors, shock takes the linear aggregator and no complementarity. `mcnk passthrough` takes both "
             "sectors and complementarity."
@@ -274,23 +232,13 @@ def _sum_over_sectors(
     def weighted_sum(figure_of: Callable[[Any], Any]) -> Any:
         return sum(calibration.weights[name] * figure_of(response) for name, response in responses.items())
 
-    def output_at(years: Array) -> Array:
-        return weighted_sum(lambda response: response._output(years))
-
     first = next(iter(responses.values()))  # the size is the same in every sector
     notes = [note for note in first.notes if all(note in other.notes for other in responses.values())]
-    notes += [
-        f"{name}: {note}"
-        for name, response in responses.items()
-        for note in response.notes
-        if note not in notes
-    ]
+    for name, response in responses.items():
+        notes += [f"{name}: {note}" for note in response.notes if note not in notes]
     # Only these columns add up over sectors, and many products have no path of the frequency.
-    columns = [
-        name
-        for name in ("output", "price_level", "fpa", "frequency")
-        if all(name in response.table for response in responses.values())
-    ]
+    additive = ("output", "price_level", "fpa", "frequency")
+    columns = [name for name in additive if all(name in response.table for response in responses.values())]
     return ShockResponse(
         title=calibration.title,
         size=first.size,
@@ -300,5 +248,5 @@ def _sum_over_sectors(
         summary={"steady_frequency": weighted_sum(lambda response: response.summary["steady_frequency"])},
         notes=tuple(notes),
         _sigma=experiment.sigma,
-        _output=output_at,
+        _output=lambda years: weighted_sum(lambda response: response._output(years)),
     )

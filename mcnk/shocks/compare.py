@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,8 +54,7 @@ def shock_model(
     >>> mcnk.shock_model(moments, "multi-product").products
     4.0
     """
-    if not isinstance(moments, Moments):
-        raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
+    _require_moments(moments)
     selected = model_for(moments, None) if not moments.products else "multi-product"
     if not model and moments.products:
         model = selected
@@ -73,35 +73,28 @@ def shock_model(
         raise InputError(f"the {model} model needs std and kurtosis{alternative}.")
     if moments.complementarity:
         raise InputError(f"the {model} model has no theory of complementarity. Set it to 0.")
-    inflation = moments.trend_inflation or 0
     warn_of_ignored_keys(moments, model)
-    fitted: HazardModel | MultiProductModel
+    frequency, std, kurtosis = moments.yearly_frequency, moments.std, moments.kurtosis or 0
+    inflation, name = moments.trend_inflation or 0, moments.name
     if model == "hazard":
-        assert moments.kurtosis is not None
-        fitted = power_hazard(moments.yearly_frequency, moments.std, moments.kurtosis, inflation)
-        fitted = replace(
-            fitted, elasticity=moments.elasticity, discount_rate=moments.discount_rate, name=moments.name
+        fitted = power_hazard(frequency, std, kurtosis, inflation)
+        return replace(fitted, elasticity=moments.elasticity, discount_rate=moments.discount_rate, name=name)
+
+    products, correlation = products or _products_for_kurtosis(kurtosis), moments.product_correlation
+    many = MultiProductModel(
+        products, frequency, std, correlation=correlation, trend_inflation=inflation, name=name
+    )
+    notes_on_trend(many)  # which refuses a high one; each response has its own note
+    if kurtosis and abs(many.kurtosis / kurtosis - 1) > 1e-3:  # the products set it, beyond rounding
+        warn(
+            f"the multi-product model has a kurtosis of {many.kurtosis:.4g} here, and ignores the {kurtosis:g} given."
         )
-    else:
-        if not products:
-            assert moments.kurtosis is not None
-            products = _products_for_kurtosis(moments.kurtosis)
-        fitted = MultiProductModel(
-            products=products,
-            frequency=moments.yearly_frequency,
-            std=moments.std,
-            correlation=moments.product_correlation,
-            trend_inflation=inflation,
-            name=moments.name,
-        )
-        notes_on_trend(fitted)  # which refuses a high one; each response has its own note
-        # The number of products sets the kurtosis, so it can differ from the one given by more than rounding.
-        if moments.kurtosis and abs(fitted.kurtosis / moments.kurtosis - 1) > 1e-3:
-            warn(
-                f"the multi-product model has a kurtosis of {fitted.kurtosis:.4g} here, and ignores "
-                f"the {moments.kurtosis:g} given."
-            )
-    return fitted
+    return many
+
+
+def _require_moments(moments: object) -> None:
+    if not isinstance(moments, Moments):
+        raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
 
 
 def _products_for_kurtosis(kurtosis: float) -> float:
@@ -166,12 +159,9 @@ def compare_shocks(
     >>> mcnk.compare_shocks(moments, times=[0]).table["cumulative_output"].round(3).to_dict()
     {'calvo': 1.0, 'golosov-lucas': 0.167}
     """
-    rows = {}
-    responses = {}
-    failures = {}
+    _require_moments(moments)
+    rows, responses, failures = {}, {}, {}
     held_warnings = []  # only those of the models that answer
-    if not isinstance(moments, Moments):
-        raise InputError(f"this fits the Moments of one sector, and got {type(moments).__name__}.")
     # Each model gets only the keys that it uses, so that none warns of the others'.
     one_product = replace(moments, products=None, product_correlation=0.0)
     own_moments = {RANDOM: one_product, "multi-product": replace(moments, shape=math.inf)}
@@ -186,39 +176,25 @@ def compare_shocks(
             continue
         responses[name] = response
         held_warnings += warnings
-        impact_output = math.nan
-        has_path = len(response.table) > 0
-        if has_path:  # ask again for time 0, which ``times`` may lack
-            impact_output = shock(model, size, times=[0], **options).output[0]
+        has_path = len(response.table) > 0  # if so, ask again for time 0, which ``times`` may lack
+        impact_output = shock(model, size, times=[0], **options).output[0] if has_path else math.nan
         rows[name] = {
             "kurtosis": model.steady_state.kurtosis if isinstance(model, Calibration) else model.kurtosis,
             "impact_share": response.impact_share,
             "impact_output": impact_output,
             "cumulative_output": response.cumulative_output,
-            "half_life": _half_life_or_nan(response),
+            "half_life": math.nan,
         }
+        with suppress(NoAnswerError):
+            rows[name]["half_life"] = response.half_life()
     if not responses:
         # Give one model's error for all. Without a kurtosis, Calvo-plus would only complain of that.
         raise failures["calvo-plus" if moments.kurtosis else "calvo"]
     for message in held_warnings:
         warn(message)
-    first = next(iter(responses.values()))
-    many = responses.get("multi-product")
+    first, many = next(iter(responses.values())), responses.get("multi-product")
     on_trend = many.notes[1:] if many else ()  # after that on the fixed threshold, which all have
-    title = f"{first._report().title}, model by model"
-    if moments.name:
-        title += f", for {moments.name}"
-    return ShockComparison(
-        title=title,
-        table=pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model"),
-        responses=responses,
-        excluded={name: str(error) for name, error in failures.items()},
-        notes=(*first.notes, *on_trend),
-    )
-
-
-def _half_life_or_nan(response: ShockResponse) -> float:
-    try:
-        return response.half_life()
-    except NoAnswerError:
-        return math.nan
+    title = f"{first._report().title}, model by model" + (f", for {moments.name}" if moments.name else "")
+    table = pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis("model")
+    excluded = {name: str(error) for name, error in failures.items()}
+    return ShockComparison(title, table, responses, excluded, (*first.notes, *on_trend))

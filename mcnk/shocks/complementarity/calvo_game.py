@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mcnk.base.arrays import Array
-from mcnk.shocks.complementarity.equilibrium import RESET, Equilibrium, Paths, first_jumps_of
+from mcnk.pricing.calvo_plus.transforms import RESET
+from mcnk.shocks.complementarity.equilibrium import Equilibrium, Paths
 from mcnk.solvers.spectral import gauss_panels
 
 
@@ -14,12 +15,9 @@ class CalvoGame:
     """The game of Calvo firms that interact for ``horizon`` years, in closed form: the paper's (8) to (12)."""
 
     def __init__(self, zeta: float, discount_rate: float, horizon: float) -> None:
-        self._zeta = zeta
-        self._half_discount = discount_rate / 2
-        self._horizon = horizon
+        self._zeta, self._half_discount, self._horizon = zeta, discount_rate / 2, horizon
         # The mean and the product of the rates at which past prices (zeta) and future ones (zeta + rho) fade.
-        self._mean_rate = zeta + discount_rate / 2
-        self._rate_product = zeta * (zeta + discount_rate)
+        self._mean_rate, self._rate_product = zeta + discount_rate / 2, zeta * (zeta + discount_rate)
 
     def equilibrium(self, complementarity: float) -> Equilibrium:
         """Return the response to a unit shock.
@@ -55,18 +53,12 @@ class CalvoGame:
 
         if math.isinf(end):
             decay_rate = -growth.real
-            return Equilibrium(
-                paths, cumulative_output=1 / decay_rate, cumulative_squared_output=1 / (2 * decay_rate)
-            )
+            return Equilibrium(paths, 1 / decay_rate, 1 / (2 * decay_rate))
         # Integrate by Gauss's rule, on panels about 4 / (the fastest rate) years long. The cap only limits the work.
         edge_count = 2 + min(int(end * (abs(root) + mean_rate) / 4), 5000)
         nodes, weights = gauss_panels(np.linspace(0, end, edge_count))
         output = paths(nodes).output
-        return Equilibrium(
-            paths,
-            cumulative_output=float(weights @ output),
-            cumulative_squared_output=float(weights @ output**2),
-        )
+        return Equilibrium(paths, float(weights @ output), float(weights @ output**2))
 
     def poles(self, count: int) -> Array:
         """Return the smallest complementarities at which the equilibrium blows up.
@@ -91,9 +83,5 @@ class CalvoGame:
 
     def hump_threshold(self, critical: float) -> float:
         """Return the complementarity above which output first rises, because the reset price first moves back."""
-
-        def first_jump_of_reset(complementarity: float) -> float:
-            return first_jumps_of(self.equilibrium(complementarity))[RESET]
-
-        # Stop just short of the critical value, where there is no equilibrium.
-        return float(brentq(first_jump_of_reset, 0, critical * (1 - 1e-10), xtol=1e-12))
+        highest = critical * (1 - 1e-10)  # at the critical value there is no equilibrium
+        return float(brentq(lambda c: self.equilibrium(c).first_jumps[RESET], 0, highest, xtol=1e-12))

@@ -7,8 +7,6 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 
-RESET = 1  # the reset point's place among the thresholds
-
 
 class Paths(NamedTuple):
     """The response to a unit shock, one row a time. ``threshold_moves`` has the columns lower, reset and upper."""
@@ -29,8 +27,7 @@ class Equilibrium(NamedTuple):
     cumulative_squared_output: float
     error: float = 0.0
 
-
-def first_jumps_of(equilibrium: Equilibrium) -> Array:
-    """Return the three thresholds' jumps at time 0, in prices: the unit rise in cost, plus their moves against it."""
-    (first_moves,) = equilibrium.paths(np.zeros(1)).threshold_moves
-    return 1 + first_moves
+    @property
+    def first_jumps(self) -> Array:
+        """The three thresholds' jumps at time 0, in prices: the unit rise in cost, plus their moves against it."""
+        return 1 + self.paths(np.zeros(1)).threshold_moves[0]

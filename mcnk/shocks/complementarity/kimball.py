@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mcnk.base.numbers import checked_in_range
-from mcnk.pricing.settings import loss_curvature
+from mcnk.pricing.settings import checked_elasticity, loss_curvature
 
 
 class Kimball(NamedTuple):
@@ -29,7 +29,7 @@ def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0
     >>> mcnk.kimball(elasticity=6, superelasticity=5)
     Kimball(complementarity=0.5, curvature=30.0)
     """
-    elasticity = checked_in_range("elasticity", elasticity, 1.001, 1000)
+    elasticity = checked_elasticity(elasticity)
     superelasticity = checked_in_range("superelasticity", superelasticity, 0, 1e6)
     labour_share = checked_in_range("labour_share", labour_share, 1e-6, 1)
     # The markup is e / (e - 1) for an elasticity e, so its log falls by this much per unit of the log price.
@@ -37,5 +37,4 @@ def kimball(elasticity: float, superelasticity: float, labour_share: float = 1.0
     # These are the paper's equations (1) and (2). A falling markup absorbs part of a rise in cost, so only
     # 1 / (1 + markup_elasticity) passes through, and profit is more curved in the price by the same factor.
     weight_on_cost = labour_share / (1 + markup_elasticity)
-    ces_curvature = loss_curvature(elasticity)  # e (e - 1) / 2, the B of a constant elasticity
-    return Kimball(complementarity=1 - weight_on_cost, curvature=ces_curvature * (1 + markup_elasticity))
+    return Kimball(1 - weight_on_cost, curvature=loss_curvature(elasticity) * (1 + markup_elasticity))

@@ -11,10 +11,10 @@ from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.parameters import Parameters
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only, process_and_distribution
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only
 from mcnk.pricing.calvo_plus.transforms import THRESHOLDS, MenuCostTransforms
 from mcnk.pricing.hazard.model import HazardModel
-from mcnk.pricing.settings import loss_curvature
+from mcnk.pricing.settings import loss_curvature, settings_of
 from mcnk.pricing.shock_response import ShockResponse, table_over_time
 from mcnk.shocks.complementarity.calvo_game import CalvoGame
 from mcnk.shocks.complementarity.menu_cost_game import MenuCostGame
@@ -53,14 +53,10 @@ def complementarity_limits(
     state = steady_state_with_chosen_band(model)
     years = checked_horizon(horizon)
     game = game_of(state, years)
-    pole_values = game.poles(count=checked_integer("poles", poles, low=1, high=10)).tolist()
-    critical = pole_values[0]
-    hump = None
-    if math.isfinite(years):
-        # Drop the search's warnings: they come from trial values near the pole, and not from the answer.
-        with collect_warnings():
-            hump = game.hump_threshold(critical)
-    return ComplementarityLimits(critical, hump, poles=tuple(pole_values))
+    values = game.poles(checked_integer("poles", poles, 1, 10)).tolist()
+    with collect_warnings():  # the search's come from trial values near the pole, and not from the answer
+        hump = game.hump_threshold(values[0]) if math.isfinite(years) else None
+    return ComplementarityLimits(values[0], hump, tuple(values))
 
 
 def checked_horizon(horizon: float | None) -> float:
@@ -88,35 +84,18 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
     lower, reset, upper = model.policy.band
     menu_cost = None  # with no barriers, the model is Calvo
     if math.isfinite(lower) or math.isfinite(upper):
-        process = Process(
-            zeta=model.hazard,
-            nu=model.nu,
-            inflation=model.trend_inflation,
-            below=min(reset - lower, 100),  # a distance of 100 stands for no barrier
-            above=min(upper - reset, 100),
-        )
+        below, above = min(reset - lower, 100), min(upper - reset, 100)  # 100 stands for no barrier
+        process = Process(model.hazard, model.nu, model.trend_inflation, below, above)
         # A band is optimal if a reset saves the same at both barriers, and goes to the best gap. Allow 0.1%.
         value = firm.reset_and_barrier_costs(process, model.discount_rate)
         costs_differ = abs(value.upper_cost - value.lower_cost) > 1e-3 * abs(value.lower_cost)
-        reset_differs = abs(value.reset - reset) > 1e-3 * process.below
-        if costs_differ or reset_differs:
+        if costs_differ or abs(value.reset - reset) > 1e-3 * below:
             raise InputError(
                 "complementarity needs a band that firms would choose, and no menu cost gives this "
                 "one. Give a menu_cost."
             )
-        # The curvature turns a cost in squared gaps into a share of a year's profit.
         menu_cost = loss_curvature(model.elasticity) * value.lower_cost
-    parameters = Parameters(
-        zeta=model.hazard,
-        nu=model.nu,
-        menu_cost=menu_cost,
-        trend_inflation=model.trend_inflation,
-        discount_rate=model.discount_rate,
-        elasticity=model.elasticity,
-        complementarity=model.complementarity,
-        name=model.name,
-    )
-    return calibrate(parameters).steady_state
+    return calibrate(Parameters(model.hazard, model.nu, menu_cost, **settings_of(model))).steady_state
 
 
 def strategic_response(
@@ -124,8 +103,7 @@ def strategic_response(
 ) -> ShockResponse:
     """Return the equilibrium response per unit of a small cost shock. Firms revise their band as prices move."""
     state = steady_state_with_chosen_band(model)
-    complementarity = state.parameters.complementarity
-    game = game_of(state, horizon)
+    complementarity, game = state.parameters.complementarity, game_of(state, horizon)
     if times.max() > horizon:
         raise InputError(f"a time is {times.max():g} years, past the horizon of {horizon:g}.")
     _check_equilibrium_exists(state, game, horizon)
@@ -140,9 +118,8 @@ def strategic_response(
     if not state.parameters.trend_inflation:  # by symmetry, the frequency does not move to first order
         fpa = 0 * fpa
     columns = {"output": output / sigma, "price_level": 1 - output, "fpa": fpa}
-    has_barriers = state.lower is not None
     for name, move in zip(THRESHOLDS, threshold_moves.T, strict=True):
-        if has_barriers or name == "reset":
+        if state.lower is not None or name == "reset":
             columns[name] = move
     summary = {
         "steady_frequency": state.frequency,
@@ -150,15 +127,10 @@ def strategic_response(
         "cumulative_squared_output": equilibrium.cumulative_squared_output / sigma**2,
     }
     if complementarity < 1:
-        # Cumulative output is about kurtosis / (6 frequency sqrt(1 - complementarity)).
-        kurtosis = _CALVO_KURTOSIS
-        if state.kurtosis:  # None under Calvo
-            # The state's own kurtosis includes any noise in the size of price changes. The distribution's does not.
-            _, distribution = process_and_distribution(state)
-            kurtosis = distribution.kurtosis
-        summary["kurtosis_approximation"] = kurtosis / (
-            6 * sigma * state.frequency * math.sqrt(1 - complementarity)
-        )
+        # The state's own kurtosis, which is None under Calvo, includes any noise. The distribution's does not.
+        kurtosis = state.distribution.kurtosis if state.kurtosis else _CALVO_KURTOSIS
+        slowed = math.sqrt(1 - complementarity)
+        summary["kurtosis_approximation"] = kurtosis / (6 * sigma * state.frequency * slowed)
     notes = [
         "To first order, with firms revising their thresholds. The threshold columns are their moves against cost."
     ]
@@ -166,10 +138,10 @@ def strategic_response(
         notes.append(f"Firms interact for {horizon:g} years, and the cumulative response stops there.")
     return ShockResponse(
         title=model.title,
-        size=None,  # a marginal shock, with responses per unit
+        size=None,
         table=table_over_time(times, columns),
         cumulative_output=equilibrium.cumulative_output / sigma,
-        impact_share=0.0,  # of firms that change their price at once
+        impact_share=0.0,
         summary=summary,
         notes=tuple(notes),
         _sigma=sigma,
