@@ -21,9 +21,7 @@ _SOLVED = 1e-9  # the largest residual that a search may leave
 _NEAR_ENOUGH = 1e-4  # for a steady state that the user states; Dynare accepts 1e-5
 _PRECISION = 1e-14  # the share of itself to which each number is trusted
 _NEGLIGIBLE = 1e-12  # only a number this small beside its neighbours is suspected of being rounding noise
-_ORDINARY = (
-    1e4  # an equation whose terms are within this factor of 1 has its residual measured as it is written
-)
+_ORDINARY = 1e4  # an equation whose terms are within this factor of 1 has its residual measured as written
 _UNDEFINED = 1e10  # stands for a residual that is NaN or infinite, so that a search turns back
 
 
@@ -31,7 +29,6 @@ class Coefficients:
     """The graph of a system. ``equations`` are left less right sides, and ``levels`` the steady state's slots."""
 
     def __init__(self, system: System) -> None:
-        """Add to the graph the parameters, the shocks' sizes, the steady state and the equations, in that order."""
         self.system = system
         self.graph = Graph()
         self._defined: dict[str, Expansion] = {}
@@ -39,20 +36,16 @@ class Coefficients:
         self._any_expression = Differentiator(self.graph, self._look_up)
         self._model_expression = Differentiator(self.graph, self._look_up, linear=system.steady.linear)
 
-        self.inputs = {
-            name: self._define(name)
-            for name, value in system.parameters.items()
-            if not isinstance(value, str)
-        }
-        for name, value in system.parameters.items():
-            if isinstance(value, str):
-                self._define(name, source=self._add_constant(f"parameter {name}", value))
+        formulas = {name: value for name, value in system.parameters.items() if isinstance(value, str)}
+        self.inputs = {name: self._define(name) for name in system.parameters if name not in formulas}
+        for name, formula in formulas.items():
+            self._define(name, source=self._add_constant(f"parameter {name}", formula))
         self.stds = [self._add_constant(f"the std of {name}", std) for name, std in system.shocks.items()]
         self.correlations = {
             pair: self._add_constant(f"the correlation of {' and '.join(pair)}", value)
             for pair, value in system.correlations.items()
         }
-        self._searched_levels = self._define_levels()
+        self._define_levels()
         # Taken only now, because the steady state's assignments may set parameters.
         self.parameters = [self._defined[name].value for name in system.parameters]
 
@@ -65,11 +58,9 @@ class Coefficients:
             self._add_equation(k, equation.static) if equation.static else self.equations[k]
             for k, equation in enumerate(system.equations)
         ]
-        # A linear model needs one only if it holds steady_state(x), which is stored as x with a special shift.
-        self._needs_steady_state = not system.steady.linear or any(
-            symbol.shift == STEADY_STATE_SHIFT for expansion in self.equations for symbol in expansion.slopes
-        )
-        self._needs_steady_state |= system.has_bounds  # it decides which branch of a max is slack
+        # Even a linear model needs its steady state for steady_state(x), and to tell which branch of a max is slack.
+        shifts = {symbol.shift for equation in self.equations for symbol in equation.slopes}
+        self._needs_levels = not system.steady.linear or STEADY_STATE_SHIFT in shifts or system.has_bounds
 
         outputs = [*self.parameters, *self.stds, *self.correlations.values(), *self.levels.values()]
         outputs += [self._defined[name].value for name in system.shorthands]
@@ -78,7 +69,6 @@ class Coefficients:
         self._program = self.graph.program(outputs)
 
     def describe_equation(self, position: int) -> str:
-        """Say where an equation stands, for a message."""
         equation = self.system.equations[position]
         place = equation.place or f"equation {position + 1}"
         return f"{place}, in {for_message(equation.text)}"
@@ -93,12 +83,11 @@ class Coefficients:
         for name, node in self.inputs.items():
             slots[node] = values[name]
         run_program(self._program, slots)
-        if self._needs_steady_state or find_steady_state:
+        if self._needs_levels or find_steady_state:
             self._move_to_steady_state(slots)
         return slots
 
     def largest_residual(self, slots: list[float]) -> float:
-        """Return the largest absolute residual of the steady-state equations, given evaluated ``slots``."""
         return max(abs(slots[expansion.value]) for expansion in self._static_equations)
 
     def noise_among(self, slots: list[float], rows: Array, slopes: Array) -> Array:
@@ -115,10 +104,8 @@ class Coefficients:
         is_noise = (sizes > 0) & (sizes < _NEGLIGIBLE * largest[rows])
         if is_noise.any():
             exact = self.with_zero_levels(slots)
-            errors = np.array(
-                rounding_errors(self.graph.program(slopes[is_noise].tolist()), exact, _PRECISION)
-            )
-            is_noise &= abs(np.array(exact)[slopes]) <= errors[slopes]
+            errors = rounding_errors(self.graph.program(slopes[is_noise].tolist()), exact, _PRECISION)
+            is_noise &= (np.abs(exact) <= errors)[slopes]
         return is_noise
 
     def with_zero_levels(self, slots: list[float]) -> list[float]:
@@ -127,9 +114,7 @@ class Coefficients:
         zeros = {node for node in self.levels.values() if 0 < abs(slots[node]) <= negligible}
         while zeros:
             program = [step for step in self._program if step[0] not in zeros]
-            trial = run_program(
-                program, [0.0 if node in zeros else value for node, value in enumerate(slots)]
-            )
+            trial = run_program(program, [0.0 if node in zeros else x for node, x in enumerate(slots)])
             errors = rounding_errors(program, trial, _PRECISION)
             needed = {
                 self.levels[symbol.name]
@@ -146,14 +131,13 @@ class Coefficients:
         self._defined[name] = Expansion(value=self.graph.named(name, source), slopes={})
         return self._defined[name].value
 
-    def _define_levels(self) -> list[Node]:
-        """Give each variable and shock a slot for its steady state, and return those that a search may move."""
+    def _define_levels(self) -> None:
+        """Give each variable and shock a slot for its steady state."""
         steady = self.system.steady
         variables_and_shocks = (*self.system.variables, *self.system.shocks)
         guess = dict(steady.guess)
         for name in variables_and_shocks:
-            node = self._define(name)
-            self.graph.values[node] = guess.get(name, 0.0)
+            self.graph.values[self._define(name)] = guess.get(name, 0.0)
         declared = set(self._defined)
         for name, text in steady.assignments:  # as in Dynare's steady_state_model
             self._define(name, source=self._add_constant(f"the steady state of {name}", text))
@@ -162,7 +146,6 @@ class Coefficients:
         self.graph.names |= {node: f"steady_state({name})" for name, node in self.levels.items()}
         for temporary in self._defined.keys() - declared:  # names that only the assignments may use
             del self._defined[temporary]
-        return [] if steady.assignments else [self.levels[name] for name in self.system.variables]
 
     def _add_equation(self, position: int, text: str) -> Expansion:
         with errors_located_at(self.describe_equation(position)):
@@ -219,82 +202,69 @@ class Coefficients:
         size = np.maximum(terms, slopes)
         return np.where((size > 0) & (size < 1 / _ORDINARY), size, np.maximum(terms / _ORDINARY, 1))
 
+    def _static_residuals(self, slots: list[float], scales: Array) -> tuple[Array, Matrix]:
+        """Return each steady-state equation's error over its scale, and their Jacobian."""
+        rows, columns, nodes = self._static_entries
+        slopes = np.nan_to_num([slots[node] for node in nodes])
+        slopes[self.noise_among(slots, rows, np.array(nodes))] = 0
+        shape = (len(self._static_equations), len(self.system.variables))
+        jacobian = assemble_matrix(rows, columns, slopes / scales[rows], shape)
+        # A variable's dates cancel under a unit root, and what rounding leaves must not pass for a slope.
+        terms = assemble_matrix(rows, columns, abs(slopes) / scales[rows], shape)
+        jacobian = jacobian * (abs(jacobian) > _PRECISION * terms)
+        errors = np.array([slots[expansion.value] for expansion in self._static_equations]) / scales
+        return np.nan_to_num(errors, nan=_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED), jacobian
+
     def _move_to_steady_state(self, slots: list[float]) -> None:
         """Move the levels in ``slots`` to the steady state, in place. Those that assignments state are only checked."""
         steady = self.system.steady
-        rows, columns, nodes = self._static_entries
-        may_search = bool(self._searched_levels)
+        searched = [] if steady.assignments else [self.levels[name] for name in self.system.variables]
 
-        def residuals(scales: Array) -> tuple[Array, Matrix]:
-            """Return each steady-state equation's error at ``slots`` over its scale, and their Jacobian."""
-            slopes = np.nan_to_num([slots[node] for node in nodes])
-            slopes[self.noise_among(slots, rows, np.array(nodes))] = 0
-            shape = (len(self._static_equations), len(self.system.variables))
-            jacobian = assemble_matrix(rows, columns, slopes / scales[rows], shape)
-            # A variable's dates cancel under a unit root, and what rounding leaves must not pass for a slope.
-            terms = assemble_matrix(rows, columns, abs(slopes) / scales[rows], shape)
-            jacobian = jacobian * (abs(jacobian) > _PRECISION * terms)
-            errors = np.array([slots[expansion.value] for expansion in self._static_equations]) / scales
-            return np.nan_to_num(errors, nan=_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED), jacobian
+        def moved_to(point: Array) -> list[float]:
+            for node, level in zip(searched, point.tolist(), strict=True):
+                slots[node] = level
+            return run_program(self._program, slots)
 
-        def move_to(point: Array) -> None:
-            """Write a level for each variable into ``slots``, and compute the other slots again."""
-            for node, value in zip(self._searched_levels, point.tolist(), strict=True):
-                slots[node] = value
-            run_program(self._program, slots)
-
-        def residuals_at(point: Array) -> tuple[Array, Matrix]:
-            move_to(point)
-            return residuals(scales)
-
-        errors, _ = residuals(self._equation_scales(slots, may_be_large=False))
         # The tolerance is infinite for a file that tells Dynare not to check its steady state.
-        tolerance = steady.tolerance if may_search else max(steady.tolerance, _NEAR_ENOUGH)
-        if abs(errors).max() <= tolerance:
-            return
-        scales = self._equation_scales(slots)
-        errors, jacobian = residuals(scales)
-        if abs(errors).max() <= tolerance:
-            return
-        if may_search and steady.tolerance < math.inf:
-            start = np.array([slots[node] for node in self._searched_levels])
+        tolerance = steady.tolerance if searched else max(steady.tolerance, _NEAR_ENOUGH)
+        for may_be_large in (False, True):  # the first measure is quicker
+            scales = self._equation_scales(slots, may_be_large)
+            errors, jacobian = self._static_residuals(slots, scales)
+            if abs(errors).max() <= tolerance:
+                return
+        if searched and steady.tolerance < math.inf:
+            start = np.array([slots[node] for node in searched])
             if steady.linear:
                 # One Newton step solves it. With a unit root and drift there is no steady state, and none is needed.
-                move_to(start - least_squares(jacobian, errors, rank_tolerance=1e-12))
+                moved_to(start - least_squares(jacobian, errors, rank_tolerance=1e-12))
                 return
-            _search_steady_state(residuals_at, start)
+            moved_to(_search_root(lambda point: self._static_residuals(moved_to(point), scales), start))
             scales = self._equation_scales(slots)
-            errors, _ = residuals(scales)
+            errors, _ = self._static_residuals(slots, scales)
         if steady.linear or abs(errors).max() <= _SOLVED:
             return
-        worst = int(abs(errors).argmax())
-        failure = (
-            "No steady state was found from the starting values" if may_search else "The steady state fails"
-        )
-        size = (
-            "undefined" if abs(errors[worst]) >= _UNDEFINED else f"off by {errors[worst] * scales[worst]:.3g}"
-        )
-        raise NoSteadyStateError(f"{failure}: {self.describe_equation(worst)} is {size}.")
+        k = int(abs(errors).argmax())
+        fault = "No steady state was found from the starting values" if searched else "The steady state fails"
+        size = "undefined" if abs(errors[k]) >= _UNDEFINED else f"off by {errors[k] * scales[k]:.3g}"
+        raise NoSteadyStateError(f"{fault}: {self.describe_equation(k)} is {size}.")
 
 
 class NoSteadyStateError(NoAnswerError):
     """At these parameter values the model's steady state is not the one stated, or was not found."""
 
 
-def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> None:
-    """Search from ``start``. ``residuals`` writes each point into the caller's slots, which end at the best one."""
+def _search_root(residuals: Callable[[Array], tuple[Array, Matrix]], start: Array) -> Array:
+    """Return the best point found from ``start``. ``residuals`` gives a point's errors and their Jacobian."""
     from scipy import optimize
 
     def errors(point: Array) -> Array:
-        errors_at_point, _ = residuals(point)
-        return errors_at_point
+        return residuals(point)[0]
 
     def jacobian(point: Array) -> Array:
-        _, slopes = residuals(point)
-        return dense(slopes)
+        return dense(residuals(point)[1])
 
     def newton(point: Array) -> Array:
-        """Take up to 30 of Newton's steps while the largest error falls, and return the last point reached."""
+        """Take up to 30 of Newton's steps while the largest error falls."""
         for _ in range(30):
             errors_now, slopes = residuals(point)
             next_point = point - least_squares(slopes, errors_now, rank_tolerance=1e-13)
@@ -303,22 +273,15 @@ def _search_steady_state(residuals: Callable[[Array], tuple[Array, Matrix]], sta
             point = next_point
         return point
 
-    def is_solved(point: Array) -> bool:
-        return bool(abs(errors(point)).max() <= _SOLVED)
-
     with np.errstate(all="ignore"):
         # SciPy's safeguarded methods are dense, so a large model first tries Newton's, which is sparse.
         best = newton(start) if len(start) > DENSE_UP_TO else start
-        has_not_moved = best is start
-        if not is_solved(best) or has_not_moved:  # a small model always comes this way
+        if best is start or abs(errors(best)).max() > _SOLVED:
             progress.announce("searching for the steady state")
-            # A host whose Phillips curve is deleted has fewer equations than variables.
-            is_square = len(errors(start)) == len(start)
-            if is_square:  # Powell's hybrid method, with a short first step
-                search = optimize.root(errors, start, jac=jacobian, options={"factor": 1})
-                best = newton(search.x)
-        if not is_solved(best):
+            # Powell's hybrid method, with a short first step, needs all equations: a host's curve may be deleted.
+            if len(errors(start)) == len(start):
+                best = newton(optimize.root(errors, start, jac=jacobian, options={"factor": 1}).x)
+        if abs(errors(best)).max() > _SOLVED:
             # The last resort takes any shape. It scales the variables by the Jacobian, as their units may differ.
-            search = optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300)
-            best = newton(search.x)
-        residuals(best)
+            best = newton(optimize.least_squares(errors, start, jacobian, x_scale="jac", max_nfev=300).x)
+    return best

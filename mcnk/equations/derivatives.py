@@ -13,11 +13,10 @@ from mcnk.equations.syntax import MAX_SHIFT, Operation, Sum, Symbol, Tree, parse
 # A symbol's shift is its date: -1 in x(-1). This one, far past the longest lead allowed, stands for the steady state.
 STEADY_STATE_SHIFT = 10 * MAX_SHIFT
 
-# An exponent of 0 stays 0 in the rule for powers, so that 0^0 has a derivative.
 # The derivatives in a and b of each step but a product, whose own value is v.
 _RULES = {
     "/": ("1/b", "-v/b"),
-    "^": ("b*a^(b - (b != 0))", "v*log(a)"),
+    "^": ("b*a^(b - (b != 0))", "v*log(a)"),  # an exponent of 0 stays 0, so that 0^0 has a derivative
     "max": ("a > b", "a <= b"),
     "min": ("a < b", "a >= b"),
     "exp": ("v",),
@@ -65,18 +64,16 @@ class Differentiator:
         self._graph, self._look_up, self._linear = graph, look_up, linear
 
     def expand(self, tree: Tree) -> Expansion:
-        """Return a tree's value and derivatives."""
         if isinstance(tree, Symbol):
             return self._look_up(tree)
         if isinstance(tree, Sum):
             return self._sum([(sign, self.expand(term)) for sign, term in tree.terms])
         if isinstance(tree, Operation):
-            return self._operation(tree.operator, [self.expand(argument) for argument in tree.arguments])
+            return self._operation(tree.operator, *map(self.expand, tree.arguments))
         return Expansion(self._graph.constant(tree), slopes={})  # any other tree is a number
 
     def _sum(self, terms: list[tuple[int, Expansion]]) -> Expansion:
-        apply = self._graph.apply  # takes a step and its arguments' slots, and returns the result's slot
-        value = ZERO  # the slot that holds 0
+        apply, value = self._graph.apply, ZERO
         slopes: dict[Symbol, Node] = {}
         for sign, term in terms:
             step = "+" if sign > 0 else "-"
@@ -88,46 +85,27 @@ class Differentiator:
                     slopes[symbol] = apply(step, slopes.get(symbol, ZERO), slope)
         return Expansion(value, slopes)
 
-    def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
-        if step == "steady_state":
-            return self._at_steady_state(arguments[0])
+    def _operation(self, step: str, *arguments: Expansion) -> Expansion:
+        value, slopes = arguments[0]
+        if step == "steady_state":  # the slopes in a variable's dates add up to one, in its steady state
+            terms = [(1, Expansion(ZERO, {Symbol(s.name, STEADY_STATE_SHIFT): slopes[s]})) for s in slopes]
+            return Expansion(value, self._sum(terms).slopes)
         if step == "diff":
-            return self._first_difference(arguments[0])
-        if step == "logncdf":  # the lognormal's: normcdf(log(x), mean, std)
-            x, mean, std = arguments
-            return self._general_normal("normcdf", self._chain_rule("log", [x]), mean, std)
-        if step in ("normcdf", "normpdf", "norminv") and len(arguments) == 3:
-            x, mean, std = arguments
-            return self._general_normal(step, x, mean, std)
-        return self._chain_rule(step, arguments)
+            lagged = {s if s.shift == STEADY_STATE_SHIFT else s.later(-1): slopes[s] for s in slopes}
+            return self._sum([(1, arguments[0]), (-1, Expansion(value, lagged))])
+        return self._normal(step, *arguments) if len(arguments) == 3 else self._chain_rule(step, *arguments)
 
-    def _at_steady_state(self, x: Expansion) -> Expansion:
-        """In steady_state(x), the slopes in a variable's dates add up to one slope, in its steady state."""
-        terms = [
-            (1, Expansion(value=ZERO, slopes={Symbol(symbol.name, STEADY_STATE_SHIFT): slope}))
-            for symbol, slope in x.slopes.items()
-        ]
-        return Expansion(x.value, self._sum(terms).slopes)
+    def _normal(self, function: str, x: Expansion, mean: Expansion, std: Expansion) -> Expansion:
+        """Expand a function of the normal distribution with a mean and a std, through the standard normal's."""
+        chain = self._chain_rule
+        if function == "logncdf":
+            return self._normal("normcdf", chain("log", x), mean, std)
+        if function == "norminv":
+            return self._sum([(1, mean), (1, chain("*", std, chain("norminv", x)))])
+        at_z_score = chain(function, chain("/", self._sum([(1, x), (-1, mean)]), std))
+        return at_z_score if function == "normcdf" else chain("/", at_z_score, std)
 
-    def _first_difference(self, x: Expansion) -> Expansion:
-        lagged_slopes = {}
-        for symbol, slope in x.slopes.items():
-            lagged = symbol if symbol.shift == STEADY_STATE_SHIFT else Symbol(symbol.name, symbol.shift - 1)
-            lagged_slopes[lagged] = slope
-        return self._sum([(1, x), (-1, Expansion(x.value, lagged_slopes))])
-
-    def _general_normal(self, function: str, x: Expansion, mean: Expansion, std: Expansion) -> Expansion:
-        """Expand normcdf, normpdf or norminv with a mean and a std, through the standard normal's."""
-        if function == "norminv":  # mean + std*norminv(x)
-            standard = self._chain_rule("norminv", [x])
-            return self._sum([(1, mean), (1, self._chain_rule("*", [std, standard]))])
-        deviation = self._sum([(1, x), (-1, mean)])
-        z_score = self._chain_rule("/", [deviation, std])
-        standard = self._chain_rule(function, [z_score])
-        # normcdf is the standard one at the z-score, and normpdf is the standard one there over std.
-        return standard if function == "normcdf" else self._chain_rule("/", [standard, std])
-
-    def _chain_rule(self, step: str, arguments: list[Expansion]) -> Expansion:
+    def _chain_rule(self, step: str, *arguments: Expansion) -> Expansion:
         """Expand one step f(a, b) of the graph. Its slope in a variable x is df/da da/dx + df/db db/dx."""
         if self._linear:
             _check_linear(step, arguments)
@@ -144,41 +122,31 @@ class Differentiator:
         return Expansion(value, slopes)
 
     def _partial_derivative(self, step: str, position: int, value: Node, arguments: list[Node]) -> Node:
-        """Return the slot of a step's derivative in one argument. ``value`` is the slot of its result."""
         if step == "*":
             return arguments[1 - position]  # the other factor
         formula = _RULES[step][position] if step in _RULES else "0"  # sign and the comparisons are flat
-        slot_of = dict(zip(("v", "a", "b"), (value, *arguments), strict=False))
-        if formula in slot_of:
-            return slot_of[formula]
-        # Add the formula's steps to the graph. Only its value is wanted, so v, a and b get no slopes.
-        differentiator = Differentiator(
-            self._graph, look_up=lambda symbol: Expansion(slot_of[symbol.name], slopes={})
-        )
-        return differentiator.expand(parse(formula)).value
+        slots = dict(zip("vab", (value, *arguments), strict=False))
+        return _add_value(self._graph, parse(formula), lambda symbol: slots[symbol.name])
 
 
 def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
     """Return the number that a tree of known names stands for, or NaN."""
     graph = Graph()
-
-    def as_constant(symbol: Symbol) -> Expansion:
-        return Expansion(graph.constant(value_of(symbol)), slopes={})
-
-    node = Differentiator(graph, look_up=as_constant).expand(tree).value
-    steps_needed = graph.program(outputs=[node])
-    number_by_slot = run_program(steps_needed, graph.values)
-    return number_by_slot[node]
+    node = _add_value(graph, tree, lambda symbol: graph.constant(value_of(symbol)))
+    return run_program(graph.program([node]), graph.values)[node]
 
 
-def _check_linear(step: str, arguments: list[Expansion]) -> None:
+def _add_value(graph: Graph, tree: Tree, slot_of: Callable[[Symbol], Node]) -> Node:
+    """Add a tree to the graph without its derivatives."""
+    return Differentiator(graph, lambda symbol: Expansion(slot_of(symbol), slopes={})).expand(tree).value
+
+
+def _check_linear(step: str, arguments: tuple[Expansion, ...]) -> None:
     """Refuse an operation that is nonlinear in the variables, such as x*y or log(x). max and min may stay."""
     varying = [argument for argument in arguments if argument.variables_and_shocks]
     has_constant_factor = step == "*" and len(varying) < 2
     has_constant_divisor = step == "/" and not arguments[1].variables_and_shocks
-    if not varying or step in ("max", "min"):
-        return
-    if has_constant_factor or has_constant_divisor:
+    if not varying or step in ("max", "min") or has_constant_factor or has_constant_divisor:
         return
     names = " and ".join(dict.fromkeys(argument.variables_and_shocks[0] for argument in varying))
     description = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")

@@ -1,12 +1,11 @@
 """Write the slots of a graph, or a parsed expression, back in Dynare's notation."""
 
-import re
 from collections import Counter
 from typing import NamedTuple
 
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.graph import BINARY, ZERO, Graph, Node
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, without_brackets
 
 _RANK = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 # The least rank that a left operand needs to go without brackets. So -a + b has none, and (-a)*b and (a^b)^c do.
@@ -33,11 +32,8 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
     """
     # A slot's number is above its operands', so sorting puts those first.
     nodes = sorted(graph.dependencies(outputs.values(), stop_at_names=True))
-    uses: Counter[Node] = Counter()
-    for node in nodes:
-        if node in graph.steps and node not in graph.names:
-            _, first, second = graph.steps[node]
-            uses.update((first, second))
+    steps = [graph.steps[node] for node in nodes if node in graph.steps and node not in graph.names]
+    uses = Counter(operand for _, *operands in steps for operand in operands)
 
     texts: dict[Node, _Text] = {}  # how later formulas write each slot
     formulas: dict[str, str] = {}
@@ -45,8 +41,7 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
         formula = texts[node] = _slot_text(graph, node, texts)
         is_long = len(formula.text) > _SHORT
         names = [name for name, output in outputs.items() if output == node]
-        is_shared_part = is_long and uses[node] > 1 and node not in graph.names
-        if is_shared_part and not names:
+        if is_long and uses[node] > 1 and node not in graph.names and not names:
             names = [f"{prefix}part_{len(formulas) + 1}"]
         formulas |= dict.fromkeys(names, formula.text)
         if names and (is_long or formula.rank != _ATOM):  # later formulas use its name
@@ -55,7 +50,6 @@ def formulas_by_name(graph: Graph, outputs: dict[str, Node], prefix: str) -> dic
 
 
 def formula_of(tree: Tree) -> str:
-    """Return a parsed expression as text."""
     return _tree_text(tree).text
 
 
@@ -91,11 +85,10 @@ def _applied(step: str, *operands: _Text) -> _Text:
         return _Text(f"{step}({', '.join(operand.text for operand in operands)})", _ATOM)
     if len(operands) == 1:
         return _Text("-" + operands[0].bracketed_below(_RANK["*"]), _NEGATED)
-    left, right = operands
     if step not in _RANK:  # a comparison
-        return _Text(
-            f"({left.bracketed_below(_RANK['+'])} {step} {right.bracketed_below(_RANK['+'])})", _ATOM
-        )
+        first, second = (side.bracketed_below(_RANK["+"]) for side in operands)
+        return _Text(f"({first} {step} {second})", _ATOM)
+    left, right = operands
     operator = f" {step} " if step in "+-" else step
     # On the right an equal rank needs brackets too, as in a - (b - c).
     text = left.bracketed_below(_RANK_ON_THE_LEFT[step]) + operator + right.bracketed_below(_RANK[step] + 1)
@@ -104,20 +97,11 @@ def _applied(step: str, *operands: _Text) -> _Text:
 
 def short_formula(coefficients: Coefficients, node: Node) -> str | None:
     """Return the formula of the coefficient in slot ``node``, ready to be multiplied: "beta", or "(1 - theta)".
-
-    Return None if it is long, or depends on a variable's steady state.
-    """
+    Return None if it is long, or depends on a variable's steady state."""
     formulas = formulas_by_name(coefficients.graph, outputs={"formula": node}, prefix="")
     text = formulas["formula"]
-    has_named_parts = len(formulas) > 1
-    if has_named_parts or len(text) > _LONGEST_FACTOR:
+    is_long = len(formulas) > 1 or len(text) > _LONGEST_FACTOR
+    if is_long or not coefficients.system.names_through_definitions([text]).isdisjoint(coefficients.levels):
         return None
-    names_used = coefficients.system.names_through_definitions([text])
-    if not names_used.isdisjoint(coefficients.levels):
-        return None
-    outside_brackets = text
-    while "(" in outside_brackets:
-        # Drop the innermost brackets, so that a*(b + c) becomes a*.
-        outside_brackets = re.sub(r"\([^()]*\)", "", outside_brackets)
-    is_sum = " " in outside_brackets  # of the operators left, only + and - have spaces around them
+    is_sum = " " in without_brackets(text)  # of the operators, only + and - have spaces around them
     return f"({text})" if is_sum else text

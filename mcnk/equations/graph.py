@@ -53,8 +53,7 @@ UNARY: dict[str, Callable[[float], float]] = {
     for name in "exp log log10 sqrt cbrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc".split()
 } | {
     "abs": abs,
-    # Zero and NaN stay as they are.
-    "sign": lambda a: math.copysign(1, a) if a and not math.isnan(a) else a,
+    "sign": lambda a: math.copysign(1, a) if a and not math.isnan(a) else a,  # zero and NaN stay
     "normcdf": lambda a: math.erfc(-a / math.sqrt(2)) / 2,
     "norminv": lambda a: NormalDist().inv_cdf(a),
     "normpdf": lambda a: math.exp(-a * a / 2) / math.sqrt(2 * math.pi),
@@ -71,10 +70,10 @@ class Graph:
         self.steps: dict[Node, tuple[str, Node, Node]] = {}
         self.names: dict[Node, str] = {}
         self._constants: set[Node] = {ZERO, ONE}
+        self._negated: dict[Node, Node] = {}  # from the slot of -x, which is 0 - x, to that of x
         self._slot_of: dict[Any, Node] = {0.0: ZERO, 1.0: ONE}  # by number, or by (step, a, b)
 
     def constant(self, value: float) -> Node:
-        """Return the slot of a number."""
         if value not in self._slot_of:
             self._slot_of[value] = self._new_slot(value)
             self._constants.add(self._slot_of[value])
@@ -96,31 +95,29 @@ class Graph:
         if (step, a, b) not in self._slot_of:
             node = self._slot_of[step, a, b] = self._new_slot(0.0)
             self.steps[node] = (step, a, b)
+            if step == "-" and a == ZERO:
+                self._negated[node] = b
         return self._slot_of[step, a, b]
 
     def _simplified(self, step: str, a: Node, b: Node) -> Node | None:
         """Return a slot that makes a step needless, as in x*1, x - x or 2 + 3, if there is one."""
-        if step == "*" and ZERO in (a, b):
-            return ZERO
-        if step == "-" and a == b:
+        if (step == "*" and ZERO in (a, b)) or (step == "-" and a == b):
             return ZERO
         if _NEUTRAL.get(step) == b:  # as in x + 0 or x/1
             return a
         if step in ("+", "*") and _NEUTRAL[step] == a:  # 0 + x or 1*x
             return b
-        if step in ("*", "/") and (self._is_negation(a) or self._is_negation(b)):
-            # (-x)*y is -(x*y), and (-x)*(-y) is x*y.
-            product = self.apply(step, self._without_sign(a), self._without_sign(b))
-            return product if self._is_negation(a) == self._is_negation(b) else self.apply("-", ZERO, product)
-        if step in ("+", "-") and self._is_negation(b):  # x + (-y) is x - y, and x - (-y) is x + y
-            return self.apply("-" if step == "+" else "+", a, self._without_sign(b))
+        negated = self._negated
+        if step in ("*", "/") and (a in negated or b in negated):  # (-x)*y is -(x*y), and (-x)*(-y) is x*y
+            product = self.apply(step, negated.get(a, a), negated.get(b, b))
+            return product if a in negated and b in negated else self.apply("-", ZERO, product)
+        if step in ("+", "-") and b in negated:  # x + (-y) is x - y, and x - (-y) is x + y
+            return self.apply("-" if step == "+" else "+", a, negated[b])
         if a in self._constants and b in self._constants:
-            try:
+            with contextlib.suppress(ArithmeticError, ValueError):  # 1/0 stays a step, which gives NaN
                 result = _STEPS[step](self.values[a], self.values[b])
-            except (ArithmeticError, ValueError):
-                return None  # 1/0, say, stays a step, and gives NaN when it is run
-            if math.isfinite(result):
-                return self.constant(result)
+                if math.isfinite(result):
+                    return self.constant(result)
         return None
 
     def dependencies(self, outputs: Iterable[Node], stop_at_names: bool = False) -> set[Node]:
@@ -131,8 +128,7 @@ class Graph:
             if node not in needed:
                 needed.add(node)
                 if node in self.steps and not (stop_at_names and node in self.names):
-                    _, a, b = self.steps[node]
-                    waiting += (a, b)
+                    waiting += self.steps[node][1:]
         return needed
 
     def program(self, outputs: Iterable[Node]) -> Program:
@@ -143,18 +139,6 @@ class Graph:
                 step, a, b = self.steps[node]
                 program.append((node, _STEPS[step], a, b))
         return program
-
-    def _is_negation(self, node: Node) -> bool:
-        if node not in self.steps:
-            return False
-        step, a, _ = self.steps[node]
-        return step == "-" and a == ZERO
-
-    def _without_sign(self, node: Node) -> Node:
-        if not self._is_negation(node):
-            return node
-        _, _, subtracted = self.steps[node]
-        return subtracted
 
     def _new_slot(self, value: float) -> Node:
         self.values.append(value)

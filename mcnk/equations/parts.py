@@ -17,8 +17,7 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
     names = (*source.ports, *source.own_variables)
     steady_path = np.zeros((3, len(names)))  # one period, with its lag and its lead
     _, (jacobian,) = source.evaluate(steady_path, derivatives=True)
-    largest_in_equation = abs(jacobian).max(axis=(1, 2), keepdims=True)
-    jacobian = jacobian / largest_in_equation
+    jacobian = jacobian / abs(jacobian).max(axis=(1, 2), keepdims=True)
     slopes = {}
     terms_by_row: list[list[str]] = [[] for _ in jacobian]
     # Each equation now has a largest slope of 1, beside which one under 1e-17 is lost in rounding.
@@ -27,18 +26,16 @@ def with_linear_approximation(source: Nonlinear, declared: System) -> System:
         slopes[name] = jacobian.item(row, date, column)
         terms_by_row[row].append(f"{name}*{Symbol(names[column], shift=date - 1)}")
     equations = tuple(Equation(" + ".join(terms), is_approximation=True) for terms in terms_by_row)
-    part = Part(source, slopes=tuple(slopes))
-    return declared + System(source.own_variables, equations, parameters=slopes, parts=(part,))
+    return declared + System(
+        source.own_variables, equations, parameters=slopes, parts=(Part(source, tuple(slopes)),)
+    )
 
 
 def linearised_equation_positions(system: System, part: Part) -> set[int]:
     """Return the positions of a part's first-order equations, each of which starts with one of its slopes."""
     slopes = part.prefixed_slopes
-    return {
-        position
-        for position, equation in enumerate(system.equations)
-        if equation.is_approximation and names_in(equation.text)[0] in slopes
-    }
+    approximations = {k: each.text for k, each in enumerate(system.equations) if each.is_approximation}
+    return {k for k, text in approximations.items() if names_in(text)[0] in slopes}
 
 
 def without_nonlinear_parts(system: System) -> System:
@@ -57,16 +54,9 @@ def with_nonlinear_parts(system: System) -> System:
         parts=(),
     )
     for part in system.parts:
-        unit = part.unit or 1.0
-        nonlinear = part.source.system(unit)
+        nonlinear = part.source.system(part.unit or 1.0)
         # The ports are declared too, so that they get the prefix.
-        nonlinear = replace(nonlinear, variables=_without_repeats((*part.source.ports, *nonlinear.variables)))
-        if part.prefix:
-            nonlinear = nonlinear.prefixed(part.prefix, part.label)
-        result += nonlinear
+        nonlinear = replace(nonlinear, variables=(*part.source.ports, *nonlinear.variables))
+        result += nonlinear.prefixed(part.prefix, part.label) if part.prefix else nonlinear
     # Adding systems joins their lists of variables, and the part's were declared already.
-    return replace(result, variables=_without_repeats(result.variables))
-
-
-def _without_repeats(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(names))
+    return replace(result, variables=tuple(dict.fromkeys(result.variables)))

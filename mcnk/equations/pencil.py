@@ -42,19 +42,16 @@ class Matrices(NamedTuple):
     def for_gensys(self) -> tuple[Array, Array, Array, Array, Array]:
         """Return g0, g1, c, psi and pi as plain arrays."""
         pi = np.zeros((len(self.c), len(self.forecasts)))
-        for error, row in enumerate(self.forecasts.tolist()):
-            pi[row, error] = 1
+        pi[self.forecasts.tolist(), range(len(self.forecasts))] = 1
         return dense(self.g0), dense(self.g1), self.c, dense(self.psi), pi
 
 
 class _Entry(NamedTuple):
-    """One entry of the ``matrix`` "g0", "g1", "c" or "psi". Its value is ``sign`` times the number in ``slot``."""
-
-    matrix: str
+    matrix: str  # "g0", "g1", "c" or "psi"
     row: int
     column: int
     slot: Node
-    sign: int
+    sign: int  # by which the slot's number is multiplied
 
 
 class Pencil:
@@ -65,7 +62,6 @@ class Pencil:
     """
 
     def __init__(self, system: System) -> None:
-        """Differentiate the equations, and record which slot fills each entry of g0, g1, c and psi."""
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
         used = {symbol.name for equation in coefficients.equations for symbol in equation.slopes}
@@ -86,46 +82,34 @@ class Pencil:
 
         self.size = size = len(self._columns)
         # Last period's forecast is no state: its row has an error that absorbs any value.
-        lagged = {
-            entry.column
-            for entry in self._entries
-            if entry.matrix == "g1" and entry.row not in self._forecast_of
-        }
+        lagged = {e.column for e in self._entries if e.matrix == "g1" and e.row not in self._forecast_of}
         self.states = np.array(sorted(lagged), int)
         self._forecast_rows = np.array(list(self._forecast_of.keys()), int)
         self._forecast_columns = np.array(list(self._forecast_of.values()), int)
 
         # The rest is prepared here so that ``matrices`` is quick. The four matrices stand side by side in one table.
         offsets = {"g0": 0, "g1": size, "c": 2 * size, "psi": 2 * size + 1}
-        self._rows = np.array([entry.row for entry in self._entries])
-        self._table_columns = np.array([offsets[entry.matrix] + entry.column for entry in self._entries])
-        self._pattern = Pattern(
-            self._rows, self._table_columns, shape=(size, offsets["psi"] + len(system.shocks))
-        )
-        self._signs = np.array([entry.sign for entry in self._entries], float)
-        entry_slots = [entry.slot for entry in self._entries]
-        self._slope_entries = np.flatnonzero(self._table_columns < 2 * size)  # those of g0 and g1
-        self._slots = np.array(entry_slots)
-        self._pick_numbers = itemgetter(*coefficients.parameters, *coefficients.stds, *entry_slots)
+        columns = np.array([offsets[entry.matrix] + entry.column for entry in self._entries])
+        _, rows, _, slots, signs = zip(*self._entries, strict=True)
+        self._rows, self._slots, self._signs = np.array(rows), np.array(slots), np.array(signs, float)
+        self._pattern = Pattern(self._rows, columns, shape=(size, offsets["psi"] + len(system.shocks)))
+        self._slope_entries = np.flatnonzero(columns < 2 * size)  # those of g0 and g1
+        self._pick_numbers = itemgetter(*coefficients.parameters, *coefficients.stds, *slots)
         # The steady state of each element of y. A helper has its variable's, and a shock's is zero.
-        self._level_slots = [
-            ZERO if symbol.name in system.shocks else coefficients.levels[symbol.name]
-            for symbol in self._columns
-        ]
+        levels = coefficients.levels | dict.fromkeys(system.shocks, ZERO)
+        self._level_slots = [levels[symbol.name] for symbol in self._columns]
 
     def parameter_values(self, values: Mapping[str, Any]) -> dict[str, float]:
         """Return every parameter's number, given one for each that is no expression."""
-        slots = self.coefficients.evaluate(values)
-        numbers = self._finite_numbers(slots)  # the parameters come first
+        numbers = self._finite_numbers(self.coefficients.evaluate(values))
         return dict(zip(self._system.parameters, numbers.tolist(), strict=False))
 
     def matrices(self, values: Mapping[str, Any]) -> Matrices:
         """Return Sims's matrices and the shocks' stds, given in ``values`` a number for each parameter that is no
         expression. y is in levels, so c carries the steady state. Correlated shocks are made orthogonal."""
         slots = self.coefficients.evaluate(values)
-        numbers = self._finite_numbers(slots)  # the parameters, then the stds, then the entries
-        size = self.size
-        first_std = len(self._system.parameters)
+        numbers = self._finite_numbers(slots)
+        size, first_std = self.size, len(self._system.parameters)
         first_entry = first_std + len(self._shock_columns)
         entries = self._signs * numbers[first_entry:]
         slopes = self._slope_entries
@@ -146,8 +130,7 @@ class Pencil:
         """Return, one column a shock, how much each innovation moves with a unit of it."""
         slots = self.coefficients.evaluate(values)
         stds = abs(np.array([slots[node] for node in self.coefficients.stds]))
-        mixing, _ = self._orthogonalised(stds, slots)
-        return mixing
+        return self._orthogonalised(stds, slots)[0]
 
     def _finite_numbers(self, slots: list[float]) -> Array:
         """Pick from ``slots`` the parameters, the stds and the entries. Refuse one that is not finite."""
@@ -156,12 +139,9 @@ class Pencil:
             return numbers
         places = [f"parameter {name}" for name in self._system.parameters]
         places += [f"the std of {name}" for name in self._shock_columns]
-        position = int(np.argmin(np.isfinite(numbers)))  # the first that is not finite
-        if position < len(places):
-            place = places[position]
-        else:
-            entry = self._entries[position - len(places)]
-            place = self.coefficients.describe_equation(entry.row)
+        first = int(np.argmin(np.isfinite(numbers)))
+        entry = first - len(places)
+        place = places[first] if entry < 0 else self.coefficients.describe_equation(self._entries[entry].row)
         raise InputError(f"{place}: at these parameter values a coefficient is infinite or undefined.")
 
     def _orthogonalised(self, stds: Array, slots: list[float]) -> tuple[Array, Array]:
@@ -175,8 +155,7 @@ class Pencil:
             # A shock that is switched off is correlated with none.
             correlation[a, b] = correlation[b, a] = slots[node] if stds[a] and stds[b] else 0
         # No eigenvalue may be negative, beyond rounding. The ridge below is twice that allowance.
-        is_valid = np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation).min() > -1e-13
-        if not is_valid:
+        if not (np.isfinite(correlation).all() and np.linalg.eigvalsh(correlation).min() > -1e-13):
             raise InputError("the shocks' correlations contradict each other, or one lies outside -1 to 1.")
         ridge = 2e-13 * np.eye(len(stds))  # so that a correlation of 1 can be factored
         factor = np.linalg.cholesky(correlation + ridge)
@@ -187,42 +166,30 @@ class Pencil:
 
     def _record_term(self, row: int, symbol: Symbol, slope: Node, sign: int) -> None:
         """Record sign * slope * symbol in equation ``row``. Lags and shocks stand on the right, so their signs flip."""
-        is_shock = symbol.name in self._shock_columns
-        if symbol.shift < 0:
-            # g1 multiplies y(t-1), so x(-1) takes the column of x, and x(-2) that of x(-1).
-            column = self._find_or_add_column(Symbol(symbol.name, symbol.shift + 1))
-            self._entries.append(_Entry("g1", row, column, slot=slope, sign=-sign))
-        elif not is_shock:
-            column = self._find_or_add_column(symbol)
-            self._entries.append(_Entry("g0", row, column, slot=slope, sign=sign))
-        elif symbol.shift == 0:
-            column = self._shock_columns[symbol.name]
-            self._entries.append(_Entry("psi", row, column, slot=slope, sign=-sign))
-        # A future shock is expected to be zero, and leaves no entry.
+        if symbol.shift < 0:  # g1 multiplies y(t-1), so x(-1) takes the column of x, and x(-2) that of x(-1)
+            self._entries.append(_Entry("g1", row, self._column_of(symbol.later(1)), slope, -sign))
+        elif symbol.name not in self._shock_columns:
+            self._entries.append(_Entry("g0", row, self._column_of(symbol), slope, sign))
+        elif symbol.shift == 0:  # a future shock is expected to be zero, and leaves no entry
+            self._entries.append(_Entry("psi", row, self._shock_columns[symbol.name], slope, -sign))
 
-    def _find_or_add_column(self, symbol: Symbol) -> int:
+    def _column_of(self, symbol: Symbol) -> int:
         """Return the position in y of a dated name, such as x(+1). A new one is added, with its defining equation."""
         if symbol in self._columns:
             return self._columns[symbol]
-        column = self._columns[symbol] = len(self._columns)
-        row = column  # of its defining equation
+        row = column = self._columns[symbol] = len(self._columns)
         if column >= MAX_SIZE:
             raise InputError(f"with its leads and lags the model has over {MAX_SIZE:,} variables, the limit.")
-        if symbol.shift > 0:
-            # For x(+1): today's x equals yesterday's x(+1), plus a forecast error.
-            outcome_column = self._find_or_add_column(Symbol(symbol.name, symbol.shift - 1))
-            self._forecast_of[row] = outcome_column
-            self._entries.append(_Entry("g0", row, outcome_column, slot=ONE, sign=1))
-            self._entries.append(_Entry("g1", row, column, slot=ONE, sign=1))
-        else:
-            # For a lag, or a shock that appears lagged: the new variable less what it stands for is zero.
-            self._entries.append(_Entry("g0", row, column, slot=ONE, sign=1))
+        if symbol.shift > 0:  # for x(+1): today's x equals yesterday's x(+1), plus a forecast error
+            outcome = self._forecast_of[row] = self._column_of(symbol.later(-1))
+            self._entries += [_Entry("g0", row, outcome, ONE, sign=1), _Entry("g1", row, column, ONE, sign=1)]
+        else:  # for a lag, or a shock that appears lagged: the new variable less what it stands for is zero
+            self._entries.append(_Entry("g0", row, column, ONE, sign=1))
             self._record_term(row, symbol, slope=ONE, sign=-1)
         return column
 
 
 def check_variable_count(variables: int, limit: int = MAX_VARIABLES) -> None:
-    """Refuse a model with too many variables."""
     if variables > limit:
         raise InputError(f"the model has {variables:,} variables; the limit is {limit:,}.")
 
@@ -230,20 +197,13 @@ def check_variable_count(variables: int, limit: int = MAX_VARIABLES) -> None:
 def pencil_of(system: System) -> Pencil:
     """Lay a system out. Systems that differ only in their parameters' numbers share the work."""
     # The cache's key has 0 in place of each parameter's number, and tuples of items in place of dictionaries.
-    parameters = tuple(
-        (name, value if isinstance(value, str) else 0.0) for name, value in system.parameters.items()
-    )
-    tables = (tuple(table.items()) for table in (system.shocks, system.shorthands, system.correlations))
-    return _cached(system.variables, system.equations, system.steady, parameters, *tables)
+    parameters = {name: value if isinstance(value, str) else 0.0 for name, value in system.parameters.items()}
+    tables = (parameters, system.shocks, system.shorthands, system.correlations)
+    return _cached(system.variables, system.equations, system.steady, *(tuple(t.items()) for t in tables))
 
 
 @lru_cache(maxsize=64)
-def _cached(
-    variables: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any
-) -> Pencil:
-    check_variable_count(len(variables), limit=MAX_SIZE)
+def _cached(names: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any) -> Pencil:
+    check_variable_count(len(names), limit=MAX_SIZE)
     parameters, shocks, shorthands, correlations = map(dict, tables)
-    system = System(
-        variables, equations, parameters, shocks, shorthands, correlations=correlations, steady=steady
-    )
-    return Pencil(system)
+    return Pencil(System(names, equations, parameters, shocks, shorthands, {}, correlations, steady))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
-from mcnk.equations.graph import ONE, Graph, run_program
+from mcnk.equations.graph import ONE, ZERO, Graph, Node, run_program
 from mcnk.equations.pencil import pencil_of
-from mcnk.equations.syntax import Symbol, parse, parse_residual
+from mcnk.equations.syntax import Symbol, Tree, parse, parse_residual
 from mcnk.equations.system import System
 
 
@@ -34,40 +34,21 @@ class Kink(NamedTuple):
 
 def rows_and_kinks(system: System) -> tuple[list[Branch], list[Kink]]:
     """Return the linearised equations, but those that only approximate a part, and a kink for each max or min."""
-    finder = _KinkFinder(system)
-    residuals = [
-        finder.expand(parse_residual(equation.text))
-        for equation in system.equations
-        if not equation.is_approximation
-    ]
-    slots = finder.slots()
-
-    def as_branch(expansion: Expansion, measured_from: Expansion) -> Branch:
-        branch = _as_branch(expansion, slots)
-        return branch._replace(constant=branch.constant - slots[measured_from.value])
-
+    texts = [equation.text for equation in system.equations if not equation.is_approximation]
+    finder = _KinkFinder(system, map(parse_residual, texts))
     kinks = []
     for name, (sign, first, second) in finder.kinks.items():
         # The second argument wins a tie, as in the first-order solution.
-        second_holds = sign * (slots[first.value] - slots[second.value]) <= 0
+        second_holds = sign * (finder.slots[first.value] - finder.slots[second.value]) <= 0
         slack, bound = (second, first) if second_holds else (first, second)
-        kinks.append(
-            Kink(
-                name,
-                sign,
-                slack=as_branch(slack, measured_from=slack),
-                at_bound=as_branch(bound, measured_from=slack),
-            )
-        )
-    return [as_branch(residual, measured_from=residual) for residual in residuals], kinks
+        kinks.append(Kink(name, sign, finder.branch(slack, slack.value), finder.branch(bound, slack.value)))
+    return [finder.branch(residual, origin=residual.value) for residual in finder.expansions], kinks
 
 
 def linearised(system: System, expressions: Iterable[str]) -> list[Branch]:
     """Return expressions in a system's names to first order, each with its steady-state value as the constant."""
-    finder = _KinkFinder(system)
-    expansions = [finder.expand(parse(text)) for text in expressions]
-    slots = finder.slots()
-    return [_as_branch(expansion, slots) for expansion in expansions]
+    finder = _KinkFinder(system, map(parse, expressions))
+    return [finder.branch(expansion, origin=ZERO) for expansion in finder.expansions]
 
 
 def steady_values(system: System) -> dict[str, float]:
@@ -78,52 +59,44 @@ def steady_values(system: System) -> dict[str, float]:
     return {name: slots[node] for name, node in slot_of.items()}
 
 
-def _as_branch(expansion: Expansion, slots: list[float]) -> Branch:
-    terms = {
-        symbol: slots[node] for symbol, node in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT
-    }
-    if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
-        raise InputError("an argument of max or min is infinite or undefined in the steady state.")
-    return Branch(slots[expansion.value], terms)
-
-
 class _KinkFinder(Differentiator):
-    """Differentiates at the steady state, with a new variable in place of each kink."""
+    """Expands some trees at the steady state, with a new variable in place of each kink."""
 
-    def __init__(self, system: System) -> None:
-        """``kinks`` will hold, by each new variable's name, its sign and the expansions of its two arguments."""
-        self.graph = Graph()
-        self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}
-        super().__init__(self.graph, self._look_up_name)
-        self._steady_values = steady_values(system)
+    def __init__(self, system: System, trees: Iterable[Tree]) -> None:
+        graph = Graph()
+        super().__init__(graph, self._look_up_name)
+        self._steady_values, self._shorthands = steady_values(system), system.shorthands
         self._variables_and_shocks = {*system.variables, *system.shocks}
-        self._shorthands = system.shorthands
         self._expanded_shorthands: dict[str, Expansion] = {}
+        self.kinks: dict[str, tuple[int, Expansion, Expansion]] = {}  # each one's sign and two arguments
+        self.expansions = [self.expand(tree) for tree in trees]
+        self.slots = run_program(graph.program(range(len(graph.values))), graph.values)
 
-    def slots(self) -> list[float]:
-        """Return the number in each slot of the graph. An ``Expansion`` holds only the slots' positions."""
-        return run_program(self.graph.program(range(len(self.graph.values))), self.graph.values)
+    def branch(self, expansion: Expansion, origin: Node) -> Branch:
+        """Return an expansion in numbers, with its constant measured from the slot ``origin``."""
+        slots = self.slots
+        terms = {s: slots[node] for s, node in expansion.slopes.items() if s.shift != STEADY_STATE_SHIFT}
+        if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
+            raise InputError("an argument of max or min is infinite or undefined in the steady state.")
+        return Branch(slots[expansion.value] - slots[origin], terms)
 
     def _look_up_name(self, symbol: Symbol) -> Expansion:
         name = symbol.name
         if name in self._steady_values:
             slopes = {symbol: ONE} if name in self._variables_and_shocks else {}
-            return Expansion(self.graph.constant(self._steady_values[name]), slopes)
+            return Expansion(self._graph.constant(self._steady_values[name]), slopes)
         if name not in self._shorthands:
             raise unknown_name_error("name", name, self._steady_values)
         if name not in self._expanded_shorthands:  # once only, so that a max inside it is one kink
             self._expanded_shorthands[name] = self.expand(parse(self._shorthands[name]))
         return self._expanded_shorthands[name]
 
-    def _operation(self, step: str, arguments: list[Expansion]) -> Expansion:
+    def _operation(self, step: str, *arguments: Expansion) -> Expansion:
         if step == "abs":
-            step, arguments = "max", [arguments[0], self._sum([(-1, arguments[0])])]
-        expansion = super()._operation(step, arguments)
-        is_kink = step in ("max", "min") and any(argument.variables_and_shocks for argument in arguments)
-        if not is_kink:
+            return self._operation("max", arguments[0], self._sum([(-1, arguments[0])]))
+        expansion = super()._operation(step, *arguments)
+        if step not in ("max", "min") or not any(argument.variables_and_shocks for argument in arguments):
             return expansion
         name = f"bound {len(self.kinks) + 1}"  # the space keeps it apart from any user's name
-        sign = 1 if step == "max" else -1
-        first, second = arguments
-        self.kinks[name] = (sign, first, second)
+        self.kinks[name] = (1 if step == "max" else -1, arguments[0], arguments[1])
         return Expansion(expansion.value, slopes={Symbol(name): ONE})

@@ -3,9 +3,11 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation
@@ -57,10 +59,7 @@ class Equations(list[Any]):
 
     def subs(self, *substitutions: Any) -> "Equations":
         """Substitute in every equation, as SymPy's ``subs`` does in one."""
-        changed = [
-            sympy.Eq(equation.lhs.subs(*substitutions), equation.rhs.subs(*substitutions), evaluate=False)
-            for equation in self
-        ]
+        changed = [sympy.Eq(*(side.subs(*substitutions) for side in eq.args), evaluate=False) for eq in self]
         return Equations(changed, self.t, self.variables, self.shocks, self.parameters)
 
     def _repr_latex_(self) -> str:
@@ -72,20 +71,15 @@ class Equations(list[Any]):
 class _DatesAsSubscripts(LatexPrinter):
     def _print_Function(self, expr: Any, exp: str | None = None) -> str:
         """Print the variable y(t + 1) as y_{t + 1}, raised to ``exp`` if given. Other functions print as usual."""
-        is_variable = isinstance(expr, sympy.core.function.AppliedUndef)
-        if not is_variable:
+        if not isinstance(expr, AppliedUndef):
             return str(super()._print_Function(expr, exp))
-        name = self._print(sympy.Symbol(expr.name))
-        date = self._print(expr.args[0])
-        dated = "{" + name + "}_{" + date + "}"
+        dated = "{" + self._print(sympy.Symbol(expr.name)) + "}_{" + self._print(expr.args[0]) + "}"
         return dated if exp is None else dated + "^{" + exp + "}"
 
     def _print_Symbol(self, expr: Any, style: str = "plain") -> str:
         """Print a name in LaTeX, with the words after its underscores as subscripts. pinf, inflation, becomes pi."""
         head, _, tail = expr.name.partition("_")
-        if head == "pinf":
-            head = "pi"
-        head = super()._print_Symbol(sympy.Symbol(head)) if head else ""
+        head = super()._print_Symbol(sympy.Symbol("pi" if head == "pinf" else head)) if head else ""
         if len(head) > 1 and head.isalnum():  # a word, and no Greek letter such as \beta
             head = rf"\mathrm{{{head}}}"
         index = ",".join(self._print_Symbol(sympy.Symbol(word)) for word in tail.split("_") if word)
@@ -98,77 +92,48 @@ def sympy_equations(
     """Return a system's equations in SymPy, with model-local variables written out. ``values`` are the parameters'
     numbers and ``levels`` the steady state. If ``numeric`` these numbers are put in; otherwise they stand as symbols,
     such as beta and y_steady."""
-    builder = _Builder(system, values, levels, numeric=numeric)
-    equations = []
-    for equation in system.equations:
-        left, right = map(builder.expression, parse_equation(equation.text))
-        equations.append(sympy.Eq(left, right, evaluate=False))
+    declared = set(system.names)
     variables = {name: sympy.Function(name) for name in system.variables}
     shocks = {name: sympy.Function(name) for name in system.shocks}
-    return Equations(equations, builder.t, variables, shocks, builder.parameters)
+    functions = variables | shocks
+    parameters: dict[Any, float] = {}  # those that the equations hold
 
+    def unused(name: str) -> str:
+        return unused(f"{name}_") if name in declared else name
 
-class _Builder:
-    """Turns parsed expressions into SymPy's, and gathers the ``parameters`` that they hold."""
-
-    def __init__(
-        self, system: System, values: Mapping[str, float], levels: Mapping[str, float], numeric: bool
-    ) -> None:
-        self._system, self._values, self._levels, self._numeric = system, values, levels, numeric
-        self._variables_and_shocks = {*system.variables, *system.shocks}
-        self._declared_names = set(system.names)
-        self._shorthands: dict[str, Any] = {}
-        self.t = sympy.Symbol(self._unused_name("t"))
-        self.parameters: dict[Any, float] = {}
-
-    def expression(self, tree: Tree) -> Any:
-        """Return a tree in SymPy."""
-        if isinstance(tree, Symbol):
-            return self._symbol(tree)
-        if isinstance(tree, Sum):
-            return sympy.Add(*(sign * self.expression(term) for sign, term in tree.terms))
-        if isinstance(tree, Operation):
-            return self._operation(tree.operator, [self.expression(argument) for argument in tree.arguments])
-        return _sympy_number(tree)  # any other tree is a plain number
-
-    def _symbol(self, symbol: Symbol) -> Any:
-        name = symbol.name
-        if name in self._variables_and_shocks:
-            return sympy.Function(name)(self.t + symbol.shift)  # the shift of y(-1) is -1
-        if name not in self._system.shorthands:
-            return self._coefficient(name, self._values[name])
-        if name not in self._shorthands:
-            self._shorthands[name] = self.expression(parse(self._system.shorthands[name]))
-        return self._shorthands[name]
-
-    def _operation(self, name: str, arguments: list[Any]) -> Any:
-        if name in _OPERATIONS:
-            return _OPERATIONS[name](*arguments)
-        if name == "diff":
-            (x,) = arguments
-            return x - x.subs(self.t, self.t - 1)
-        if name == "steady_state":
-            (x,) = arguments
-            variables = x.atoms(sympy.core.function.AppliedUndef)  # such as y(t + 1)
-            return x.xreplace({variable: self._steady_state_of(variable.name) for variable in variables})
-        left, right = arguments
-        comparison = sympy.Rel(left, right, name)
-        return sympy.Piecewise((1, comparison), (0, True))
-
-    def _steady_state_of(self, variable: str) -> Any:
-        name = self._unused_name(f"{variable}_steady")
-        return self._coefficient(name, value=self._levels.get(variable, 0.0))
-
-    def _coefficient(self, name: str, value: float) -> Any:
-        if self._numeric:
+    def coefficient(name: str, value: float) -> Any:
+        if numeric:
             return _sympy_number(value)
-        self.parameters[sympy.Symbol(name)] = value
+        parameters[sympy.Symbol(name)] = value
         return sympy.Symbol(name)
 
-    def _unused_name(self, name: str) -> str:
-        while name in self._declared_names:
-            name += "_"
-        return name
+    def steady_state(x: Any) -> Any:
+        dated = x.atoms(AppliedUndef)  # such as y(t + 1)
+        steady = {y: coefficient(unused(f"{y.name}_steady"), levels.get(y.name, 0.0)) for y in dated}
+        return x.xreplace(steady)
+
+    @cache
+    def shorthand(name: str) -> Any:
+        return expression(parse(system.shorthands[name]))
+
+    def expression(tree: Tree) -> Any:
+        match tree:
+            case Symbol(name, shift) if name in functions:
+                return functions[name](t + shift)
+            case Symbol(name):
+                return shorthand(name) if name in system.shorthands else coefficient(name, values[name])
+            case Sum(terms):
+                return sympy.Add(*(sign * expression(term) for sign, term in terms))
+            case Operation(name, arguments) if name in operations:
+                return operations[name](*map(expression, arguments))
+            case Operation(comparison, arguments):
+                return sympy.Piecewise((1, sympy.Rel(*map(expression, arguments), comparison)), (0, True))
+        return _sympy_number(tree)
+
+    t = sympy.Symbol(unused("t"))
+    operations = _OPERATIONS | {"diff": lambda x: x - x.subs(t, t - 1), "steady_state": steady_state}
+    sides = [map(expression, parse_equation(equation.text)) for equation in system.equations]
+    return Equations([sympy.Eq(*pair, evaluate=False) for pair in sides], t, variables, shocks, parameters)
 
 
 def _sympy_number(value: float) -> Any:

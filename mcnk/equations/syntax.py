@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -17,10 +17,9 @@ NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 FUNCTIONS = dict.fromkeys("exp log ln log10 sqrt abs sign sin cos tan atan steady_state".split(), (1,))
 FUNCTIONS |= {"min": (2,), "max": (2,)}
 # These may also name a variable, so diff(-1) is a lag.
-_MORE_FUNCTIONS: dict[str, tuple[int, ...]] = dict.fromkeys(
-    "cbrt asin acos sinh cosh tanh asinh acosh atanh erf erfc diff".split(), (1,)
-)
-_MORE_FUNCTIONS |= {"normcdf": (1, 3), "normpdf": (1, 3), "norminv": (1, 3), "logncdf": (3,)}
+_MORE_FUNCTIONS = dict.fromkeys("cbrt asin acos sinh cosh tanh asinh acosh atanh erf erfc diff".split(), (1,))
+_NORMAL_FUNCTIONS = {"normcdf": (1, 3), "normpdf": (1, 3), "norminv": (1, 3), "logncdf": (3,)}
+_ARGUMENT_COUNTS = {**FUNCTIONS, **_MORE_FUNCTIONS, **_NORMAL_FUNCTIONS}
 
 _TOKEN = re.compile(
     rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)|(?P<name>{NAME})|(?P<sign>[<>=!]=|[-+*/^(),<>])|(?P<other>\S)",
@@ -28,6 +27,7 @@ _TOKEN = re.compile(
 )
 # A name, with any lead or lag: x, x(+1) or x(-2). The e of 1e5 is none.
 _DATED = re.compile(rf"(?<![\w.])(?P<name>{NAME})(?:\s*\(\s*(?P<sign>[-+]?)\s*(?P<periods>\d+)\s*\))?")
+_PRODUCTS = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _COMPARISONS = {ast.Lt: "<", ast.Gt: ">", ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _MAX_DEPTH = 150
 
@@ -40,6 +40,9 @@ class Symbol(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.name}({self.shift:+d})" if self.shift else self.name
+
+    def later(self, periods: int) -> "Symbol":
+        return Symbol(self.name, self.shift + periods)
 
 
 class Sum(NamedTuple):
@@ -67,10 +70,8 @@ def parse(text: str) -> Tree:
     try:
         if re.search(r",\s*\)", text):  # Python would accept the last comma of max(a, b,)
             raise SyntaxError
-        python_tree = ast.parse(" ".join(tokens), mode="eval").body
-        return _as_tree(python_tree, text, depth=0)
-    # Python's parser raises the last two on very deep nesting.
-    except (SyntaxError, RecursionError, MemoryError):
+        return _as_tree(ast.parse(" ".join(tokens), mode="eval").body, text, depth=0)
+    except (SyntaxError, RecursionError, MemoryError):  # the last two come from very deep nesting
         raise InputError(
             f"cannot read {for_message(text)}. Check its brackets and operators: products need *, powers "
             "use ^, and leads and lags are written x(+1) and x(-1)."
@@ -98,47 +99,44 @@ def split_equation(equation: str) -> tuple[str, str]:
 
 
 def symbols_in(tree: Tree) -> Iterator[Symbol]:
-    """Yield every name that the tree uses."""
     if isinstance(tree, Symbol):
         yield tree
-    elif isinstance(tree, Sum):
-        for _, term in tree.terms:
-            yield from symbols_in(term)
-    elif isinstance(tree, Operation):
-        for argument in tree.arguments:
-            yield from symbols_in(argument)
+    for branch in _branches(tree):
+        yield from symbols_in(branch)
 
 
-def names_inside_calls(operators: Collection[str], equation: str) -> Iterator[str]:
+def names_inside_calls(operators: Collection[str], tree: Tree, inside: bool = False) -> Iterator[str]:
     """Yield the names inside some functions or comparisons, other than at the steady state."""
+    operator = tree.operator if isinstance(tree, Operation) else ""
+    if isinstance(tree, Symbol) and inside:
+        yield tree.name
+    elif operator != "steady_state":
+        for branch in _branches(tree):
+            yield from names_inside_calls(operators, branch, inside or operator in operators)
 
-    def walk(tree: Tree, inside: bool) -> Iterator[str]:
-        if isinstance(tree, Symbol) and inside:
-            yield tree.name
-        elif isinstance(tree, Sum):
-            for _, term in tree.terms:
-                yield from walk(term, inside)
-        elif isinstance(tree, Operation) and tree.operator != "steady_state":
-            for argument in tree.arguments:
-                yield from walk(argument, inside or tree.operator in operators)
 
-    for side in parse_equation(equation):
-        yield from walk(side, inside=False)
+def _branches(tree: Tree) -> Sequence[Tree]:
+    if isinstance(tree, Sum):
+        return [term for _, term in tree.terms]
+    return tree.arguments if isinstance(tree, Operation) else ()
 
 
 def rename(text: str, names: Mapping[str, str]) -> str:
     """Replace whole names, and leave the rest of the text as it was written."""
-
-    def renamed(token: re.Match[str]) -> str:
-        name = token["name"]
-        return names.get(name, name) if name else token.group()
-
-    return _TOKEN.sub(renamed, text)
+    return _TOKEN.sub(lambda token: names.get(token["name"], token[0]), text)
 
 
 def names_in(text: str) -> list[str]:
     """Return the names in a text, whether or not it can be read as an expression."""
     return [match["name"] for match in _DATED.finditer(text)]
+
+
+def without_brackets(text: str, filler: str = "") -> str:
+    """Put ``filler`` in place of each pair of brackets and all that it holds: a*(b + (c)) becomes a*."""
+    count = 1
+    while count:
+        text, count = re.subn(r"\([^()]*\)", filler, text)
+    return text
 
 
 def substitute_symbols(text: str, change: Callable[[Symbol], str | None]) -> str:
@@ -153,9 +151,7 @@ def substitute_symbols(text: str, change: Callable[[Symbol], str | None]) -> str
 
 def shifted(text: str, names: Collection[str], shift: int) -> str:
     """Date each of ``names`` in a text ``shift`` periods later."""
-    return substitute_symbols(
-        text, lambda s: str(Symbol(s.name, s.shift + shift)) if s.name in names else None
-    )
+    return substitute_symbols(text, lambda symbol: str(symbol.later(shift)) if symbol.name in names else None)
 
 
 def _as_python(token: re.Match[str], text: str) -> str:
@@ -200,16 +196,13 @@ def _as_tree(node: ast.expr, text: str, depth: int) -> Tree:
                 node = node.left
             return Sum(((1, branch(node)), *reversed(terms)))
         case ast.BinOp(left, ast.Mult() | ast.Div() | ast.Pow() as operator, right):
-            step = {ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}[type(operator)]
             # In a^(b^c) the closing bracket would put the end of the whole after that of the right side.
-            right_lacks_brackets = (
-                isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
-            )
-            if step == "^" and right_lacks_brackets:
+            lacks_brackets = isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
+            if isinstance(operator, ast.Pow) and lacks_brackets:
                 raise InputError(
                     f"a^b^c in {for_message(text)} is ambiguous, and Dynare refuses it. Add brackets."
                 )
-            return Operation(step, (branch(left), branch(right)))
+            return Operation(_PRODUCTS[type(operator)], (branch(left), branch(right)))
         case ast.Compare(left, [test], [right]) if type(test) in _COMPARISONS:
             return Operation(_COMPARISONS[type(test)], (branch(left), branch(right)))
         case ast.Call(ast.Name(name), arguments, []):
@@ -222,7 +215,7 @@ def _function_or_dated_name(name: str, arguments: tuple[Tree, ...], text: str) -
     shift = _as_shift(arguments)
     function = name.lower()
     if shift is None:
-        is_function = len(arguments) in (FUNCTIONS | _MORE_FUNCTIONS).get(function, ())
+        is_function = len(arguments) in _ARGUMENT_COUNTS.get(function, ())
     else:
         # It could be either. It is a call of any of FUNCTIONS that takes one argument, as in exp(1), and by choice of
         # three more, as in normcdf(0). The rest are taken for variables, so diff(-1) is a lag.

@@ -1,48 +1,44 @@
 """A set of equations with the names that it declares."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from mcnk.base.arrays import Array
-from mcnk.equations.syntax import names_in, names_inside_calls, rename
+from mcnk.equations.syntax import (
+    Symbol,
+    names_in,
+    names_inside_calls,
+    parse_residual,
+    rename,
+    substitute_symbols,
+)
 
 DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
 JUMPS = ("sign", "<", ">", "<=", ">=", "==", "!=")  # the operators whose value jumps
 
 
 class Equation(NamedTuple):
-    """An equation in Dynare's notation, with its name ``tag``.
-
-    ``place`` says where a user wrote it, for messages. ``static``, if given, replaces it in the steady state.
-    ``is_approximation`` marks the linear approximation of one of a nonlinear part's equations.
-    """
-
-    text: str
-    tag: str = ""
-    place: str = ""
-    static: str = ""
-    is_approximation: bool = False
+    text: str  # in Dynare's notation
+    tag: str = ""  # its name
+    place: str = ""  # where a user wrote it, for messages
+    static: str = ""  # what replaces it in the steady state, if anything
+    is_approximation: bool = False  # whether it is one of a nonlinear part's equations, to first order
 
 
 class Switch(NamedTuple):
-    """A change of regime that is not solved, so that an answer holds only if it does not occur.
+    """A change of regime that is not solved, so that an answer holds only if it does not occur."""
 
-    ``text`` is an equation or a shorthand with one of the ``JUMPS`` or, if ``is_occbin``, the condition under which a
-    constraint binds. ``subject`` names it in messages.
-    """
-
-    text: str
-    subject: str
+    text: str  # an equation or a shorthand with one of the JUMPS, or the condition on which OccBin's constraint binds
+    subject: str  # its name in messages
     is_occbin: bool = False
 
 
 class Nonlinear(Protocol):
     """Nonlinear equations, on paths of deviations with a column for each of ``ports``, which other equations hold
-    too, and then of ``own_variables``. Their integrals use ``nodes`` nodes, and
-    ``has_user_nodes`` says that the user set that number."""
+    too, and then of ``own_variables``. Their integrals use ``nodes`` nodes, a number that the user may have set."""
 
     @property
     def ports(self) -> tuple[str, ...]: ...
@@ -53,8 +49,7 @@ class Nonlinear(Protocol):
     @property
     def has_user_nodes(self) -> bool: ...
     @property
-    def with_more_nodes(self) -> "Nonlinear":
-        """The same equations on more nodes."""
+    def with_more_nodes(self) -> "Nonlinear": ...
 
     def system(self, unit: float) -> "System":
         """Return them as text, where one unit of a port is this fraction."""
@@ -70,19 +65,17 @@ class Nonlinear(Protocol):
 
 
 class Part(NamedTuple):
-    """Nonlinear equations in a system. ``slopes`` are the parameters of their first-order form, and ``unit``
-    is one unit of the host as a fraction, or None if that is unknown."""
+    """Nonlinear equations in a system."""
 
     source: Nonlinear
-    slopes: tuple[str, ...]
+    slopes: tuple[str, ...]  # the parameters of their first-order form, before the prefix
     prefix: str = ""
     label: str = ""
-    unit: float | None = 1.0
+    unit: float | None = 1.0  # one unit of the host as a fraction, or None if that is unknown
     to_first_order: bool = False  # whether the host's marginal cost is right only to first order
 
     @property
     def prefixed_slopes(self) -> set[str]:
-        """The slopes as the system names them."""
         return {self.prefix + name for name in self.slopes}
 
 
@@ -99,11 +92,8 @@ class Steady(NamedTuple):
 
 @dataclass(frozen=True)
 class System:
-    """Equations and declarations.
-
-    A parameter's value, and a shock's standard deviation, is a number or an expression in earlier
-    parameters. ``shorthands`` are Dynare's model-local variables. ``meanings`` describes names in words.
-    """
+    """Equations and declarations. A parameter's value, and a shock's standard deviation, is a number or an
+    expression in earlier parameters. ``meanings`` describes names in words."""
 
     variables: tuple[str, ...]
     equations: tuple[Equation, ...]
@@ -118,7 +108,6 @@ class System:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every name that the system declares."""
         return (*self.variables, *self.shocks, *self.parameters, *self.shorthands)
 
     @property
@@ -131,7 +120,7 @@ class System:
         """Say whether one of ``operators`` has among its arguments a variable, a shock, or a name defined from one."""
         if not re.search("|".join(operators), text, re.IGNORECASE):  # which saves parsing most texts
             return False
-        names = self.names_through_definitions(names_inside_calls(operators, text))
+        names = self.names_through_definitions(names_inside_calls(operators, parse_residual(text)))
         return not names.isdisjoint((*self.variables, *self.shocks))
 
     def __add__(self, other: "System") -> "System":
@@ -157,8 +146,7 @@ class System:
         while waiting:
             new_names = set(names_in(waiting.pop())) - names
             names |= new_names
-            for name in new_names:
-                waiting += self._definitions.get(name, [])
+            waiting += [text for name in new_names for text in self._definitions.get(name, [])]
         return names
 
     @cached_property
@@ -171,54 +159,53 @@ class System:
                 definitions.setdefault(name, []).append(value)
         return definitions
 
+    def with_steady(self, **changes: Any) -> "System":
+        return replace(self, steady=self.steady._replace(**changes))
+
+    def with_texts(self, texts: Mapping[int, str]) -> "System":
+        """Return the system with new texts for the equations at some positions."""
+        equations = (old._replace(text=texts.get(k, old.text)) for k, old in enumerate(self.equations))
+        return replace(self, equations=tuple(equations))
+
+    def substituted(self, change: Callable[[Symbol], str | None]) -> "System":
+        """Apply ``substitute_symbols`` to the equations and the shorthands."""
+        texts = {k: substitute_symbols(equation.text, change) for k, equation in enumerate(self.equations)}
+        shorthands = {name: substitute_symbols(text, change) for name, text in self.shorthands.items()}
+        return replace(self.with_texts(texts), shorthands=shorthands)
+
     def prefixed(self, prefix: str, label: str) -> "System":
         """Return a copy to stand beside others: pinf becomes food_pinf, and the tag "Reset" becomes "Food: Reset"."""
         renamed = self.renamed({name: prefix + name for name in self.names})
         equations = tuple(equation._replace(tag=f"{label}: {equation.tag}") for equation in renamed.equations)
         # A nonlinear part is code, with no text to rename. It keeps the prefix and the label for when it is written.
-        parts = []
-        for part in self.parts:
-            joint_label = f"{label}: {part.label}".removesuffix(": ")  # just ``label`` if the part had none
-            parts.append(part._replace(prefix=prefix + part.prefix, label=joint_label))
-        return replace(renamed, equations=equations, parts=tuple(parts))
+        parts = tuple(
+            part._replace(prefix=prefix + part.prefix, label=f"{label}: {part.label}".removesuffix(": "))
+            for part in self.parts
+        )
+        return replace(renamed, equations=equations, parts=parts)
 
     def renamed(self, names: Mapping[str, str]) -> "System":
         """Return the system with each key of ``names`` replaced by its value, in declarations and expressions."""
 
-        def new_name(name: str) -> str:
+        def new(name: str) -> str:
             return names.get(name, name)
 
-        def renamed_definitions(definitions: Mapping[str, Any]) -> dict[str, Any]:
-            """Rename the keys, and the names inside each value that is an expression."""
-            return {
-                new_name(name): rename(value, names) if isinstance(value, str) else value
-                for name, value in definitions.items()
-            }
+        def defined(pairs: Iterable[tuple[str, Any]]) -> tuple[tuple[str, Any], ...]:
+            return tuple((new(name), rename(x, names) if isinstance(x, str) else x) for name, x in pairs)
 
-        equations = tuple(
-            equation._replace(text=rename(equation.text, names), static=rename(equation.static, names))
-            for equation in self.equations
-        )
-        correlations = {
-            (new_name(first), new_name(second)): rename(str(value), names)
-            for (first, second), value in self.correlations.items()
-        }
-        steady = self.steady._replace(
-            guess=tuple((new_name(name), value) for name, value in self.steady.guess),
-            assignments=tuple(
-                (new_name(name), rename(text, names)) for name, text in self.steady.assignments
-            ),
-        )
-        declared = set(self.names)
+        declared, steady = set(self.names), self.steady
         return System(
-            variables=tuple(map(new_name, self.variables)),
-            equations=equations,
-            parameters=renamed_definitions(self.parameters),
-            shocks=renamed_definitions(self.shocks),
-            shorthands=renamed_definitions(self.shorthands),
-            meanings={new_name(name): meaning for name, meaning in self.meanings.items() if name in declared},
-            correlations=correlations,
-            steady=steady,
+            variables=tuple(map(new, self.variables)),
+            equations=tuple(
+                equation._replace(text=rename(equation.text, names), static=rename(equation.static, names))
+                for equation in self.equations
+            ),
+            parameters=dict(defined(self.parameters.items())),
+            shocks=dict(defined(self.shocks.items())),
+            shorthands=dict(defined(self.shorthands.items())),
+            meanings={new(name): meaning for name, meaning in self.meanings.items() if name in declared},
+            correlations={(new(a), new(b)): rename(str(x), names) for (a, b), x in self.correlations.items()},
+            steady=steady._replace(guess=defined(steady.guess), assignments=defined(steady.assignments)),
             parts=self.parts,
             switches=tuple(switch._replace(text=rename(switch.text, names)) for switch in self.switches),
         )
