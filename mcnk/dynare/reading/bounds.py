@@ -6,6 +6,7 @@ negative, and together they read min(B, S) = 0. For a floor under a rate r, B is
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,13 +33,11 @@ class Bounded(NamedTuple):
 
 def with_bounds(file: ModFile, system: System) -> Bounded:
     """Add to ``system``, which is the file's with any Phillips curve made slack, the bounds that the file states."""
-    equations = list(system.equations)
+    equations, tags = system.equations, file.contents.equation_tags
     texts: dict[int, str] = {}
     switches = _switches_in_equations(file.system)
     fixed: dict[str, str] = {}
-    notes = []
     slack_curves = {k for k, equation in enumerate(file.system.equations) if equation != equations[k]}
-    tags = file.contents.equation_tags
 
     for k, limits in limits_in(file.contents).items():
         if k in slack_curves:
@@ -67,25 +66,21 @@ def with_bounds(file: ModFile, system: System) -> Bounded:
         if not text:
             switches.append(Switch(constraint.bind, subject, is_occbin=True))
 
-    for k, text in texts.items():
-        equations[k] = equations[k]._replace(text=text)
-        notes.append(f"The bound at {equations[k].place} is solved as {text}.")
-    notes += [
-        f"mcnk answers only where {switch.subject} stays as in the steady state." for switch in switches
-    ]
+    notes = [f"The bound at {equations[k].place} is solved as {text}." for k, text in texts.items()]
+    notes += [f"mcnk answers only where {each.subject} stays as in the steady state." for each in switches]
     if texts and system.steady.linear:
         # The steady state now decides which branch is slack, so it must be found, as in any nonlinear model.
         _, levels = first_order_rows(file.system)
-        system = replace(system, steady=system.steady._replace(linear=False, guess=tuple(levels.items())))
-    return Bounded(replace(system, equations=tuple(equations), switches=tuple(switches)), fixed, notes)
+        system = system.with_steady(linear=False, guess=tuple(levels.items()))
+    return Bounded(replace(system.with_texts(texts), switches=tuple(switches)), fixed, notes)
 
 
 def _switches_in_equations(system: System) -> list[Switch]:
-    texts = {f"#{name}": text for name, text in system.shorthands.items()}.items()
-    places_and_texts = [*texts, *((equation.place, equation.text) for equation in system.equations)]
+    texts = [(f"#{name}", text) for name, text in system.shorthands.items()]
+    texts += [(equation.place, equation.text) for equation in system.equations]
     return [
         Switch(text, f"the sign or comparison at {place or for_message(text)}")
-        for place, text in places_and_texts
+        for place, text in texts
         if system.holds_variable_inside(JUMPS, text)
     ]
 
@@ -134,11 +129,9 @@ class _Pair:
             if name in self._names:
                 # A formula can be overruled by a number too.
                 moved = f"1.001*({value})" if isinstance(value, str) else 1.001 * value or 0.001
-                try:
+                with suppress(McnkError):  # there is no steady state at that value, and setting it says so
                     if self.as_min({**self._system.parameters, name: moved}) != text:
                         breaking.append(name)
-                except McnkError:  # there is no steady state at that value, and setting it says so
-                    continue
         return breaking
 
 

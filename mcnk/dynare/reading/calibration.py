@@ -3,7 +3,7 @@
 import math
 import re
 from collections import ChainMap
-from collections.abc import Mapping
+from itertools import takewhile
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.blocks.block import PREFIX
@@ -15,6 +15,9 @@ from mcnk.dynare.reading.source import read_code
 from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.reading.values import Value
 from mcnk.equations.syntax import NAME, names_in
+
+# "var e", "var e = 0.01", "var e, u = 0.001" or "corr e, u = 0.5"
+_SHOCK_ENTRY = re.compile(rf"(var|corr) ({NAME})(?: ?, ?({NAME}))?(?: ?=(.*))?", re.I)
 
 
 def _is_later_news(opening: Statement) -> bool:
@@ -30,9 +33,9 @@ class ValueReader:
         self._last_shock = ""
         self._levels_after_steady: dict[str, Value] = {}  # placeholders, since only Dynare knows them
         self._in_later_news = False
-        self._zero_levels = dict.fromkeys(
-            contents.variables_and_shocks, self._values.record_number("zero", 0)
-        )
+        zero = self._values.record_number("zero", 0)
+        self._zero_levels = dict.fromkeys(contents.variables_and_shocks, zero)
+        self._levels = ChainMap(contents.starting_levels, self._zero_levels)
         self._covariances: dict[tuple[str, ...], Value] = {}
         self._stds_when_correlated: dict[tuple[str, ...], list[Value]] = {}
         self._homotopy_ends: dict[str, Value] = {}
@@ -47,18 +50,16 @@ class ValueReader:
         stops_at = ESTIMATING if at_starts and contents.first_statement(*ESTIMATING) else SOLVING
         last = None if setting is None else contents.settings[setting]
         for position, statement in enumerate(contents.statements):
-            place = contents.source.place(statement.start)
             if statement.keyword == "matlab":
-                contents.matlab.interpret(statement.text, place)
+                contents.matlab.interpret(statement.text, statement.place)
             elif statement is last:
                 self._finish_homotopy(statement)
                 break
             elif contents.matlab.skipping:  # inside a branch of a MATLAB if that is known not to run
                 continue
             elif not last and statement.keyword == "assignment" and statement.text.startswith(HELD):
-                is_first = statement.text.partition("=")[0].strip() not in self._values.model
-                if is_first:  # later ones leave the start
-                    self._record_statement(statement, place)
+                if statement.sides[0] not in self._values.model:  # later ones leave the start
+                    self._record_statement(statement)
             elif not last and statement.keyword in stops_at:
                 contents.solving_command = statement
                 if stops_at is SOLVING:
@@ -66,8 +67,8 @@ class ValueReader:
                     self._record_later_estimates(contents.statements[position + 1 :])
                 break
             else:
-                with errors_located_at(place):
-                    self._record_statement(statement, place)
+                with errors_located_at(statement.place):
+                    self._record_statement(statement)
         if self._initial_levels is not None and not last:
             contents.fallback_levels = {} if self._starts_steady else contents.starting_levels
             contents.starting_levels = self._initial_levels
@@ -79,19 +80,16 @@ class ValueReader:
             self._move_to_starts()
 
     def _record_later_estimates(self, later: list[Statement]) -> None:
-        for statement in later:
-            if statement.keyword in ESTIMATING:
-                return
+        for statement in takewhile(lambda statement: statement.keyword not in ESTIMATING, later):
             if statement.block.startswith("estimated_params"):
                 record_estimate(self._contents.estimated, statement, self._values)
 
     def _move_to_starts(self) -> None:
         """Give each estimated quantity its starting value. As in Dynare, parameters assigned from it do not follow."""
-        contents, values = self._contents, self._values
-        for names, estimate in contents.estimated.items():
-            start = estimate.start(contents.calibrated(names))
+        for names in self._contents.estimated:
+            start = self._contents.start_of(names)
             if math.isfinite(start):
-                self._set_estimated(names, values.record_number(names[0], start))
+                self._set_estimated(names, self._values.record_number(names[0], start))
 
     def _set_estimated(self, names: tuple[str, ...], value: Value) -> None:
         if names[0] in self._values.parameters:
@@ -101,7 +99,7 @@ class ValueReader:
             self._stds_when_correlated.clear()  # an estimation keeps the correlations
 
     def _stds_of(self, pair: tuple[str, ...]) -> list[Value]:
-        return [self._contents.shock_sizes.get((shock,), Value(key="")) for shock in pair]
+        return [self._contents.shock_sizes.get((shock,), Value()) for shock in pair]
 
     def _record_correlations(self) -> None:
         """Add each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known to be zero."""
@@ -111,22 +109,19 @@ class ValueReader:
             if pair in sizes and [std.key for std in stds] != [std.key for std in self._stds_of(pair)]:
                 terms = dict(zip("rab", (sizes.pop(pair), *stds), strict=True))
                 if all(term.key or term.doubt for term in terms.values()):
-                    self._covariances[pair] = values.record_expression(
-                        "size", "r*abs(a*b)", place="", local_values=terms
-                    )
+                    self._covariances[pair] = values.record_expression("size", "r*abs(a*b)", local=terms)
         names = covariance_name, std_1, std_2 = [PREFIX + name for name in ("covariance", "std_1", "std_2")]
         formula = f"{covariance_name}/abs({std_1}*{std_2})"
         for pair, covariance in self._covariances.items():
             terms = dict(zip(names, (covariance, *self._stds_of(pair)), strict=True))
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
-                sizes[pair] = values.record_expression("correlation", formula, place="", local_values=terms)
+                sizes[pair] = values.record_expression("correlation", formula, local=terms)
 
-    def _record_statement(self, statement: Statement, place: str) -> None:
+    def _record_statement(self, statement: Statement) -> None:
         """A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""
         contents, values = self._contents, self._values
-        keyword = statement.keyword  # empty inside a block
-        name, _, expression = (part.strip() for part in statement.text.partition("="))
-        if keyword == "open":  # the first statement of a block, such as "shocks;"
+        keyword, place, (name, expression) = statement.keyword, statement.place, statement.sides
+        if keyword == "open":
             self._in_later_news = _is_later_news(statement)
             if statement.block == "initval":
                 self._initial_levels = None
@@ -139,26 +134,22 @@ class ValueReader:
             if name not in values.parameters:
                 raise InputError(f"{for_message(statement.text)} sets no parameter.")
             # A variable's name means its steady state after a steady or check, and else its starting level.
-            levels = self._levels_after_steady or self._starting_levels()
-            values.set_parameter(name, values.record_expression(name, expression, place, local_values=levels))
+            levels = self._levels_after_steady or self._levels
+            values.set_parameter(name, values.record_expression(name, expression, place, local=levels))
             contents.matlab.unseen.pop(name, None)
         elif statement.block in ("initval", "endval") and not keyword:
-            levels = self._starting_levels()
-            contents.starting_levels[name] = values.record_expression(
-                name, expression, place, local_values=levels
-            )
+            self._levels[name] = values.record_expression(name, expression, place, local=self._levels)
         elif statement.block == "shocks":
-            self._record_shock_size(statement, place)
+            self._record_shock_size(statement)
         elif statement.block.startswith("estimated_params"):
             record_estimate(contents.estimated, statement, values)
         elif statement.block == "homotopy_setup" and not keyword:
-            moved, *_, end = COMMA_OUTSIDE_BRACKETS.split(
-                statement.text + ("" if "," in statement.text else ",")
-            )
+            text = statement.text if "," in statement.text else f"{statement.text},"
+            moved, *_, end = COMMA_OUTSIDE_BRACKETS.split(text)
             self._homotopy_ends[moved.strip()] = values.record_expression("end", end, place)
         elif keyword in ("steady", "check"):
             self._finish_homotopy(statement)
-            unknown_level = Value(key="", doubt=f"{place}: it needs the steady state")
+            unknown_level = Value(doubt=f"{place}: it needs the steady state")
             self._levels_after_steady = dict.fromkeys(self._zero_levels, unknown_level)
             self._record_steady_state_run()
         elif keyword == "load_params_and_steady_state":
@@ -180,79 +171,69 @@ class ValueReader:
             if name in self._values.parameters:
                 self._values.set_parameter(name, end, in_workspace=False)
             else:
-                self._contents.starting_levels[name] = end
-
-    def _starting_levels(self) -> Mapping[str, Value]:
-        return ChainMap(self._contents.starting_levels, self._zero_levels)
+                self._levels[name] = end
 
     def _record_steady_state_run(self) -> None:
         """Mark the parameters that the steady state's code may set, since later expressions see those values."""
         contents, values = self._contents, self._values
-        block_lines = [s.text for s in contents.statements_in("steady_state_model")]
         if contents.steady_file:  # NAME_steadystate.m
-            commands = split_commands(read_code(contents.steady_file))
-            code, place = "\n".join(commands) + "\n", contents.steady_file.name
+            code = "\n".join(split_commands(read_code(contents.steady_file))) + "\n"
+            place = contents.steady_file.name
             may_be_set = set(values.parameters) if SETS_PARAMETERS.search(code) else set()
         else:
-            code, place = " ".join(block_lines), "steady_state_model"
-            left_sides = " ".join(line.partition("=")[0] for line in block_lines)
-            may_be_set = set(names_in(left_sides)) & set(values.parameters)
+            lines = contents.statements_in("steady_state_model")
+            code, place = " ".join(line.text for line in lines), "steady_state_model"
+            may_be_set = {name for line in lines for name in names_in(line.sides[0])} & set(values.parameters)
         if not contents.steady_doubt:
             # mcnk can follow the block, so the parameters stay known. Only a later expression in one is in doubt.
-            values.overridden = dict.fromkeys(may_be_set, "steady_state_model sets it")
+            values.overridden = may_be_set
         elif may_be_set:
             values.mark_doubtful(may_be_set, contents.steady_doubt)
             # Users may not change a parameter that this code names, since mcnk cannot run the code again.
             values.opaque |= dict.fromkeys(names_in(code), place)
 
-    def _record_shock_size(self, statement: Statement, place: str) -> None:
+    def _record_shock_size(self, statement: Statement) -> None:
         """In ``var e; stderr 0.01;`` the first statement only names the shock for the second."""
         sizes, text = self._contents.shock_sizes, statement.text
-        if statement.keyword:  # the block's opening or its end
+        tables = (sizes, self._covariances, self._stds_when_correlated)
+        if statement.keyword == "open":
             # shocks(surprise) gives paths for OccBin, so its overwrite leaves the sizes alone.
             if "overwrite" in statement.options and "surprise" not in statement.options:
-                sizes.clear()
-                self._covariances.clear()
-                self._stds_when_correlated.clear()
-            for pair in sizes if statement.keyword == "close" else ():
+                for table in tables:
+                    table.clear()
+        elif statement.keyword == "close":
+            for pair in sizes:
                 if len(pair) == 2:
                     self._stds_when_correlated.setdefault(pair, self._stds_of(pair))
-            return
-        # "var e", "var e = 0.01", "var e, u = 0.001" or "corr e, u = 0.5"
-        entry = re.fullmatch(rf"(var|corr) ({NAME})(?: ?, ?({NAME}))?(?: ?=(.*))?", text, re.I)
-        if entry:
-            kind, shock, other_shock, expression = entry.groups()
+        elif entry := _SHOCK_ENTRY.fullmatch(text):
+            kind, shock, other, expression = entry.groups()
             self._last_shock = shock
-            names = (shock, other_shock) if other_shock else (shock,)
+            names = (shock, other) if other else (shock,)
             for name in names:
                 if name not in self._zero_levels:  # which has variables too, for measurement errors
                     raise InputError(f"{name} is not declared with varexo.")
-            if other_shock == shock:
+            if other == shock:
                 raise InputError(f"{for_message(text)} pairs a shock with itself.")
             if expression:
-                if not other_shock:
-                    expression = f"sqrt({expression})"  # from a variance to a standard deviation
-                is_covariance = other_shock and kind.lower() == "var"
-                table = self._covariances if is_covariance else sizes
                 key = tuple(sorted(names))
-                for earlier in (sizes, self._covariances, self._stds_when_correlated):
-                    earlier.pop(key, None)
-                table[key] = self._values.record_expression("size", expression, place)
+                for table in tables:
+                    table.pop(key, None)
+                formula = expression if other else f"sqrt({expression})"  # from a variance to a std
+                target = self._covariances if other and kind.lower() == "var" else sizes
+                target[key] = self._values.record_expression("size", formula, statement.place)
         elif text.lower().startswith("stderr") and self._last_shock:
-            expression = text[len("stderr") :]
-            sizes[(self._last_shock,)] = self._values.record_expression("size", expression, place)
+            std = text[len("stderr") :]
+            sizes[(self._last_shock,)] = self._values.record_expression("size", std, statement.place)
         # Deterministic shocks and skewness set no std or correlation, and are passed over.
         elif not re.match(r"(periods|values|add|multiply|skew)\b", text, re.I):
             raise InputError(f"mcnk does not read {for_message(text)} among the shocks.")
 
     def _record_estimation_run(self, reason: str) -> None:
         """An estimation overwrites what it estimates. The calibrated value, or else the starting one, stands in."""
-        contents, values = self._contents, self._values
-        for names, estimate in contents.estimated.items():
-            value = values.model.get(names[0]) or contents.shock_sizes.get(names) or Value(key="")
-            start = estimate.start(calibrated=math.nan)
+        for names, estimate in self._contents.estimated.items():
+            value, start = self._contents.calibrated(names), estimate.start(calibrated=math.nan)
             if not value.key and math.isfinite(start):
-                value = values.record_number(names[0], start)
+                value = self._values.record_number(names[0], start)
             self._set_estimated(names, value._replace(doubt=reason))
         self._record_steady_state_run()
 
@@ -260,15 +241,12 @@ class ValueReader:
 def _first_change(later: list[Statement]) -> str:
     for statement in later:
         if statement.keyword == "assignment":
-            parameter = statement.text.partition("=")[0].strip()
-            return f"{parameter} ="
+            return f"{statement.sides[0]} ="
         if statement.keyword in (*ESTIMATING, "osr"):
             return statement.keyword
-        if (statement.keyword, statement.block) == ("open", "shocks") and not _is_later_news(statement):
+        if statement.command == "shocks" and not _is_later_news(statement):
             return "shocks"
-        if statement.keyword == "matlab":
-            without_comments = " ".join(split_commands(statement.text))
-            setting = SETS_PARAMETERS.search(without_comments)
-            if setting:
-                return setting.group()
+        code = " ".join(split_commands(statement.text)) if statement.keyword == "matlab" else ""
+        if setting := SETS_PARAMETERS.search(code):
+            return setting[0]
     return ""

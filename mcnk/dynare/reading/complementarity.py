@@ -6,7 +6,6 @@ exceed its right, and at the upper one fall short of it.
 
 import math
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
@@ -60,22 +59,20 @@ def in_steady_regime(contents: Contents, system: System) -> System:
     limits = limits_in(contents)
     if not limits:
         return system
-    at_start = replace(system, steady=system.steady._replace(tolerance=math.inf))
+    at_start = system.with_steady(tolerance=math.inf)
     values, coefficients = steady_values(at_start), pencil_of(at_start).coefficients
     slots = coefficients.evaluate(system.parameters)
     residuals = [slots[equation.value] for equation in coefficients.equations]
-    others_hold = all(
-        abs(residual) <= DYNARE_TOLERANCE for k, residual in enumerate(residuals) if k not in limits
-    )
-    equations = list(system.equations)
+    others_hold = all(abs(error) <= DYNARE_TOLERANCE for k, error in enumerate(residuals) if k not in limits)
+    texts = {}
     for position, (variable, by_sign) in limits.items():
-        is_multiplier = variable not in system.names_through_definitions([equations[position].text])
+        is_multiplier = variable not in system.names_through_definitions([system.equations[position].text])
         for sign, limit in by_sign.items():
             distance = values[variable] - constant_value(parse(limit), lambda s: values.get(s.name, math.nan))
             is_slack = abs(distance) <= DYNARE_TOLERANCE < sign * residuals[position]
             if is_slack and (is_multiplier or others_hold):
-                equations[position] = equations[position]._replace(text=f"{variable} = {limit}")
-    return replace(system, equations=tuple(equations))
+                texts[position] = f"{variable} = {limit}"
+    return system.with_texts(texts)
 
 
 def _read_limits(condition: str, variables: list[str]) -> Limits:
@@ -90,11 +87,8 @@ def _read_limits(condition: str, variables: list[str]) -> Limits:
             "parameters, as in r > 0 or 0 < r < 1."
         )
     (position,) = bounded
-    by_sign = {
-        position - k: side
-        for k, side in enumerate(sides)
-        if k != position and side.lstrip("+- ").lower() != "inf"
-    }
+    finite = {k: side for k, side in enumerate(sides) if side.lstrip("+- ").lower() != "inf"}
+    by_sign = {position - k: side for k, side in finite.items() if k != position}
     for limit in by_sign.values():
         parse(limit)  # to report bad syntax at this place
     return Limits(sides[position], by_sign)

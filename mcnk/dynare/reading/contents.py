@@ -1,6 +1,5 @@
 """What a .mod file says: its names and equations wherever they stand, and its values when it first solves them."""
 
-import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,14 +7,13 @@ from pathlib import Path
 from mcnk.dynare.reading.estimated import Estimate
 from mcnk.dynare.reading.language import DECLARATIONS, FORESIGHT, SOLVING
 from mcnk.dynare.reading.matlab import Matlab
-from mcnk.dynare.reading.removals import tags_of
+from mcnk.dynare.reading.removals import after_removals, tags_of
 from mcnk.dynare.reading.source import Source
-from mcnk.dynare.reading.statements import Statement, declared_names
+from mcnk.dynare.reading.statements import Statement, declared_names, split_statements
 from mcnk.dynare.reading.values import Value, Values
+from mcnk.equations.pencil import check_variable_count
 from mcnk.equations.syntax import shifted
 from mcnk.equations.system import Equation
-
-_OPTIMAL = ("ramsey_model", "ramsey_policy", "discretionary_policy")
 
 
 @dataclass
@@ -28,43 +26,42 @@ class Constraint:
     equations: list[str] = field(default_factory=list)
 
 
-@dataclass
 class Contents:
-    """A file's statements, and the model and the values that they amount to."""
+    """A file's statements. ``model_blocks`` and ``calibration`` fill in its model and its values."""
 
-    source: Source
-    statements: list[Statement]
-    declared: dict[str, list[str]]  # the names, by the keyword that declares them
-    values: Values
-    matlab: Matlab
-    linear: bool = False  # whether the model block is declared so
-    equations: list[Equation] = field(default_factory=list)
-    # Each equation's statement, or None if it defines one of the variables that mcnk adds for EXPECTATION().
-    equation_statements: list[Statement | None] = field(default_factory=list)
-    constraints: dict[str, Constraint] = field(default_factory=dict)
-    expectation_variables: list[str] = field(default_factory=list)
-    shorthands: dict[str, str] = field(default_factory=dict)
-    # The steady_state_model block, as (name, expression); and why mcnk cannot follow the steady state, if so.
-    steady_assignments: list[tuple[str, str]] = field(default_factory=list)
-    steady_doubt: str = ""
-    starting_levels: dict[str, Value] = field(default_factory=dict)  # from initval and endval
-    # Those of endval, if a simulation ends there and starts from levels that need be no steady state.
-    fallback_levels: dict[str, Value] = field(default_factory=dict)
-    # The stds by (shock,), and the correlations by pair of shocks.
-    shock_sizes: dict[tuple[str, ...], Value] = field(default_factory=dict)
-    estimated: dict[tuple[str, ...], Estimate] = field(default_factory=dict)  # by (name,) or by pair
-    solving_command: Statement | None = None  # the first, such as stoch_simul
-    later_change: str = ""  # the start of the first statement after it that changes a value
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.statements, self.declared = after_removals(list(split_statements(source)))
+        check_variable_count(len(self.declared["var"]))
+        self.shocks = [*self.declared["varexo"], *self.declared["varexo_det"]]
+        self.variables_and_shocks = [*self.declared["var"], *self.shocks]
+        self.linear = any("linear" in each.options for each in self.commands("model", "model_options"))
+        self.optimal_policy = self.first_statement("ramsey_model", "ramsey_policy", "discretionary_policy")
+
+        self.equations: list[Equation] = []
+        # Each equation's statement, or None if it defines one of the variables that mcnk adds for EXPECTATION().
+        self.equation_statements: list[Statement | None] = []
+        self.expectation_variables: list[str] = []
+        self.constraints: dict[str, Constraint] = {}
+        self.shorthands: dict[str, str] = {}
+        self.steady_assignments: list[tuple[str, str]] = []  # steady_state_model, as (name, expression)
+        self.steady_doubt = ""  # why mcnk cannot follow the steady state, if so
+
+        self.values = Values(self.declared["parameters"])
+        self.matlab = Matlab(self.values, folder=source.path.parent)
+        self.starting_levels: dict[str, Value] = {}  # from initval and endval
+        # Those of endval, if a simulation ends there and starts from levels that need be no steady state.
+        self.fallback_levels: dict[str, Value] = {}
+        self.shock_sizes: dict[tuple[str, ...], Value] = {}  # stds by (shock,), and correlations by pair
+        self.estimated: dict[tuple[str, ...], Estimate] = {}  # by (name,) or by pair
+        self.solving_command: Statement | None = None  # the first, such as stoch_simul
+        self.later_change = ""  # the start of the first statement after it that changes a value
 
     @property
     def steady_file(self) -> Path | None:
         """The MATLAB file that gives the steady state, if there is one."""
         file = self.source.path.with_name(f"{self.source.path.stem}_steadystate.m")
         return file if file.is_file() else None
-
-    @property
-    def variables_and_shocks(self) -> list[str]:
-        return [*self.declared["var"], *self.declared["varexo"], *self.declared["varexo_det"]]
 
     @property
     def equation_tags(self) -> list[dict[str, str]]:
@@ -81,17 +78,12 @@ class Contents:
     @property
     def settings(self) -> list[Statement]:
         """The file's own commands that compute or use a steady state."""
-        source = self.source
-        return [
-            statement
-            for statement in self.statements
-            if statement.keyword in ("steady", "check", *SOLVING)
-            and "added by mcnk" not in source.lines[source.line_index(statement.start)]
-        ]
+        commands, source = self.commands("steady", "check", *SOLVING), self.source
+        return [s for s in commands if "added by mcnk" not in source.lines[source.line_index(s.start)]]
 
     def is_lasting_change(self, statement: Statement) -> bool:
         """Say whether a statement opens a block that sets where a perfect-foresight simulation ends."""
-        if statement.keyword != "open" or statement.block not in ("endval", "shock_paths"):
+        if statement.command not in ("endval", "shock_paths"):
             return False
         later = [other for other in self.statements if other.start > statement.start]
         lasts = statement.block == "endval" or any(
@@ -105,35 +97,32 @@ class Contents:
         moved = shifted(text, self.names_listed_in("predetermined_variables"), shift)
         return re.sub(r"(?i)(steady_state\( ?\w+)\([-+]\d+\)", r"\1", moved)
 
-    def calibrated(self, names: tuple[str, ...]) -> float:
-        """Return the value of a parameter, a shock's std or a pair's correlation; or NaN if it has none."""
-        value = self.values.model.get(names[0]) or self.shock_sizes.get(names) or Value(key="")
-        return self.values.numbers.get(value.key, math.nan)
+    def calibrated(self, names: tuple[str, ...]) -> Value:
+        """Return the value of a parameter, a shock's std or a pair's correlation."""
+        return self.values.model.get(names[0]) or self.shock_sizes.get(names) or Value()
+
+    def start_of(self, names: tuple[str, ...]) -> float:
+        """Return where Dynare starts to estimate one of them, or NaN."""
+        return self.estimated[names].start(self.values.number(self.calibrated(names)))
 
     def names_listed_in(self, keyword: str, with_option: str = "") -> list[str]:
         """For "var", ``var y c;`` gives ["y", "c"]. ``with_option="log"`` keeps only the likes of ``var(log) y;``."""
-        chosen = [s for s in self.statements if s.keyword == keyword and with_option in ("", *s.options)]
+        chosen = [each for each in self.commands(keyword) if with_option in ("", *each.options)]
         return [name for statement in chosen for name in declared_names(statement.text)]
 
     def statements_in(self, block: str) -> list[Statement]:
         """Return the statements of every such block, from the first opening to the last ``end``."""
         return [statement for statement in self.statements if statement.block == block]
 
+    def commands(self, *keywords: str) -> list[Statement]:
+        """Return the commands, and the openings of blocks, that have one of ``keywords``."""
+        return [statement for statement in self.statements if statement.command in keywords]
+
     def first_statement(self, *keywords: str) -> Statement | None:
-        """Return the first command, or opening of a block, that has one of ``keywords``."""
-        for statement in self.statements:
-            keyword = statement.block if statement.keyword == "open" else statement.keyword
-            if keyword in keywords:
-                return statement
-        return None
+        return next((statement for statement in self.statements if statement.command in keywords), None)
 
     def has_option(self, pattern: str) -> bool:
         """Say whether a regular expression matches an option of any command, as "nocheck" does ``steady(nocheck)``."""
         not_commands = ("matlab", "", *DECLARATIONS)  # "" is a statement inside a block
         commands = [statement for statement in self.statements if statement.keyword not in not_commands]
         return any(re.search(rf"\(.*\b({pattern})", command.text, re.I) for command in commands)
-
-    @property
-    def optimal_policy(self) -> Statement | None:
-        """The command that has Dynare derive policy, if there is one."""
-        return self.first_statement(*_OPTIMAL)

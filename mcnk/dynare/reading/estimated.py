@@ -57,7 +57,7 @@ def record_estimate(estimates: dict[tuple[str, ...], Estimate], statement: State
     if statement.block == "estimated_params":
         at = next((k for k, field in enumerate(fields) if field.lower().endswith("_pdf")), len(fields))
         prior = fields[at].lower() if fields[at:] else ""
-        mean, support = _mean_and_support(prior, *numbers(fields[at + 1 :], 4))
+        mean, support = _mean_and_support(prior, numbers(fields[at + 1 :], 4))
         initial, lower, upper = numbers(fields[:at], 3)
         estimates.setdefault(key, Estimate(initial, lower, upper, prior, mean, support))
     elif statement.block == "estimated_params_remove":
@@ -71,14 +71,11 @@ def record_estimate(estimates: dict[tuple[str, ...], Estimate], statement: State
 def _number(text: str, values: Values) -> float:
     if re.fullmatch(r"[-+]?inf", text, re.I):
         return float(text)
-    value = values.record_expression("estimate", text, place="") if text else None
-    return values.numbers[value.key] if value and value.key else math.nan
+    return values.number(values.record_expression("estimate", text)) if text else math.nan
 
 
-def _mean_and_support(
-    prior: str, mean: float, std: float, third: float, fourth: float
-) -> tuple[float, tuple[float, float]]:
-    """Return a prior's mean and support. Its third and fourth parameters move the ends."""
+def _mean_and_support(prior: str, numbers: list[float]) -> tuple[float, tuple[float, float]]:
+    mean, std, third, fourth = numbers  # the last two move the ends of the support
     if prior == "uniform_pdf":
         if math.isfinite(third + fourth):
             return (third + fourth) / 2, (third, fourth)

@@ -14,13 +14,12 @@ class Estimated(NamedTuple):
 
 
 class Estimation(NamedTuple):
-    """The ``observed`` variables, and the estimated ``parameters`` and shocks' ``stds`` by name. ``unsupported``
-    describes what else is estimated, as in "the correlation of e and u"."""
+    """A file's varobs and estimated_params, as they stand at its first estimation."""
 
     observed: tuple[str, ...]
     parameters: dict[str, Estimated]
-    stds: dict[str, Estimated]
-    unsupported: tuple[str, ...]
+    stds: dict[str, Estimated]  # by shock
+    unsupported: tuple[str, ...]  # what else is estimated, as in "the correlation of e and u"
     has_priors: bool
     noises: dict[str, Estimated]  # the estimated measurement errors, by variable
     noise: dict[str, float]  # the std of every measurement error, at its start
@@ -28,12 +27,10 @@ class Estimation(NamedTuple):
 
 
 def estimation_of(file: ModFile) -> Estimation:
-    """Return a file's varobs and estimated_params, as they stand at its first estimation."""
     contents = file.contents
     parameters, stds, noises, unsupported = {}, {}, {}, []
     for names, estimate in contents.estimated.items():
-        name = names[0]
-        start = estimate.start(contents.calibrated(names))
+        name, start = names[0], contents.start_of(names)
         lower, upper = estimate.bounds
         if len(names) == 2:
             unsupported.append(f"the correlation of {' and '.join(names)}")
@@ -47,7 +44,7 @@ def estimation_of(file: ModFile) -> Estimation:
             unsupported.append(name)
     has_priors = any(estimate.prior for estimate in contents.estimated.values())
     observed = tuple(contents.names_listed_in("varobs"))
-    noise = {name: contents.calibrated((name,)) for name in file.system.variables}
+    noise = {name: contents.values.number(contents.calibrated((name,))) for name in file.system.variables}
     noise |= {name: estimated.start for name, estimated in noises.items()}
     noise = {name: std for name, std in noise.items() if std > 0}
     command = contents.first_statement("estimation")

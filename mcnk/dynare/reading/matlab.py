@@ -4,7 +4,7 @@ value puts that value in doubt, for a ``reason``."""
 import contextlib
 import math
 import re
-from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ _ARGUMENT = re.compile(r"[^\s(),'\"]+")
 _RUNS_TEXT = ("eval", "evalin", "evalc", "feval", "run", "assignin", "source", "dynare")
 _OPENING = ("if", "for", "parfor", "while", "switch", "try")
 _DEEPEST_SCRIPT = 5
+_BRACKETS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 _BLOCK_COMMENT = re.compile(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$")  # from a line "%{" to a line "%}"
 
 
@@ -45,16 +46,15 @@ class _Branch(NamedTuple):
 
 
 class Matlab:
-    """Follows MATLAB code command by command, and records in ``values`` what it sets. ``files`` are the .m and .mat
-    files that it uses, and ``changes_shocks`` says where it may change the shocks' sizes."""
+    """Follows MATLAB code command by command, and records in ``values`` what it sets."""
 
     def __init__(self, values: Values, folder: Path) -> None:
         self._values, self._folder = values, folder
         self._branches: list[_Branch] = []
-        self.files: list[Path] = []
+        self.files: list[Path] = []  # the .m and .mat files that it uses
         # By parameter, the place where code set MATLAB's variable of that name, which the model does not see.
         self.unseen: dict[str, str] = {}
-        self.changes_shocks = ""
+        self.changes_shocks = ""  # where it may change the shocks' sizes
         self._saved: set[str] = set()  # files that the code writes, so that what is on disk may be stale
 
     @property
@@ -65,11 +65,8 @@ class Matlab:
     def interpret(self, code: str, place: str, depth: int = 0) -> None:
         """Follow some code, which stands at ``place``. ``depth`` counts the scripts through which it was called."""
         outer_count = len(self._branches)  # those that were open before this code
-        commands: list[str] = []
-        for command in split_commands(code):
-            commands += _split_after_condition(command)
-        for command in commands:
-            word = _first_word(command)
+        for command in chain.from_iterable(map(_split_after_condition, split_commands(code))):
+            word = next(iter(names_in(command)), "") if command[0].isalpha() else ""
             if word == "return" and depth and not self.skipping:
                 if not self._values.unsure:
                     del self._branches[outer_count:]
@@ -91,8 +88,7 @@ class Matlab:
             runs = self._condition_holds(rest, place) if word == "if" else None
             branches.append(_Branch(runs, any_has_run=runs, opened_at=place))
             if word in ("for", "parfor") and names_in(rest):
-                counter = names_in(rest)[0]
-                self._values.workspace[counter] = Value(key="", doubt=f"{place}: it is set in a loop")
+                self._values.workspace[names_in(rest)[0]] = Value(doubt=f"{place}: it is set in a loop")
         elif word in ("elseif", "else") and branches:
             previous = branches.pop()
             holds = True if word == "else" else self._condition_holds(rest, place)
@@ -104,20 +100,17 @@ class Matlab:
             else:
                 branches.append(previous._replace(runs=holds, any_has_run=holds))
         elif re.fullmatch(r"end(if|for|while|switch|_try_catch)?", word):
-            if branches:
-                branches.pop()
+            del branches[-1:]
         elif word not in ("case", "otherwise", "catch", "break", "continue"):
             return False
-        unsure_at = next((branch.opened_at for branch in branches if branch.runs is None), "")
-        self._values.unsure = (
-            f"{unsure_at}: it is set under a condition or in a loop that needs MATLAB" if unsure_at else ""
-        )
+        places = [branch.opened_at for branch in branches if branch.runs is None]
+        unsure = "it is set under a condition or in a loop that needs MATLAB"
+        self._values.unsure = f"{places[0]}: {unsure}" if places else ""
         return True
 
     def _condition_holds(self, condition: str, place: str) -> bool | None:
         """Return None if only MATLAB can tell."""
-        in_dynare_notation = condition.replace("~=", "!=")
-        value = self._values.record_expression("test", in_dynare_notation, place, in_matlab=True)
+        value = self._values.record_expression("test", condition.replace("~=", "!="), place, in_matlab=True)
         return None if value.doubt else self._values.numbers[value.key] != 0
 
     def _follow_command(self, word: str, command: str, place: str, depth: int) -> None:
@@ -125,9 +118,7 @@ class Matlab:
         values = self._values
         reason = f"{place}: {for_message(command)} needs MATLAB"
         target, right_side = _split_assignment(command)
-        # set_param_value('NAME', EXPRESSION)
-        setting = re.fullmatch(rf"set_param_value\s*\(\s*['\"]({NAME})['\"]\s*,(.*)\)", command)
-        if setting:
+        if setting := re.fullmatch(rf"set_param_value\s*\(\s*['\"]({NAME})['\"]\s*,(.*)\)", command):
             name, expression = setting.groups()
             value = values.record_expression(name, expression, place, in_matlab=True)
             values.set_parameter(name, value, in_workspace=False)  # MATLAB's variable stays as it was
@@ -140,10 +131,9 @@ class Matlab:
                 self._saved |= {Path(name).stem for name in _ARGUMENT.findall(command.removeprefix("save"))}
             return
         elif right_side is not None and target.count("(") == target.count(")"):  # not the = in f(a=1)
-            self._follow_assignment(target.strip(), right_side, place=place, reason=reason)
+            self._follow_assignment(target.strip(), right_side, place, reason)
         elif depth < _DEEPEST_SCRIPT and self._is_script(word):
-            script = self._folder / f"{word}.m"
-            self.interpret(read_code(script), f"{place}, in {script.name}", depth + 1)
+            self.interpret(read_code(self._folder / f"{word}.m"), f"{place}, in {word}.m", depth + 1)
             return
         elif not self._is_known(word):
             self._doubt_all(reason)
@@ -188,38 +178,33 @@ class Matlab:
                 values.opaque |= dict.fromkeys(names_in(text), place)
             # "[a, b] = ..." sets every name, and "a(k) = ..." only the first.
             assigned = names_in(target) if target.startswith("[") else names_in(target)[:1]
-            for name in assigned:
-                values.workspace[name] = Value(key="", doubt=reason)
+            values.workspace |= dict.fromkeys(assigned, Value(doubt=reason))
 
     def _follow_load(self, words: list[str], reason: str) -> None:
         """Record the .mat file's scalars. Its other variables, or all if it is unreadable, are put in doubt."""
         from scipy.io import loadmat
 
         values = self._values
-        arguments = [word for word in words if not word.startswith("-")]  # without flags such as -mat
-        file_name, *wanted_variables = arguments or [""]
+        file_name, *wanted = [word for word in words if not word.startswith("-")] or [""]  # -mat is a flag
         file = self._folder / (file_name if file_name.endswith(".mat") else f"{file_name}.mat")
         loaded = None
         if not values.unsure and file.stem not in self._saved:
-            # MATLAB's format 7.3 is HDF5, which loadmat cannot read.
             if is_hdf5(file):
                 reason += f", or {file.name} saved again with '-v7' in place of format 7.3"
             with contextlib.suppress(Exception):  # of any kind, if it is missing or in another format
-                loaded = loadmat(file, variable_names=wanted_variables or None)
+                loaded = loadmat(file, variable_names=wanted or None)
         if loaded is None:
             values.doubt_workspace(reason)
-            return
-        if "M_" in loaded:  # it replaces Dynare's whole model
+        elif "M_" in loaded:  # it replaces Dynare's whole model
             self._doubt_all(reason)
-            return
-        self.files.append(file)
-        for name, array in loaded.items():
-            # The file's header comes among the arrays, and has no size.
-            is_number = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"  # float or integer
-            if is_number and math.isfinite(array.item()):
-                values.workspace[name] = values.record_number(name, array.item())
-            else:
-                values.workspace[name] = Value(key="", doubt=reason)
+        else:
+            self.files.append(file)
+            for name, array in loaded.items():
+                # The file's header comes among the arrays, and has no size.
+                is_scalar = getattr(array, "size", 0) == 1 and array.dtype.kind in "fiu"  # float or integer
+                is_known = is_scalar and math.isfinite(array.item())
+                value = values.record_number(name, array.item()) if is_known else Value(doubt=reason)
+                values.workspace[name] = value
 
     def _use_m_file(self, name: str) -> Path | None:
         """Return NAME.m in the model's folder, and add it to ``files``. Return None if there is none."""
@@ -239,10 +224,9 @@ class Matlab:
                 continue
             file = self._use_m_file(name)
             try:
-                commands = split_commands(read_code(file)) if file else []
+                code_by_name[name] = "\n".join(split_commands(read_code(file))) if file else ""
             except InputError:
                 return "set_param_value"  # what cannot be read could do anything
-            code_by_name[name] = "\n".join(commands)
             to_read += set(names_in(code_by_name[name]))
         return "\n".join(code_by_name.values())
 
@@ -251,39 +235,25 @@ class Matlab:
         self._values.doubt_workspace(reason)
 
 
-def _first_word(command: str) -> str:
-    names = names_in(command) if command[0].isalpha() else []
-    return names[0] if names else ""
-
-
 def _split_assignment(command: str) -> tuple[str, str | None]:
     """Split at the first = that is in no comparison or string. With none, return the command and None."""
     blanked = re.sub(r"'[^']*'", lambda string: string.group().replace("=", " "), command)
     sign = re.search(r"(?<![<>=~!])=(?!=)", blanked)
-    if not sign:
-        return blanked, None
-    return blanked[: sign.start()], blanked[sign.end() :]
+    return (blanked[: sign.start()], blanked[sign.end() :]) if sign else (blanked, None)
 
 
-def _split_after_condition(command: str) -> Iterator[str]:
-    """Yield the commands that stand together with no comma: ``if (a) b = 1`` gives ``if (a)`` and ``b = 1``."""
-    without_condition = re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S)
-    if without_condition:
-        word, rest = without_condition.groups()
-        yield word
-        yield from _split_after_condition(rest)
-        return
-    keyword = re.match(r"(if|elseif|for|parfor|while)\b\s*", command)
-    if keyword:
+def _split_after_condition(command: str) -> list[str]:
+    """Part the commands that stand together with no comma: ``if (a) b = 1`` gives ``if (a)`` and ``b = 1``."""
+    if unconditional := re.fullmatch(r"(else|try|otherwise)\s+(.+)", command, re.S):
+        return [unconditional[1], *_split_after_condition(unconditional[2])]
+    if keyword := re.match(r"(if|elseif|for|parfor|while)\b\s*", command):
         # The condition ends where a name follows a name, a number, a quote or a bracket, with no operator between.
         for gap in re.finditer(r"(?<=[\w'])\s+(?=[A-Za-z_])|(?<=[)\]])\s*(?=[A-Za-z_])", command):
             head = command[: gap.start()]
             is_outside_brackets = sum(map(head.count, "([{")) == sum(map(head.count, ")]}"))
             if gap.start() > keyword.end() and is_outside_brackets:
-                yield head
-                yield from _split_after_condition(command[gap.end() :])
-                return
-    yield command
+                return [head, *_split_after_condition(command[gap.end() :])]
+    return [command]
 
 
 def split_commands(code: str) -> list[str]:
@@ -292,11 +262,8 @@ def split_commands(code: str) -> list[str]:
     pieces: list[str] = []  # of the current command
     open_brackets = 0
     for match in _PIECE.finditer(_BLOCK_COMMENT.sub("", code) + "\n"):
-        piece = " " if match["skip"] else match.group()  # "skip" is a comment or a line's continuation
-        if piece in ("(", "[", "{"):
-            open_brackets += 1
-        elif piece in (")", "]", "}"):
-            open_brackets = max(0, open_brackets - 1)
+        piece = " " if match["skip"] else match[0]
+        open_brackets = max(0, open_brackets + _BRACKETS.get(piece, 0))
         if piece in (";", ",", "\n") and not open_brackets:
             commands.append("".join(pieces).strip())
             pieces = []

@@ -7,7 +7,6 @@ from mcnk.equations.syntax import names_in
 
 _NONLINEAR_SOLVERS = """simul perfect_foresight_solver perfect_foresight_with_expectation_errors_solver extended_path
 det_cond_forecast""".split()
-_SECOND_DERIVATIVES = ("ramsey_model", "ramsey_policy")
 _FIRST_ORDER_BY_DEFAULT = ("estimation", "method_of_moments", "osr", "discretionary_policy")
 
 
@@ -16,14 +15,13 @@ def past_first_order(file: ModFile) -> str:
     approximation starts at Dynare's default of 2, and carries over from one command to the next."""
     order = None  # until the file states one
     for statement in file.contents.statements:
-        command = statement.keyword
-        place = file.contents.source.place(statement.start)  # such as "line 80"
-        if command == "matlab":  # a line of MATLAB code, which Dynare passes on
+        command, place = statement.keyword, statement.place
+        if command == "matlab":
             stated = re.search(r"options_\.order *= *(\d+)", statement.text)
             order = int(stated[1]) if stated else order
         elif command in _NONLINEAR_SOLVERS and "linear_approximation" not in statement.text.lower():
             return f"{command} at {place} solves the nonlinear model"
-        elif command in _SECOND_DERIVATIVES:
+        elif command in ("ramsey_model", "ramsey_policy"):
             return f"{command} at {place} takes the model's second derivatives"
         elif command in ("stoch_simul", *_FIRST_ORDER_BY_DEFAULT):
             stated = re.search(r"\border *= *(\d+)", statement.text, re.I)
@@ -56,5 +54,5 @@ def describe_later_change(file: ModFile, names: set[str]) -> str:
         # The first assignment is the calibration, wherever it stands.
         later = [statement for statement in assignments[1:] if statement.start > model_end]
         if later:
-            return f"sets {name} again at {contents.source.place(later[0].start)}"
+            return f"sets {name} again at {later[0].place}"
     return ""

@@ -4,8 +4,7 @@ import re
 
 from mcnk.base.errors import InputError, errors_located_at, for_message
 from mcnk.dynare.reading.language import DECLARATIONS
-from mcnk.dynare.reading.source import Source
-from mcnk.dynare.reading.statements import Statement, declared_names
+from mcnk.dynare.reading.statements import Statement, declared_names, entries_of
 from mcnk.equations.syntax import NAME, names_in, split_equation
 
 _STRING = r"""'[^']*'|"[^"]*\""""
@@ -15,50 +14,32 @@ _TAG = re.compile(rf"(?:({NAME})\s*=\s*)?({_STRING})|({NAME})")
 _SELECTOR = re.compile(rf"\[(?:{_STRING}|[^\]])*\]|(?:{NAME}\s*=\s*)?(?:{_STRING})")
 
 
-def after_removals(
-    source: Source, statements: list[Statement]
-) -> tuple[list[Statement], dict[str, list[str]]]:
+def after_removals(statements: list[Statement]) -> tuple[list[Statement], dict[str, list[str]]]:
     """Return the statements that are left, and the names that are left by the keyword that declares them."""
     declared_as: dict[str, str] = {}  # such as {"y": "var"}
     kept: list[Statement] = []
     for statement in statements:
         replaces = statement.keyword == "open" and statement.text.lower().startswith("model_replace")
         if statement.keyword in DECLARATIONS:
-            _record_declaration(declared_as, statement)
+            for name in declared_names(statement.text):
+                if declared_as.setdefault(name, statement.keyword) != statement.keyword:
+                    raise InputError(f"{name} is declared twice.")
         elif statement.keyword == "var_remove":
             for name in declared_names(statement.text):
                 declared_as.pop(name, None)
         elif replaces or statement.keyword == "model_remove":
-            with errors_located_at(source.place(statement.start)):
-                removed = _selected_equations(statement, _equations_among(kept))
+            with errors_located_at(statement.place):
+                removed = _selected_equations(statement, entries_of("model", kept))
                 kept = [earlier for earlier in kept if earlier not in removed]
                 if not replaces:  # model_replace leaves the declarations as they are
-                    _release_variables(removed, _equations_among(kept), declared_as)
+                    _release_variables(removed, entries_of("model", kept), declared_as)
         kept.append(statement)
-    declared: dict[str, list[str]] = {kind: [] for kind in DECLARATIONS}
-    for name, kind in declared_as.items():
-        declared[kind].append(name)
-    return kept, declared
+    return kept, {kind: [name for name in declared_as if declared_as[name] == kind] for kind in DECLARATIONS}
 
 
 def tags_of(text: str) -> dict[str, str]:
     """``[static, name='IS']`` gives {"static": "", "name": "IS"}. A string with no key is the name."""
-    tags = {}
-    for key, quoted_value, bare_key in _TAG.findall(text):
-        tags[(bare_key or key or "name").lower()] = quoted_value[1:-1]
-    return tags
-
-
-def _record_declaration(declared_as: dict[str, str], declaration: Statement) -> None:
-    for name in declared_names(declaration.text):
-        if name in declared_as and declared_as[name] != declaration.keyword:
-            raise InputError(f"{name} is declared twice.")
-        declared_as[name] = declaration.keyword
-
-
-def _equations_among(statements: list[Statement]) -> list[Statement]:
-    # Of the model's statements, only equations and # definitions have no keyword.
-    return [statement for statement in statements if statement.block == "model" and not statement.keyword]
+    return {(bare_key or key or "name").lower(): quoted[1:-1] for key, quoted, bare_key in _TAG.findall(text)}
 
 
 def _selected_equations(command: Statement, equations: list[Statement]) -> list[Statement]:
@@ -68,8 +49,9 @@ def _selected_equations(command: Statement, equations: list[Statement]) -> list[
         wanted = tags_of(selector).items()
         matching = [equation for equation in equations if wanted <= tags_of(equation.tags).items()]
         if not matching:
-            command_name = names_in(command.text)[0]  # model_remove or model_replace, as written
-            raise InputError(f"{command_name} lists {selector}, which no equation before it has.")
+            raise InputError(
+                f"{names_in(command.text)[0]} lists {selector}, which no equation before it has."
+            )
         selected += matching
     return selected
 
@@ -81,19 +63,17 @@ def _release_variables(removed: list[Statement], left: list[Statement], declared
     used: set[str] = set()
     for equation in left:
         if equation.text.startswith("#"):
-            name, _, definition = equation.text[1:].partition("=")
-            shorthands[name.strip()] = _names_behind(definition, shorthands)
+            name, definition = equation.sides
+            shorthands[name[1:].strip()] = _names_behind(definition, shorthands)
         else:
             used |= _names_behind(equation.text, shorthands)
     for equation in removed:
         tags = tags_of(equation.tags)
         if "static" in tags:  # its [dynamic] partner defines the variable
             continue
-        if tags.get("endogenous"):  # [endogenous='y'] says that the equation defines y
-            defined = variables & _names_behind(tags["endogenous"], shorthands)
-        else:
-            left_side = split_equation(equation.text)[0]
-            defined = variables & _names_behind(left_side, shorthands)
+        # The tag [endogenous='y'] says that the equation defines y.
+        left_side = tags.get("endogenous") or split_equation(equation.text)[0]
+        defined = variables & _names_behind(left_side, shorthands)
         if len(defined) != 1:
             raise InputError(
                 f"model_remove takes out {for_message(equation.text)}, which needs one variable on its left side, or "

@@ -1,6 +1,8 @@
 """The values that a run of Dynare left behind."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Collection, Iterable
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +19,16 @@ class Results(NamedTuple):
     levels: dict[str, float]
     shocks: list[str]
     covariance: Array
+
+    def shock_sizes(self, shocks: Collection[str]) -> dict[tuple[str, ...], float]:
+        """Return the stds of ``shocks`` by (shock,), and their correlations by pair."""
+        rows = {shock: row for row, shock in enumerate(self.shocks) if shock in shocks}
+        stds = {shock: math.sqrt(max(self.covariance[row, row], 0)) for shock, row in rows.items()}
+        sizes: dict[tuple[str, ...], float] = {(shock,): std for shock, std in stds.items()}
+        for a, b in combinations(rows, 2):
+            if self.covariance[rows[a], rows[b]] and stds[a] * stds[b]:
+                sizes[a, b] = self.covariance[rows[a], rows[b]] / stds[a] / stds[b]
+        return sizes
 
 
 def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str]) -> Results | str:
@@ -44,45 +56,30 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
         results = _results_from(file, setup=saved["M_"], output=saved["oo_"])
     except Exception as error:  # the reader raises errors of every kind
         return f"{name} cannot be read ({type(error).__name__})"
-    for variable in variables:
-        if variable not in results.levels:
-            return f"{name} is from another model, which has no {variable}"
-    return results
+    missing = [variable for variable in variables if variable not in results.levels]
+    return f"{name} is from another model, which has no {missing[0]}" if missing else results
 
 
 def is_hdf5(file: Path) -> bool:
     """Say whether a .mat file is in MATLAB's format 7.3, which SciPy does not read."""
-    signature = b"MATLAB 7.3"
     try:
         with file.open("rb") as stream:
-            return stream.read(len(signature)) == signature
+            return stream.read(10) == b"MATLAB 7.3"
     except OSError:
         return False
 
 
 def _results_from(file: Path, setup: Any, output: Any) -> Results:
     """Pick the results out of Dynare's structures M_ (``setup``) and oo_ (``output``)."""
-    parameters = _saved_names(setup, "param_names")
-    variables = _saved_names(setup, "endo_names")
-    shocks = _saved_names(setup, "exo_names")
-    # If the model was solved, oo_.dr.ys is the steady state around which it was.
-    decision_rule = getattr(output, "dr", None)
-    steady_state = getattr(decision_rule, "ys", output.steady_state)
-    # A safe cast refuses complex numbers.
-    parameter_values = np.ravel(setup.params).astype(float, casting="safe").tolist()
-    variable_levels = np.ravel(steady_state).astype(float, casting="safe").tolist()
-    shock_levels = np.ravel(output.exo_steady_state).astype(float).tolist()
-    levels = dict(zip(variables, variable_levels, strict=False))
-    levels |= dict(zip(shocks, shock_levels, strict=False))
-    return Results(
-        file=file,
-        parameters=dict(zip(parameters, parameter_values, strict=True)),
-        levels=levels,
-        shocks=shocks,
-        covariance=np.reshape(setup.Sigma_e, (len(shocks), len(shocks))).astype(float),
+    parameters, variables, shocks = (
+        [str(name).strip() for name in np.atleast_1d(getattr(setup, field, []))]  # one name loads as a scalar
+        for field in ("param_names", "endo_names", "exo_names")
     )
-
-
-def _saved_names(setup: object, field: str) -> list[str]:
-    """A single name is loaded as a scalar."""
-    return [str(name).strip() for name in np.atleast_1d(getattr(setup, field, []))]
+    # If the model was solved, oo_.dr.ys is the steady state around which it was.
+    steady_state = getattr(getattr(output, "dr", None), "ys", output.steady_state)
+    # A safe cast refuses complex numbers.
+    values = np.ravel(setup.params).astype(float, casting="safe").tolist()
+    levels = dict(zip(variables, np.ravel(steady_state).astype(float, casting="safe").tolist(), strict=False))
+    levels |= dict(zip(shocks, np.ravel(output.exo_steady_state).astype(float).tolist(), strict=False))
+    covariance = np.reshape(setup.Sigma_e, (len(shocks), len(shocks))).astype(float)
+    return Results(file, dict(zip(parameters, values, strict=True)), levels, shocks, covariance)

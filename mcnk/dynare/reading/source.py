@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 from mcnk.base.errors import InputError, for_message
@@ -62,9 +63,8 @@ class Source:
         return [0, *accumulate(len(line) + 1 for line in self.lines)]
 
     def line_index(self, offset: int) -> int:
-        """Return which of ``lines`` holds a position of the text."""
-        lines_started = bisect.bisect_right(self.line_starts, offset)
-        return min(lines_started, len(self.lines)) - 1  # the end of the text counts as the last line
+        """Return which of ``lines`` holds a position of the text. Its end counts as the last line."""
+        return min(bisect.bisect_right(self.line_starts, offset), len(self.lines)) - 1
 
     def origin(self, offset: int) -> tuple[Path, int]:
         """Return the file and the line number at which a position of the text was written, before macros."""
@@ -90,8 +90,7 @@ def read_source(path: PathLike, in_place_of: Path | None = None) -> Source:
             )
     macro_indices = [index for index, line in enumerate(lines) if "@{" in line or re.match(r"\s*@#", line)]
     if macro_indices:
-        program = find_preprocessor()
-        if program:
+        if program := find_preprocessor():
             return _with_macros_expanded(program, path, lines)
         _check_macros_can_be_ignored(lines, first_macro=macro_indices[0])
         lines = ["" if index in macro_indices else line for index, line in enumerate(lines)]
@@ -146,19 +145,11 @@ def find_preprocessor() -> str | None:
     named = os.environ.get("MCNK_DYNARE_PREPROCESSOR")
     if named is not None:
         return shutil.which(named) if named else None
-    on_path = shutil.which("dynare-preprocessor")
-    if on_path:
+    if on_path := shutil.which("dynare-preprocessor"):
         return on_path
-    for pattern in _USUAL_LOCATIONS:
-        versions = glob.glob(pattern)
-        if versions:
-            return max(versions, key=_numbers_in)  # the newest
-    return None
-
-
-def _numbers_in(path: str) -> list[int]:
-    """Return the whole numbers in a path, by which version 6.10 comes after 6.9."""
-    return [int(digits) for digits in re.findall("[0-9]+", path)]
+    versions: list[str] = next(filter(None, map(glob.glob, _USUAL_LOCATIONS)), [])
+    # The newest is judged by its numbers, since 6.10 comes after 6.9.
+    return max(versions, key=lambda path: [int(n) for n in re.findall("[0-9]+", path)], default=None)
 
 
 def _with_ascii_spaces_and_minus(text: str) -> str:
@@ -167,15 +158,13 @@ def _with_ascii_spaces_and_minus(text: str) -> str:
 
 def _without_block_include(lines: list[str], folder: Path) -> list[str]:
     """Return ``lines`` with a blank for the @#include of mcnk's pricing block, even if that file is not written yet."""
-    searches_other_folders = any("includepath" in line for line in lines) or any(
-        option.startswith("-I") for option in _first_line_options(lines)
-    )
+    adds_folder = any(option.startswith("-I") for option in _first_line_options(lines))
+    searches_other_folders = adds_folder or any("includepath" in line for line in lines)
     for position, line in enumerate(lines):
         include = INCLUDE.fullmatch(line) if "include" in line else None
         if not include:
             continue
-        file_name = include[1]
-        file = folder / file_name
+        file = folder / include[1]
         if file.exists():
             is_block = BLOCK_MARK in read_code(file)[:100]  # mcnk writes the mark on a block's first line
         else:  # perhaps not written yet. Any other name, or one that Dynare may find elsewhere, is the host's own
@@ -191,24 +180,19 @@ def _first_nonblank_index(lines: list[str]) -> int:
 
 def _first_line_options(lines: list[str]) -> list[str]:
     """Return the options for Dynare on the file's first line, which reads ``// --+ options: -Dn=2, nolog +--``."""
-    first_line = lines[_first_nonblank_index(lines)]
-    options = re.search(r"--\+ *options:(.*?)\+--", first_line)
+    options = re.search(r"--\+ *options:(.*?)\+--", lines[_first_nonblank_index(lines)])
     return re.split(r"[ ,]+", options[1]) if options else []
 
 
 def _with_macros_expanded(program: str, path: Path, lines: list[str]) -> Source:
     """Expand the macros with Dynare's preprocessor ``program``. Its @#line marks tell where each line was written."""
-    output = _run_macro_processor(program, path, lines)
     lines_by_file = {path: lines}
     file, line_number = path, 1  # where the next line of the output was written
     expanded, origins = [], []
-    for line in output.split("\n")[:-1]:  # nothing follows the last line break
-        mark = re.fullmatch(r'@#line "(.*)" (\d+)', line)
-        if mark:
-            marked_file, marked_number = mark.groups()
-            is_our_copy = Path(marked_file).name == _COPY_NAME  # the preprocessor ran on a copy of path
-            file = path if is_our_copy else path.parent / marked_file
-            line_number = int(marked_number)
+    for line in _run_macro_processor(program, path, lines).split("\n")[:-1]:
+        if mark := re.fullmatch(r'@#line "(.*)" (\d+)', line):
+            file = path if Path(mark[1]).name == _COPY_NAME else path.parent / mark[1]
+            line_number = int(mark[2])
             if file not in lines_by_file:
                 lines_by_file[file] = read_code(file).split("\n") if file.exists() else []
             continue
@@ -225,9 +209,8 @@ def _is_directive(lines: list[str], line_number: int) -> bool:
     """Say whether a line, counted from 1, starts a macro directive with @#, or continues one after two backslashes."""
     if line_number > len(lines):
         return False
-    index = line_number - 1
-    continues_directive = index > 0 and lines[index - 1].rstrip().endswith("\\\\")
-    return continues_directive or bool(re.match(r"\s*@#", lines[index]))
+    continues_directive = line_number > 1 and lines[line_number - 2].rstrip().endswith("\\\\")
+    return continues_directive or bool(re.match(r"\s*@#", lines[line_number - 1]))
 
 
 def _run_within_limits(command: list[str], folder: Path, log: Path) -> tuple[int, str]:
@@ -237,14 +220,9 @@ def _run_within_limits(command: list[str], folder: Path, log: Path) -> tuple[int
         command = ["/bin/sh", "-c", f'{{ {limits}; }} 2>/dev/null; exec "$@"', "sh", *command]
     with log.open("w+b") as printed:  # on disk, since an endless loop may hold @#echo
         try:
-            status = subprocess.run(
-                command,
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                stdout=printed,
-                stderr=printed,
-                timeout=_TIMEOUT_SECONDS,
-            ).returncode
+            status = subprocess.call(
+                command, cwd=folder, stdin=DEVNULL, stdout=printed, stderr=printed, timeout=_TIMEOUT_SECONDS
+            )
         except subprocess.TimeoutExpired:
             status = -1
         except OSError as error:
@@ -264,30 +242,20 @@ def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
     """The preprocessor runs on a temporary copy, and looks for included files beside ``path``."""
     # The preprocessor would obey every option on the file's first line. So blank that line, and pass on only
     # those that bear on macros: -D defines a macro variable, and -I adds a folder of included files.
-    file_options = _first_line_options(lines)
-    macro_options = [option for option in file_options if option.startswith(("-D", "-I"))]
-    copied_lines = lines.copy()
-    if file_options:
-        copied_lines[_first_nonblank_index(lines)] = "//"
+    options, lines = _first_line_options(lines), lines.copy()
+    if options:
+        lines[_first_nonblank_index(lines)] = "//"
     with tempfile.TemporaryDirectory() as folder:
-        input_file = Path(folder, _COPY_NAME)
-        output_file = Path(folder, "expanded.txt")
-        input_file.write_text("\n".join(copied_lines) + "\n", encoding="utf-8")
-        command = [
-            program,
-            str(input_file),
-            f"savemacro={output_file}",
-            "onlymacro",  # stop once the macros are expanded
-            "linemacro",  # mark where each line was written
-            f"-I{path.parent}",
-            *macro_options,
-        ]
+        input_file, output_file = Path(folder, _COPY_NAME), Path(folder, "expanded.txt")
+        input_file.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        # With onlymacro it stops once the macros are expanded, and with linemacro it marks each line's origin.
+        command = [program, str(input_file), f"savemacro={output_file}", "onlymacro", "linemacro"]
+        command += [f"-I{path.parent}", *(option for option in options if option.startswith(("-D", "-I")))]
         status, message = _run_within_limits(command, path.parent, log=Path(folder, "log.txt"))
         if status or not output_file.exists():
             message = message.replace(str(input_file), path.name)  # name the user's file, not the copy
             message = re.sub(r"(?m)^Starting .*", "", message)  # drop the lines that only report progress
-            on_one_line = " ".join(message.split())
-            raise InputError(f"Dynare's macro processor refuses it: {on_one_line[:400]}")
+            raise InputError(f"Dynare's macro processor refuses it: {' '.join(message.split())[:400]}")
         if output_file.stat().st_size > _MAX_EXPANDED_BYTES:
             raise InputError(f"its macros expand to over {_MAX_EXPANDED_BYTES:,} bytes, the limit.")
         output = output_file.read_bytes().decode(errors="replace")

@@ -9,16 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError
-from mcnk.dynare.reading.language import (
-    ALSO_MATLAB,
-    BLOCKS,
-    DECLARATIONS,
-    KEYWORDS,
-    REFUSED,
-    REFUSED_OPTIONS,
-)
+from mcnk.dynare.reading.language import ALSO_MATLAB, BLOCKS, DECLARATIONS, KEYWORDS, REFUSED, REFUSED_OPTIONS
 from mcnk.dynare.reading.source import Source
-from mcnk.equations.syntax import NAME
+from mcnk.equations.syntax import NAME, without_brackets
 
 # A string, or a LaTeX name between dollar signs.
 QUOTED = r"""'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$"""
@@ -40,8 +33,7 @@ _COMPLEMENTARITY = re.compile(r"⟂|_\|_")  # Dynare's two spellings of the sign
 
 
 class Statement(NamedTuple):
-    """One statement, without comments, tags or semicolon. ``start`` and ``end`` are positions in the source; the
-    second is its semicolon's.
+    """One statement, on one line and without comments, tags or semicolon.
 
     ``keyword`` is a command's keyword in lower case, or else "assignment", "matlab", or the "open" or "close" of a
     block. It is empty inside a block. Whatever adds or removes equations counts as part of the block "model".
@@ -49,61 +41,66 @@ class Statement(NamedTuple):
 
     keyword: str
     text: str
-    block: str
-    start: int
-    end: int
+    start: int  # its position in the source
+    end: int  # that of its semicolon
+    place: str  # such as "line 80"
+    block: str = ""
     tags: str = ""
+
+    @property
+    def command(self) -> str:
+        """Its keyword, or the name of the block that it opens."""
+        return self.block if self.keyword == "open" else self.keyword
 
     @property
     def options(self) -> list[str]:
         """The names in the brackets after its keyword, in lower case."""
-        without_strings = re.sub(QUOTED, "", self.text)
-        brackets = re.match(r"\w+ ?\(([^)]*)", without_strings)
+        brackets = re.match(r"\w+ ?\(([^)]*)", re.sub(QUOTED, "", self.text))
         return re.findall(NAME, brackets[1].lower()) if brackets else []
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """What stands before its first equals sign, and after."""
+        left, _, right = self.text.partition("=")
+        return left.strip(), right.strip()
 
 
 def split_statements(source: Source) -> Iterator[Statement]:
     """Yield every statement, and refuse those that mcnk does not read."""
-    text = source.text
-    position = 0
+    text, position = source.text, 0
     declared: set[str] = set()
-    while True:
-        start = _position_after(_BLANKS_AND_COMMENTS, text, position)
-        if start >= len(text):
-            return
+    while (start := _position_after(_BLANKS_AND_COMMENTS, text, position)) < len(text):
         keyword = _keyword_at(text, start, declared)
         if keyword == "matlab":
             position = max(_position_after(_MATLAB_LINE, text, start), start + 1)  # always move on
-            yield Statement("matlab", text[start:position], block="", start=start, end=position)
+            yield Statement("matlab", text[start:position], start, position, source.place(start))
             continue
-        statement = _statement_at(source, start)._replace(keyword=keyword)
-        _refuse_if_unread(source, statement)
+        statement = _statement_at(source, start, keyword)
+        _refuse_if_unread(statement)
         position = statement.end + 1
         if keyword == "verbatim":  # all up to its "end;" is MATLAB code
             closing = _VERBATIM_END.search(text, position)
-            code_end = closing.start() if closing else len(text)
-            yield Statement("matlab", text[position:code_end], block="", start=position, end=code_end)
-            position = closing.end() if closing else len(text)
+            code_end, block_end = closing.span() if closing else (len(text), len(text))
+            yield Statement("matlab", text[position:code_end], position, code_end, source.place(position))
+            position = block_end
         elif keyword in BLOCKS:
             block = _block_statements(source, statement)
             yield from block
             position = block[-1].end + 1
-        elif keyword == "model_remove":
-            yield statement._replace(block="model")
         else:
             if keyword in DECLARATIONS:
                 declared.update(declared_names(statement.text))
-            yield statement
+            yield statement._replace(block="model") if keyword == "model_remove" else statement
 
 
 def declared_names(statement: str) -> list[str]:
-    """Return the names that a declaration or a command lists, without its options and long names."""
-    text = re.sub(QUOTED, " ", statement)
-    innermost_brackets = re.compile(r"\([^()]*\)")
-    while innermost_brackets.search(text):
-        text = innermost_brackets.sub(" ", text)
-    words = text.replace(",", " ").split()
-    return words[1:]  # the first is the keyword
+    """Return the names that a declaration or a command lists after its keyword, without options and long names."""
+    return without_brackets(re.sub(QUOTED, " ", statement), filler=" ").replace(",", " ").split()[1:]
+
+
+def entries_of(block: str, statements: list[Statement]) -> list[Statement]:
+    """Return what stands inside every such block, without its opening and its end."""
+    return [statement for statement in statements if statement.block == block and not statement.keyword]
 
 
 def _position_after(pattern: re.Pattern[str], text: str, start: int) -> int:
@@ -116,39 +113,31 @@ def _keyword_at(text: str, start: int, declared: set[str]) -> str:
     opening = _NAME_AND_SIGN.match(text, start)  # the sign is a "." or an "=" after the name, if any
     if not opening or opening["sign"] == ".":  # a structure's field, as in options_.order
         return "matlab"
-    name = opening["name"]
-    keyword = name.lower()
+    name, keyword = opening["name"], opening["name"].lower()
     if name == "Sigma_e":  # the one command that is written as an assignment
         return keyword
     if keyword in KEYWORDS and not opening["sign"]:
-        # Older files use a few keywords, such as resid, as MATLAB names. Those count only in Dynare's own form.
-        is_matlab = keyword in ALSO_MATLAB and not _ONLY_WORDS.match(text, start)
-        return "matlab" if is_matlab else keyword
+        return "matlab" if keyword in ALSO_MATLAB and not _ONLY_WORDS.match(text, start) else keyword
     return "assignment" if name in declared else "matlab"
 
 
-def _statement_at(source: Source, start: int) -> Statement:
-    """Return the statement from ``start`` to its semicolon, on one line. The caller fills in its keyword and block."""
+def _statement_at(source: Source, start: int, keyword: str = "") -> Statement:
     match = _UP_TO_SEMICOLON.match(source.text, start)
     if not match:
         raise InputError(f"it ends early, after {source.place(start)}: a semicolon is missing.")
-    text = match.group().removesuffix(";")
     # Strings are matched too, and put back, so that a % inside one starts no comment.
-    without_comments = _STRING_OR_COMMENT.sub(lambda piece: piece["string"] or " ", text)
-    on_one_line = " ".join(without_comments.split())
-    return Statement(keyword="", text=on_one_line, block="", start=start, end=match.end() - 1)
+    text = _STRING_OR_COMMENT.sub(lambda piece: piece["string"] or " ", match[0].removesuffix(";"))
+    return Statement(keyword, " ".join(text.split()), start, match.end() - 1, source.place(start))
 
 
-def _refuse_if_unread(source: Source, statement: Statement) -> None:
-    place = source.place(statement.start)
+def _refuse_if_unread(statement: Statement) -> None:
+    refusal = f"{statement.place}: mcnk does not read {statement.keyword}"
     if statement.keyword in REFUSED:
-        raise InputError(f"{place}: mcnk does not read {statement.keyword}: {REFUSED[statement.keyword]}.")
+        raise InputError(f"{refusal}: {REFUSED[statement.keyword]}.")
     if statement.keyword in (*DECLARATIONS, "model", "shocks"):
         for option in statement.options:
             if option in REFUSED_OPTIONS:
-                raise InputError(
-                    f"{place}: mcnk does not read {statement.keyword}({option}=...): {REFUSED_OPTIONS[option]}."
-                )
+                raise InputError(f"{refusal}({option}=...): {REFUSED_OPTIONS[option]}.")
 
 
 def _block_statements(source: Source, opening: Statement) -> list[Statement]:
@@ -170,12 +159,9 @@ def _block_statements(source: Source, opening: Statement) -> list[Statement]:
 def _equation_at(source: Source, start: int) -> Statement:
     """A complementarity condition, as in ``... ⟂ r > 0``, becomes the older tag ``[mcp='r > 0']``."""
     text, tags = source.text, ""
-    tag = _TAGS.match(text, start)
-    while tag:
+    while tag := _TAGS.match(text, start):
         tags += tag[0]
-        start = _position_after(_BLANKS_AND_COMMENTS, text, tag.end())
-        start = min(start, len(text) - 1)  # the file may end after a tag
-        tag = _TAGS.match(text, start)
+        start = min(_position_after(_BLANKS_AND_COMMENTS, text, tag.end()), len(text) - 1)  # if the file ends
     statement = _statement_at(source, start)
     equation, *condition = _COMPLEMENTARITY.split(statement.text, maxsplit=1)
     if condition:

@@ -9,8 +9,7 @@ doubt is the reason, in words, why a number may not be the one that Dynare would
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, for_message
@@ -24,109 +23,85 @@ _CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 class Value(NamedTuple):
     """A key, and why its number is in doubt, if it is. The key is then the last value known, or empty."""
 
-    key: str
+    key: str = ""
     doubt: str = ""
 
 
-@dataclass
 class Values:
-    """Every assignment so far, and which of them each name now stands for.
+    """Every assignment so far, and which of them each name now stands for."""
 
-    ``model`` holds Dynare's parameters, and ``workspace`` MATLAB's variables. For each key, ``texts`` has its
-    formula in earlier keys and ``numbers`` its value. ``opaque`` lists the names that pass through code that mcnk
-    cannot run again, with its place: a change to one of them would not reach what that code computed.
-    ``overridden`` has the parameters that computing the steady state has set anew, each with a phrase that says so.
-    """
+    def __init__(self, parameters: Iterable[str]) -> None:
+        self.parameters = dict.fromkeys(parameters)  # a set that keeps its order
+        self.model: dict[str, Value] = {}  # Dynare's parameters
+        self.workspace: dict[str, Value] = {}  # MATLAB's variables
+        self.texts: dict[str, str] = {}  # each key's formula, in earlier keys
+        self.numbers: dict[str, float] = {}
+        # The names that feed code which mcnk cannot run again, with its place. A change would not reach its results.
+        self.opaque: dict[str, str] = {}
+        self.overridden: set[str] = set()  # the parameters that steady_state_model has set anew
+        self.unsure = ""  # why an assignment here might not run, or run many times
+        self.hidden = ""  # why MATLAB may have variables that we have not seen
 
-    parameters: Collection[str]
-    model: dict[str, Value] = field(default_factory=dict)
-    workspace: dict[str, Value] = field(default_factory=dict)
-    texts: dict[str, str] = field(default_factory=dict)
-    numbers: dict[str, float] = field(default_factory=dict)
-    opaque: dict[str, str] = field(default_factory=dict)
-    overridden: dict[str, str] = field(default_factory=dict)
-    unsure: str = ""  # why an assignment here might not run, or run many times
-    hidden: str = ""  # why MATLAB may have variables that we have not seen
+    def number(self, value: Value) -> float:
+        return self.numbers.get(value.key, math.nan)
 
     def record_expression(
-        self,
-        name: str,
-        text: str,
-        place: str,
-        in_matlab: bool = False,
-        local_values: Mapping[str, Value] = {},
+        self, name: str, text: str, place: str = "", in_matlab: bool = False, local: Mapping[str, Value] = {}
     ) -> Value:
         """Record ``text`` under a new key for ``name``; with no key, if it cannot be worked out. Its names are looked
-        up first in ``local_values``. With ``in_matlab`` the rest are MATLAB's variables, and never parameters."""
-        on_one_line = " ".join(text.split())
-        formula = re.sub(r"\.(?=[*/^])", "", on_one_line)  # on scalars, MATLAB's .* ./ and .^ are * / and ^
-        try:
-            tree = parse(formula)
-            symbols = list(symbols_in(tree))
-            # The parser reads x(1) as a lead, with a shift of 1. Outside the model it is an index or a call.
-            is_readable = not any(symbol.shift for symbol in symbols)
-        except InputError:
-            is_readable = False
-        # A signed exponent with another ^ after it: MATLAB takes 2^-1^2 from the left, unlike the parser.
-        if in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula):
-            is_readable = False
-        if not is_readable or self.unsure:
+        up first in ``local``. With ``in_matlab`` the rest are MATLAB's variables, and never parameters."""
+        formula = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))  # on scalars, .* ./ and .^ are * / and ^
+        names = _undated_names(formula)
+        # MATLAB takes a signed exponent with another ^ after it, as in 2^-1^2, from the left, unlike the parser.
+        if names is None or self.unsure or (in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula)):
             self.opaque |= {other: place for other in names_in(text) if other != name}
-            return Value(key="", doubt=self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
-        inputs = {
-            symbol.name: local_values.get(symbol.name) or self._look_up(symbol.name, place, in_matlab)
-            for symbol in symbols
-        }
+            return Value(doubt=self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
+        inputs = {other: local.get(other) or self._look_up(other, place, in_matlab) for other in names}
         first_doubt = next((value.doubt for value in inputs.values() if value.doubt), "")
+        keys = {other: value.key for other, value in inputs.items() if value.key}
         # One unknown input leaves the result unknown, and the known inputs can then no longer be followed through it.
-        if not all(value.key for value in inputs.values()):
-            self.opaque |= {other: place for other, value in inputs.items() if value.key}
-            return Value(key="", doubt=first_doubt)
-        input_keys = {other: value.key for other, value in inputs.items()}
-        number = constant_value(tree, lambda symbol: self.numbers[input_keys[symbol.name]])
-        formula_in_keys = rename(formula, input_keys)
-        return Value(self._store_under_new_key(name, formula_in_keys, number), first_doubt)
+        if len(keys) < len(inputs):
+            self.opaque |= dict.fromkeys(keys, place)
+            return Value(doubt=first_doubt)
+        number = constant_value(parse(formula), lambda symbol: self.numbers[keys[symbol.name]])
+        return Value(self._store_under_new_key(name, rename(formula, keys), number), first_doubt)
 
     def record_number(self, name: str, number: float) -> Value:
         return Value(self._store_under_new_key(name, repr(float(number)), float(number)))
 
     def set_parameter(self, name: str, value: Value, in_workspace: bool = True) -> None:
         """Give the model's parameter a value. If it is unknown, the last one known stays as a stand-in."""
-        self.model[name] = Value(value.key or self._last_key(name), value.doubt)
-        self.overridden.pop(name, None)
+        self.model[name] = Value(value.key or self.model.get(name, Value()).key, value.doubt)
+        self.overridden.discard(name)
         if in_workspace:
             self.workspace[name] = value
 
     def overrule(self, name: str, number: float) -> None:
         """Give a parameter the number that Dynare found. It then no longer follows what it was defined by."""
-        old_formula = self.texts.get(self.model[name].key, "")
-        input_keys = set(names_in(old_formula))
+        inputs = set(names_in(self.texts.get(self.model[name].key, "")))
         # Changing one of the formula's inputs would no longer move this parameter, so they may not be changed.
-        self.opaque |= {
-            other: f"for {name}" for other, value in self.model.items() if value.key in input_keys
-        }
+        self.opaque |= {other: f"for {name}" for other, value in self.model.items() if value.key in inputs}
         self.model[name] = self.record_number(name, number)
 
     def mark_doubtful(self, names: Iterable[str], reason: str) -> None:
-        """Mark some of the model's parameters as possibly changed."""
         for name in names:
-            self.model[name] = Value(self._last_key(name), doubt=reason)
+            self.model[name] = Value(self.model.get(name, Value()).key, doubt=reason)
 
     def doubt_workspace(self, reason: str) -> None:
         self.workspace = {name: value._replace(doubt=reason) for name, value in self.workspace.items()}
         self.hidden = reason
 
     def definitions(
-        self, named: Mapping[str, Value], others: Iterable[Value]
+        self, named: Mapping[str, str], others: Iterable[str]
     ) -> tuple[dict[str, float | str], dict[str, str]]:
-        """Return the parameters that define the ``named`` values and the ``others``, and the names by key. Each is a
+        """Return the parameters that define the ``named`` keys and the ``others``, and the names by key. Each is a
         number or a formula in earlier ones. A value that is needed and not named goes by its key."""
-        needed_keys = {value.key for value in (*named.values(), *others)}
+        needed_keys = {*named.values(), *others}
         for key in reversed(self.texts):  # a formula holds only earlier keys, so one pass finds them all
             if key in needed_keys:
                 needed_keys.update(names_in(self.texts[key]))
         # In reverse, so that the first of several names for one key wins.
-        name_by_key = {value.key: name for name, value in reversed(list(named.items()))}
+        name_by_key = {key: name for name, key in reversed(list(named.items()))}
         parameters: dict[str, float | str] = {}
         for key, formula in self.texts.items():
             if key in needed_keys:
@@ -134,33 +109,33 @@ class Values:
                 is_number = is_constant and math.isfinite(self.numbers[key])  # 1/0 stays a formula
                 name = name_by_key.get(key, key)
                 parameters[name] = self.numbers[key] if is_number else rename(formula, name_by_key)
-        for name, value in named.items():  # a second name for the same value
-            if name not in parameters:
-                parameters[name] = name_by_key[value.key]
+        for name, key in named.items():  # a second name for the same value
+            parameters.setdefault(name, name_by_key[key])
         return parameters, name_by_key
 
-    def _last_key(self, name: str) -> str:
-        """Return the key of a parameter's last known value, or "" if it has had none."""
-        return self.model[name].key if name in self.model else ""
-
     def _store_under_new_key(self, name: str, text: str, number: float) -> str:
-        key = (
-            f"{PREFIX}{name}_{len(self.texts)}"  # such as mcnk_beta_7, since it may become a parameter's name
-        )
-        self.texts[key] = text
-        self.numbers[key] = number
+        key = f"{PREFIX}{name}_{len(self.texts)}"  # as in mcnk_beta_7, since it may become a parameter's name
+        self.texts[key], self.numbers[key] = text, number
         return key
 
     def _look_up(self, name: str, place: str, in_matlab: bool) -> Value:
         """Return what a name now stands for: a parameter, a MATLAB variable, a constant such as pi, or else a doubt."""
         is_parameter = name in self.parameters and not in_matlab
         if is_parameter and name in self.overridden:
-            return Value(key="", doubt=f"{place}: it uses {name}, and {self.overridden[name]}")
+            return Value(doubt=f"{place}: it uses {name}, and steady_state_model sets it")
         table = self.model if is_parameter else self.workspace
         if name in table:
             return table[name]
         if name in _CONSTANTS and not is_parameter:
             return self.record_number(name, _CONSTANTS[name])
-        if self.hidden and not is_parameter:
-            return Value(key="", doubt=self.hidden)
-        return Value(key="", doubt=f"{place}: {name} has no value at this point")
+        unseen = "" if is_parameter else self.hidden
+        return Value(doubt=unseen or f"{place}: {name} has no value at this point")
+
+
+def _undated_names(formula: str) -> list[str] | None:
+    """Return None unless it is plain arithmetic. The parser reads x(1) as a lead, but here it is an index or a call."""
+    try:
+        symbols = list(symbols_in(parse(formula)))
+    except InputError:
+        return None
+    return None if any(symbol.shift for symbol in symbols) else [symbol.name for symbol in symbols]
