@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from mcnk.base.report import one_line
-from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse, parse_equation, symbols_in
+from mcnk.equations.syntax import Operation, Sum, Symbol, Tree, parse_equation, symbols_in
 from mcnk.equations.system import System
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi
@@ -20,9 +20,7 @@ _ESCAPES = str.maketrans(
 _NEED_A_PACKAGE = "ðþđħĸŋŧąęįųŉŀſĳ\u00d7\u00f7"
 _DASHES_AND_QUOTES = "\u2013\u2014\u2018\u2019\u201c\u201d"
 # Unicode's Latin letters with accents, as far as pdflatex prints them with no further package.
-_ACCENTED_LETTERS = {
-    letter for letter in map(chr, range(0xC0, 0x180)) if letter.lower() not in _NEED_A_PACKAGE
-}
+_ACCENTED = {letter for letter in map(chr, range(0xC0, 0x180)) if letter.lower() not in _NEED_A_PACKAGE}
 _LINE_WIDTH = 44  # roughly, in letters
 
 
@@ -31,9 +29,7 @@ def system_text(system: System, values: Mapping[str, float], heading: Sequence[s
     title and then paragraphs. The body can be pasted into a paper that loads amsmath and longtable."""
     printer = _Printer(system)
     title, *paragraphs = heading
-    equations: list[tuple[Tree, Tree, str]] = [
-        (Symbol(name), parse(text), "") for name, text in system.shorthands.items()
-    ]
+    equations = [(*parse_equation(f"{name} = {text}"), "") for name, text in system.shorthands.items()]
     equations += [(*parse_equation(equation.text), equation.tag) for equation in system.equations]
     rows = []
     for left, right, tag in equations:
@@ -72,13 +68,10 @@ def _escape(text: str) -> str:
 
 def _printable_character(character: str) -> str:
     """Return what pdflatex can print with no further package: "ą" gives "a", and "€" gives "(U+20AC)"."""
-    if character.isascii() or character in _ACCENTED_LETTERS or character in _DASHES_AND_QUOTES:
+    if character.isascii() or character in _ACCENTED or character in _DASHES_AND_QUOTES:
         return character
-    decomposed = unicodedata.normalize("NFKD", character)
-    base_letter = decomposed[0]
-    if base_letter.isascii():
-        return base_letter
-    return f"(U+{ord(character):04X})"
+    base_letter = unicodedata.normalize("NFKD", character)[0]
+    return base_letter if base_letter.isascii() else f"(U+{ord(character):04X})"
 
 
 def _number_text(value: float, digits: int = 6) -> str:
@@ -92,9 +85,8 @@ class _Printer:
     def __init__(self, system: System) -> None:
         self._dated = {*system.variables, *system.shocks}
         # A conventional symbol is used only where it cannot be mistaken for another of the system's names.
-        self._symbols = {
-            name: symbol for name, symbol in _SYMBOLS.items() if symbol.lstrip("\\") not in system.names
-        }
+        own = {name: symbol for name, symbol in _SYMBOLS.items() if symbol.lstrip("\\") not in system.names}
+        self._symbols = {letter: f"\\{letter}" for letter in _GREEK} | own
 
     def multiline_text(self, tree: Tree) -> str:
         if not isinstance(tree, Sum):
@@ -135,15 +127,8 @@ class _Printer:
 
     def _term_texts(self, tree: Sum) -> list[str]:
         """Print each term of a sum with its sign, as in ["a", "- b", "+ c"]."""
-        texts: list[str] = []
-        for sign, term in tree.terms:
-            text = self._bracketed(term)
-            if sign < 0:
-                text = f"- {text}"
-            elif texts:  # the first term needs no plus
-                text = f"+ {text}"
-            texts.append(text)
-        return texts
+        first, *others = (f"{'-' if sign < 0 else '+'} {self._bracketed(term)}" for sign, term in tree.terms)
+        return [first.removeprefix("+ "), *others]
 
     def _bracketed(self, tree: Tree) -> str:
         return rf"\left({self.text(tree)}\right)" if isinstance(tree, Sum) else self.text(tree)
@@ -162,8 +147,4 @@ class _Printer:
         return f"{expectation}{head}{superscript}_{{{date}}}"
 
     def _word_text(self, word: str) -> str:
-        if word in self._symbols:
-            return self._symbols[word]
-        if word in _GREEK:
-            return "\\" + word
-        return word if len(word) == 1 else rf"\mathrm{{{word}}}"
+        return self._symbols.get(word, word if len(word) == 1 else rf"\mathrm{{{word}}}")

@@ -1,6 +1,7 @@
 """Export by a file's ending."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import cast
 
@@ -127,9 +128,7 @@ def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], ho
     path = simulator.perfect_foresight_path(innovation_table, horizon=1)
     # A variable's sum over all periods is NaN unless it comes back. Only one with a lead feels the path's end.
     host = simulator.host
-    lasting = {
-        name for name, total in zip(host.outputs.values(), path.total, strict=False) if np.isnan(total)
-    }
+    lasting = set(compress(host.outputs.values(), np.isnan(path.total)))
     rows, _ = first_order_rows(host.system)
     expected = sorted(lasting & {symbol.name for row in rows.values() for symbol in row if symbol.shift > 0})
     if expected:
@@ -140,7 +139,7 @@ def _solve_scenario(model: Model, innovations: Mapping[str, Iterable[float]], ho
     horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
     periods = max(horizon, 2 * path.periods)  # after path.periods, the first-order solution takes over
     first_guess = {} if simulator.is_linear else path.every_variable(periods)
-    return Simulation(innovation_table, periods, parts=path.parts, start=first_guess)
+    return Simulation(list(model.host.system.shocks), innovation_table, periods, path.parts, first_guess)
 
 
 def export_block(
@@ -173,10 +172,8 @@ def export_block(
     """
     if not isinstance(block, Block):
         raise InputError(f"this takes the result of pricing_block, and got {type(block).__name__}.")
-    unit = unit_of(units) or 1.0  # a linear block does not care
-    system = attached_system(block, Tie(inflation, marginal_cost, unit=unit))
-    is_nonlinear = bool(system.parts)
-    if is_nonlinear and units is None:
+    system = attached_system(block, Tie(inflation, marginal_cost, unit=unit_of(units) or 1.0))
+    if system.parts and units is None:
         raise InputError(UNITS_QUESTION)
     if checked_ending(path, ENDINGS) == ".mod":
         mod_text.refuse_to_overwrite_handwritten(path)

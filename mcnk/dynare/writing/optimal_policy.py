@@ -9,10 +9,9 @@ from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.models.model import Model, with_checked_policy
 from mcnk.economy.planner.constraints import deviation_text
 from mcnk.equations.rows import first_order_rows
-from mcnk.equations.syntax import Symbol, rename, substitute_symbols
+from mcnk.equations.syntax import Symbol, rename
 from mcnk.equations.system import Equation, System
 
-_KNOWN_TO_DYNARE = ("commitment", "discretion")
 WRITTEN_OUT = (
     "The planner's first-order conditions stand among the equations, and their coefficients hold only for these "
     "parameter values. Dynare's own commands for optimal policy do not pose this problem: they know neither the "
@@ -33,32 +32,23 @@ class Problem(NamedTuple):
         """Return the commands that solve it, and report ``variables``. ``options`` are those of stoch_simul."""
         instrument = renamed.get(self.instrument, self.instrument)
         planner_options = f"instruments = ({instrument}), planner_discount = {self.discount!r}"
-        lines = [f"planner_objective {rename(self.objective, renamed)};"]
+        objective = f"planner_objective {rename(self.objective, renamed)};"
         if self.policy == "commitment":
-            lines += [f"ramsey_model({planner_options});", f"stoch_simul({options}) {variables};"]
-        else:
-            lines += [
-                f"discretionary_policy({planner_options},",
-                f"  discretionary_tol = 1e-10, maxit = 100000, {options}) {variables};",
-            ]
-        return "\n".join(lines)
+            return f"{objective}\nramsey_model({planner_options});\nstoch_simul({options}) {variables};"
+        options = f"discretionary_tol = 1e-10, maxit = 100000, {options}"
+        return f"{objective}\ndiscretionary_policy({planner_options},\n  {options}) {variables};"
 
 
 def problem_for_dynare(model: Model) -> Problem | None:
     """Return the planner's problem under commitment or discretion, for Dynare to derive the policy itself. Return None
     unless the model is linear, with no floor, and the loss is a sum of squares."""
     policy = model.optimal_policy
-    # With no policy the equations are the economy's own, without the planner's first-order conditions.
-    model_under_rule = with_checked_policy(model, policy=None)
-    host = model_under_rule.host
+    # The pricing loss, from price dispersion and menu costs, is no sum of squares.
+    if policy is None or policy.name not in ("commitment", "discretion") or policy.loss.pricing:
+        return None
+    host = with_checked_policy(model, policy=None).host  # without the planner's first-order conditions
     system = host.system
-    if policy is None or policy.name not in _KNOWN_TO_DYNARE:
-        return None
-    # ``pricing`` has any weights on the loss from price dispersion and menu costs, which is no sum of squares.
-    if policy.loss.pricing or host.has_floor:
-        return None
-    has_static_equations = any(equation.static for equation in system.equations)
-    if system.parts or not system.steady.linear or has_static_equations:
+    if host.has_floor or system.parts or not system.steady.linear or any(e.static for e in system.equations):
         return None
     instrument = instrument_of(host)
     _, levels = first_order_rows(system)  # the steady state, by name
@@ -76,13 +66,9 @@ def problem_for_dynare(model: Model) -> Problem | None:
     if not steady.assignments and any(levels.values()):
         # Without the rule, Dynare may not find the steady state by itself.
         steady = steady._replace(assignments=tuple((name, repr(levels[name])) for name in system.variables))
-    return Problem(
-        policy=policy.name,
-        system=_without_dated_shocks(replace(host.without_rule, steady=steady)),
-        instrument=instrument.name,
-        objective=" + ".join(terms),
-        discount=host.firms.beta,  # the planner discounts as the price setters do
-    )
+    system = _without_dated_shocks(replace(host.without_rule, steady=steady))
+    # The planner discounts as the price setters do.
+    return Problem(policy.name, system, instrument.name, " + ".join(terms), discount=host.firms.beta)
 
 
 def _without_dated_shocks(system: System) -> System:
@@ -94,10 +80,6 @@ def _without_dated_shocks(system: System) -> System:
             return None
         return str(Symbol(carriers.setdefault(symbol.name, f"{PREFIX}held_{symbol.name}"), symbol.shift))
 
-    equations = [
-        equation._replace(text=substitute_symbols(equation.text, carried)) for equation in system.equations
-    ]
-    shorthands = {name: substitute_symbols(text, carried) for name, text in system.shorthands.items()}
-    equations += [Equation(f"{carrier} = {shock}") for shock, carrier in carriers.items()]
-    variables = (*system.variables, *carriers.values())
-    return replace(system, variables=variables, equations=tuple(equations), shorthands=shorthands)
+    dated = system.substituted(carried)
+    equations = tuple(Equation(f"{carrier} = {shock}") for shock, carrier in carriers.items())
+    return dated + System(tuple(carriers.values()), equations)

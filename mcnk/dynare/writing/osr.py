@@ -6,7 +6,7 @@ from dataclasses import replace
 from mcnk.economy.models.model import Model
 from mcnk.economy.planner.loss import variable_pair
 from mcnk.economy.studies.rules import OptimalRule
-from mcnk.equations.syntax import Symbol, parse, rename, substitute_symbols, symbols_in
+from mcnk.equations.syntax import parse, rename, symbols_in
 from mcnk.equations.system import System
 
 
@@ -18,40 +18,24 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
     dependents: dict[str, str] = {}  # formulas, by parameter
 
     def depends_on_free(value: float | str) -> bool:
-        if not isinstance(value, str):
-            return False
-        return any(symbol.name in free or symbol.name in dependents for symbol in symbols_in(parse(value)))
+        symbols = symbols_in(parse(value)) if isinstance(value, str) else ()
+        return any(symbol.name in free or symbol.name in dependents for symbol in symbols)
 
     # A formula holds only earlier parameters, so one pass also finds those that depend on ``free`` indirectly.
     for name, value in list(parameters.items()):
         if depends_on_free(value):
             dependents[name] = str(parameters.pop(name))
     # Such a shock gets a standard deviation of 1, and the equations multiply it by its formula.
-    dependent_stds = {name: std for name, std in system.shocks.items() if depends_on_free(std)}
-
-    def scale_shock(symbol: Symbol) -> str | None:
-        return f"(({dependent_stds[symbol.name]})*{symbol})" if symbol.name in dependent_stds else None
-
-    equations = tuple(
-        equation._replace(text=substitute_symbols(equation.text, scale_shock))
-        for equation in system.equations
-    )
-    shorthands = {name: substitute_symbols(text, scale_shock) for name, text in system.shorthands.items()}
-    steady = system.steady
-    if steady.assignments:  # steady_state_model cannot see the model block's shorthands
-        steady = steady._replace(assignments=(*dependents.items(), *steady.assignments))
-    return replace(
-        system,
-        equations=equations,
-        parameters=parameters,
-        shocks={**system.shocks, **dict.fromkeys(dependent_stds, 1.0)},
-        steady=steady,
-        shorthands=dependents | shorthands,
-    )
+    stds = {name: std for name, std in system.shocks.items() if depends_on_free(std)}
+    system = system.substituted(lambda e: f"(({stds[e.name]})*{e})" if e.name in stds else None)
+    if system.steady.assignments:  # steady_state_model cannot see the model block's shorthands
+        system = system.with_steady(assignments=(*dependents.items(), *system.steady.assignments))
+    shocks, shorthands = {**system.shocks, **dict.fromkeys(stds, 1.0)}, {**dependents, **system.shorthands}
+    return replace(system, parameters=parameters, shocks=shocks, shorthands=shorthands)
 
 
-def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str]) -> str:
-    """Return osr_params, optim_weights and, if the rule found is at a bound, osr_params_bounds."""
+def commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str], options: str, reported: str) -> str:
+    """Return the commands that search for the rule, and report some variables. ``options`` are stoch_simul's."""
     variable_by_label = {label: renamed.get(name, name) for label, name in model.host.outputs.items()}
     scale = 1e6 / rule.loss if rule.loss else 1.0  # so that the least loss is about a million
     optimum = ", ".join(f"{name} = {value:.7g}" for name, value in rule.coefficients.items())
@@ -62,19 +46,11 @@ def search_commands(model: Model, rule: OptimalRule, renamed: Mapping[str, str])
         "optim_weights;",
     ]
     for term, weight in rule.weights.items():
-        # A term is one label, for a square, or a pair of labels.
-        first, second = (variable_by_label[label] for label in variable_pair(term))
-        variables = first if first == second else f"{first}, {second}"  # a variance, or a covariance
-        lines.append(f"  {variables} {scale:.0e}*{weight!r};")
-    lines.append("end;")
+        # One variable stands for its variance, and two for their covariance.
+        variables = dict.fromkeys(variable_by_label[label] for label in variable_pair(term))
+        lines.append(f"  {', '.join(variables)} {scale:.0e}*{weight!r};")
     if rule.at_bound:  # a bound, or the edge of the determinacy region, stopped mcnk's search
-        lines.append("osr_params_bounds;")
-        for name, (low, high) in rule.bounds.items():
-            lines.append(f"  {renamed.get(name, name)}, {low!r}, {high!r};")
-        lines.append("end;")
-    return "\n".join(lines)
-
-
-def search_options(rule: OptimalRule) -> str:
-    """Return the option of osr that picks CMA-ES, if the rule is at a bound: Dynare's default optimiser takes none."""
-    return "opt_algo = 9, " if rule.at_bound else ""
+        lines += ["end;", "osr_params_bounds;"]
+        lines += [f"  {renamed.get(k, k)}, {low!r}, {high!r};" for k, (low, high) in rule.bounds.items()]
+        options = f"opt_algo = 9, {options}"  # CMA-ES, since Dynare's default optimiser takes no bounds
+    return "\n".join([*lines, "end;", "", f"osr({options}) {reported};"])

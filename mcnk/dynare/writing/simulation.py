@@ -5,7 +5,7 @@ after fifty of them. The start is only a first guess: the file's last command so
 """
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -93,47 +93,50 @@ end;"""
 
 
 class Simulation(NamedTuple):
-    """Innovations by period and shock, which Dynare solves for so many periods under perfect foresight.
+    """A scenario, which Dynare solves for so many ``periods`` under perfect foresight."""
 
-    ``start`` holds each variable's deviations over those periods. A linear model needs none. ``parts`` are the
-    nonlinear pricing equations that mcnk's path was solved with, one a sector.
-    """
-
-    innovations: Array
+    shocks: Sequence[str]
+    innovations: Array  # by period and shock
     periods: int
-    parts: Sequence[Part]
-    start: Mapping[str, Array]
+    parts: Sequence[Part]  # the nonlinear pricing equations that mcnk's path was solved with, one a sector
+    start: Mapping[str, Array]  # each variable's deviations over the periods. A linear model needs none
 
+    def renamed(self, names: Mapping[str, str]) -> "Simulation":
+        start = {names.get(name, name): path for name, path in self.start.items()}
+        return self._replace(shocks=[names.get(name, name) for name in self.shocks], start=start)
 
-def commands(
-    simulation: Simulation, shocks: Sequence[str], system: System, renamed: Mapping[str, str]
-) -> str:
-    """Return the commands that solve a simulation. ``shocks`` names the columns of its innovations."""
-    setup = _SETUP.format(periods=simulation.periods)
-    first_guess = {renamed.get(name, name): path for name, path in simulation.start.items()}
-    moving_variables = [name for name in system.variables if name in first_guess and first_guess[name].any()]
-    if not moving_variables:
-        return f"{setup}\n{_SOLVE}"
-    path = np.column_stack([first_guess[name] for name in moving_variables])
-    nonzero_columns = np.flatnonzero(simulation.innovations.any(axis=0)).tolist()
-    active_shocks = [shocks[column] for column in nonzero_columns]
-    innovations = simulation.innovations[:, nonzero_columns]
-    shock_periods = np.flatnonzero(innovations.any(axis=1))
-    tables = _TABLES.format(
-        shocks=_matlab_strings([renamed.get(name, name) for name in active_shocks]),
-        innovations=_matlab_rows(innovations, shock_periods, digits=15),
-        variables=_matlab_strings(moving_variables),
-        path=_matlab_rows(path, _periods_to_write(path), digits=_DIGITS),
-    )
-    return "\n\n".join([setup, tables, _GUESS, _SOLVE])
+    def shock_paths(self, system: System) -> list[str]:
+        """Return the lines of the shocks block. Dynare takes levels, not deviations."""
+        periods = " ".join(str(period) for period in range(1, len(self.innovations) + 1))
+        levels, lines = dict(system.steady.guess), []
+        for shock, innovations in zip(self.shocks, self.innovations.T, strict=True):
+            if innovations.any() and shock in system.shocks:
+                values = " ".join(f"({level!r})" for level in (innovations + levels.get(shock, 0)).tolist())
+                lines.append(f"  var {shock}; periods {periods}; values {values};")
+        return lines
+
+    def commands(self, system: System) -> str:
+        setup = _SETUP.format(periods=self.periods)
+        moving = [name for name in system.variables if name in self.start and self.start[name].any()]
+        if not moving:
+            return f"{setup}\n{_SOLVE}"
+        path = np.column_stack([self.start[name] for name in moving])
+        active = np.flatnonzero(self.innovations.any(axis=0))
+        dates = np.flatnonzero(self.innovations.any(axis=1))
+        tables = _TABLES.format(
+            shocks=_matlab_strings(self.shocks[column] for column in active),
+            innovations=_matlab_rows(self.innovations[:, active], dates, digits=15),
+            variables=_matlab_strings(moving),
+            path=_matlab_rows(path, _periods_to_write(path), digits=_DIGITS),
+        )
+        return "\n\n".join([setup, tables, _GUESS, _SOLVE])
 
 
 def _periods_to_write(path: Array) -> Array:
     """Return the rows of ``path`` (periods by variables) to write as Dynare's first guess. Leave out those after the
     path has died away and, if it is still long, those that a straight line between their neighbours replaces best."""
     peaks = abs(path).max(axis=0)
-    # The floor keeps rounding noise from being blown up.
-    scaled = path / np.maximum(peaks, 1e-6 * peaks.max())
+    scaled = path / np.maximum(peaks, 1e-6 * peaks.max())  # the floor keeps rounding noise small
     visible_periods = np.flatnonzero(abs(scaled).max(axis=1) > 10.0**-_DIGITS)
     last_period = max(1, visible_periods.max())  # MATLAB's interp1 needs two rows
     most_rows = max(2, _MOST_NUMBERS // path.shape[1])
@@ -150,15 +153,10 @@ def _periods_to_write(path: Array) -> Array:
 
 def _matlab_rows(table: Array, periods: Array, digits: int) -> str:
     """Write some rows of ``table``, each after its period as Dynare counts them, from 1."""
-    lines = []
-    for period in periods:
-        numbers = " ".join(f"{value:.{digits}g}" for value in table[period])
-        lines.append(f"{period + 1} {numbers}")
-    return "\n".join(lines)
+    return "\n".join(f"{t + 1} " + " ".join(f"{value:.{digits}g}" for value in table[t]) for t in periods)
 
 
-def _matlab_strings(names: Sequence[str]) -> str:
+def _matlab_strings(names: Iterable[str]) -> str:
     """Write ``'a', 'b'``, over several lines if need be. MATLAB continues a line after three dots."""
     quoted = ", ".join(f"'{name}'" for name in names)
-    lines = textwrap.wrap(quoted, width=90, break_long_words=False)
-    return " ...\n    ".join(lines)
+    return " ...\n    ".join(textwrap.wrap(quoted, width=90, break_long_words=False))
