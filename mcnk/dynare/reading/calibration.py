@@ -104,18 +104,18 @@ class ValueReader:
     def _record_correlations(self) -> None:
         """Add each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known to be zero."""
         sizes, values = self._contents.shock_sizes, self._values
+        names = both, std_1, std_2 = [PREFIX + name for name in ("both", "std_1", "std_2")]  # not a user's
+        scale = f"abs({std_1}*{std_2})"
         # Dynare fixes a covariance when its block runs, so a std that changes later changes the correlation.
         for pair, stds in self._stds_when_correlated.items():
             if pair in sizes and [std.key for std in stds] != [std.key for std in self._stds_of(pair)]:
-                terms = dict(zip("rab", (sizes.pop(pair), *stds), strict=True))
+                terms = dict(zip(names, (sizes.pop(pair), *stds), strict=True))
                 if all(term.key or term.doubt for term in terms.values()):
-                    self._covariances[pair] = values.record_expression("size", "r*abs(a*b)", local=terms)
-        names = covariance_name, std_1, std_2 = [PREFIX + name for name in ("covariance", "std_1", "std_2")]
-        formula = f"{covariance_name}/abs({std_1}*{std_2})"
+                    self._covariances[pair] = values.record_expression("size", f"{both}*{scale}", local=terms)
         for pair, covariance in self._covariances.items():
             terms = dict(zip(names, (covariance, *self._stds_of(pair)), strict=True))
             if all(term.doubt or values.numbers.get(term.key) for term in terms.values()):
-                sizes[pair] = values.record_expression("correlation", formula, local=terms)
+                sizes[pair] = values.record_expression("correlation", f"{both}/{scale}", local=terms)
 
     def _record_statement(self, statement: Statement) -> None:
         """A command whose outcome mcnk cannot know, such as an estimation, puts values in doubt."""

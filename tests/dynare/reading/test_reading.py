@@ -246,3 +246,14 @@ def test_a_covariance_that_needs_matlab_fixes_no_other_parameter(tmp_path, name)
     )
     with collect_warnings():
         assert name not in read_mod(tmp_path / "host.mod", lenient=True).why_fixed
+
+
+@pytest.mark.parametrize("name", "abr")
+@pytest.mark.parametrize("sizes", ["var u = 1; corr e, u = myfun(1)", "var u = myfun(1); corr e, u = 0.5"])
+def test_a_correlation_whose_std_changes_later_fixes_no_other_parameter(tmp_path, name, sizes):
+    (tmp_path / "host.mod").write_text(
+        f"var y; varexo e u; parameters {name}; {name} = 0.5;\nmodel(linear); y = {name}*y(-1) + e + u; end;\n"
+        f"shocks; var e = 1; {sizes}; end;\nshocks; var e = 2; end;\nstoch_simul;\n"
+    )
+    with collect_warnings():
+        assert name not in read_mod(tmp_path / "host.mod", lenient=True).why_fixed
