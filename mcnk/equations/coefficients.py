@@ -132,14 +132,12 @@ class Coefficients:
         return self._defined[name].value
 
     def _define_levels(self) -> None:
-        """Give each variable and shock a slot for its steady state."""
-        steady = self.system.steady
         variables_and_shocks = (*self.system.variables, *self.system.shocks)
-        guess = dict(steady.guess)
+        guess = dict(self.system.steady.guess)
         for name in variables_and_shocks:
             self.graph.values[self._define(name)] = guess.get(name, 0.0)
         declared = set(self._defined)
-        for name, text in steady.assignments:  # as in Dynare's steady_state_model
+        for name, text in self.system.steady.assignments:  # as in Dynare's steady_state_model
             self._define(name, source=self._add_constant(f"the steady state of {name}", text))
         # In the assignments a variable was a plain number. From here on it has leads, lags and derivatives.
         self.levels = {name: self._defined.pop(name).value for name in variables_and_shocks}

@@ -46,10 +46,8 @@ _RULES = {
 
 
 class Expansion(NamedTuple):
-    """A value, and its derivative in each dated variable or shock."""
-
     value: Node
-    slopes: dict[Symbol, Node]
+    slopes: dict[Symbol, Node]  # its derivative in each dated variable or shock
 
     @property
     def variables_and_shocks(self) -> list[str]:
@@ -137,7 +135,6 @@ def constant_value(tree: Tree, value_of: Callable[[Symbol], float]) -> float:
 
 
 def _add_value(graph: Graph, tree: Tree, slot_of: Callable[[Symbol], Node]) -> Node:
-    """Add a tree to the graph without its derivatives."""
     return Differentiator(graph, lambda symbol: Expansion(slot_of(symbol), slopes={})).expand(tree).value
 
 

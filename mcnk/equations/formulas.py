@@ -16,10 +16,8 @@ _LONGEST_FACTOR = 60  # letters
 
 
 class _Text(NamedTuple):
-    """An expression, and how tightly it binds: a term needs brackets inside any operator of a higher rank."""
-
     text: str
-    rank: int
+    rank: int  # how tightly it binds: it needs brackets inside any operator of a higher rank
 
     def bracketed_below(self, rank: int) -> str:
         return self.text if self.rank >= rank else f"({self.text})"

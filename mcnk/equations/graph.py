@@ -20,17 +20,9 @@ ZERO, ONE = 0, 1  # the slots that hold 0.0 and 1.0 in every graph
 _NEUTRAL = {"+": ZERO, "-": ZERO, "*": ONE, "/": ONE, "^": ONE}  # x + 0, x - 0, x*1, x/1 and x^1 are x
 
 
-def _larger(a: float, b: float) -> float:
-    return a if a > b or math.isnan(a) else b
-
-
-def _smaller(a: float, b: float) -> float:
-    return a if a < b or math.isnan(a) else b
-
-
-def _numeric_comparison(comparison: Callable[[float, float], bool]) -> Callable[[float, float], float]:
-    """Make a comparison give 1 or 0, or NaN if either side is undefined."""
-    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(comparison(a, b))
+def _or_nan(function: Callable[[float, float], Any]) -> Callable[[float, float], float]:
+    """Make a comparison, max or min give NaN if either side is undefined."""
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(function(a, b))
 
 
 BINARY: dict[str, Callable[[float, float], Any]] = {
@@ -39,14 +31,14 @@ BINARY: dict[str, Callable[[float, float], Any]] = {
     "*": operator.mul,
     "/": operator.truediv,
     "^": math.pow,
-    "max": _larger,
-    "min": _smaller,
-    "<": _numeric_comparison(operator.lt),
-    ">": _numeric_comparison(operator.gt),
-    "<=": _numeric_comparison(operator.le),
-    ">=": _numeric_comparison(operator.ge),
-    "==": _numeric_comparison(operator.eq),
-    "!=": _numeric_comparison(operator.ne),
+    "max": _or_nan(max),
+    "min": _or_nan(min),
+    "<": _or_nan(operator.lt),
+    ">": _or_nan(operator.gt),
+    "<=": _or_nan(operator.le),
+    ">=": _or_nan(operator.ge),
+    "==": _or_nan(operator.eq),
+    "!=": _or_nan(operator.ne),
 }
 UNARY: dict[str, Callable[[float], float]] = {
     name: getattr(math, name)
@@ -84,7 +76,7 @@ class Graph:
         node = self._new_slot(0.0)
         self.names[node] = name
         if source is not None:
-            self.steps[node] = ("=", source, ZERO)  # a copy, which ignores its second argument
+            self.steps[node] = ("=", source, ZERO)
         return node
 
     def apply(self, step: str, a: Node, b: Node = ZERO) -> Node:
@@ -133,12 +125,9 @@ class Graph:
 
     def program(self, outputs: Iterable[Node]) -> Program:
         """Return the steps that some outputs need, in order."""
-        program: Program = []
-        for node in sorted(self.dependencies(outputs)):  # a step's arguments always have earlier slots
-            if node in self.steps:
-                step, a, b = self.steps[node]
-                program.append((node, _STEPS[step], a, b))
-        return program
+        nodes = sorted(self.dependencies(outputs))  # a step's arguments always have earlier slots
+        steps = ((node, *self.steps[node]) for node in nodes if node in self.steps)
+        return [(node, _STEPS[step], a, b) for node, step, a, b in steps]
 
     def _new_slot(self, value: float) -> Node:
         self.values.append(value)

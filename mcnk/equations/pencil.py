@@ -40,7 +40,6 @@ class Matrices(NamedTuple):
     stds: Array
 
     def for_gensys(self) -> tuple[Array, Array, Array, Array, Array]:
-        """Return g0, g1, c, psi and pi as plain arrays."""
         pi = np.zeros((len(self.c), len(self.forecasts)))
         pi[self.forecasts.tolist(), range(len(self.forecasts))] = 1
         return dense(self.g0), dense(self.g1), self.c, dense(self.psi), pi
@@ -65,8 +64,7 @@ class Pencil:
         self._system = system
         self.coefficients = coefficients = Coefficients(system)
         used = {symbol.name for equation in coefficients.equations for symbol in equation.slopes}
-        unused = [name for name in system.variables if name not in used]
-        if unused:
+        if unused := [name for name in system.variables if name not in used]:
             raise InputError(f"no equation holds the variable {', '.join(unused)}.")
 
         self._columns = {Symbol(name): position for position, name in enumerate(system.variables)}

@@ -17,17 +17,13 @@ from mcnk.equations.system import System
 
 
 class Branch(NamedTuple):
-    """A constant, plus coefficients times deviations."""
-
     constant: float
-    terms: dict[Symbol, float]
+    terms: dict[Symbol, float]  # the coefficients on deviations
 
 
 class Kink(NamedTuple):
-    """The larger of two branches if ``sign`` is 1, and the smaller if -1. ``slack`` holds in the steady state."""
-
     name: str
-    sign: int
+    sign: int  # 1 for the larger of its branches, and -1 for the smaller
     slack: Branch
     at_bound: Branch
 

@@ -9,15 +9,14 @@ from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
 
-# Each equation's coefficients on the dated variables, by the equation's position.
-Rows: TypeAlias = dict[int, dict[Symbol, float]]
+Rows: TypeAlias = dict[int, dict[Symbol, float]]  # by the equation's position
 
 
 def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, dict[str, float]]:
     """Return each equation's coefficients on the dated variables (and on the shocks, if ``with_shocks``), and the
     steady state of variables and shocks by name. Rounding noise counts as zero."""
     coefficients = pencil_of(system).coefficients
-    node_values = coefficients.evaluate(system.parameters, find_steady_state=True)
+    slots = coefficients.evaluate(system.parameters, find_steady_state=True)
     terms = [
         (position, symbol, node)
         for position, equation in enumerate(coefficients.equations)
@@ -25,10 +24,10 @@ def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, d
         if symbol.shift != STEADY_STATE_SHIFT and (with_shocks or symbol.name not in system.shocks)
     ]
     positions, _, nodes = zip(*terms, strict=True)
-    noise = coefficients.noise_among(node_values, np.array(positions), np.array(nodes))
+    noise = coefficients.noise_among(slots, np.array(positions), np.array(nodes))
     rows: Rows = {position: {} for position in range(len(coefficients.equations))}
     for (position, symbol, node), is_noise in zip(terms, noise.tolist(), strict=True):
-        if abs(node_values[node]) > 0 and not is_noise:
-            rows[position][symbol] = node_values[node]
-    exact = coefficients.with_zero_levels(node_values)
+        if abs(slots[node]) > 0 and not is_noise:
+            rows[position][symbol] = slots[node]
+    exact = coefficients.with_zero_levels(slots)
     return rows, {name: exact[node] for name, node in coefficients.levels.items()}

@@ -33,10 +33,8 @@ _MAX_DEPTH = 150
 
 
 class Symbol(NamedTuple):
-    """A name, ``shift`` periods ahead."""
-
     name: str
-    shift: int = 0
+    shift: int = 0  # periods ahead
 
     def __str__(self) -> str:
         return f"{self.name}({self.shift:+d})" if self.shift else self.name
@@ -46,15 +44,11 @@ class Symbol(NamedTuple):
 
 
 class Sum(NamedTuple):
-    """Terms, each with a sign of 1 or -1."""
-
-    terms: tuple[tuple[int, "Tree"], ...]
+    terms: tuple[tuple[int, "Tree"], ...]  # each with a sign of 1 or -1
 
 
 class Operation(NamedTuple):
-    """One of ``*``, ``/`` and ``^``, a comparison or a function, with its arguments."""
-
-    operator: str
+    operator: str  # one of *, / and ^, a comparison or a function
     arguments: tuple["Tree", ...]
 
 
@@ -94,8 +88,7 @@ def split_equation(equation: str) -> tuple[str, str]:
     sides = re.split(r"(?<![<>=!])=(?!=)", equation)  # at =, but not at <=, >=, == or !=
     if len(sides) > 2:
         raise InputError(f"{for_message(equation)} has two equals signs. Is a semicolon missing?")
-    left, right = sides if len(sides) == 2 else (equation, "0")
-    return left.strip(), right.strip()
+    return sides[0].strip(), sides[1].strip() if len(sides) == 2 else "0"
 
 
 def symbols_in(tree: Tree) -> Iterator[Symbol]:
@@ -103,6 +96,13 @@ def symbols_in(tree: Tree) -> Iterator[Symbol]:
         yield tree
     for branch in _branches(tree):
         yield from symbols_in(branch)
+
+
+def symbols_if_readable(text: str) -> list[Symbol] | None:
+    try:
+        return list(symbols_in(parse(text)))
+    except InputError:
+        return None
 
 
 def names_inside_calls(operators: Collection[str], tree: Tree, inside: bool = False) -> Iterator[str]:
@@ -156,7 +156,7 @@ def shifted(text: str, names: Collection[str], shift: int) -> str:
 
 def _as_python(token: re.Match[str], text: str) -> str:
     """Return one token as Python spells it, such as ** for ^. ``text`` is the whole expression, for messages."""
-    written = token.group()
+    written = token[0]
     if token["other"]:
         raise InputError(
             f"{for_message(written)} cannot appear in an expression, as it does in {for_message(text)}."

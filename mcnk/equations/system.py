@@ -65,8 +65,6 @@ class Nonlinear(Protocol):
 
 
 class Part(NamedTuple):
-    """Nonlinear equations in a system."""
-
     source: Nonlinear
     slopes: tuple[str, ...]  # the parameters of their first-order form, before the prefix
     prefix: str = ""
@@ -163,7 +161,6 @@ class System:
         return replace(self, steady=self.steady._replace(**changes))
 
     def with_texts(self, texts: Mapping[int, str]) -> "System":
-        """Return the system with new texts for the equations at some positions."""
         equations = (old._replace(text=texts.get(k, old.text)) for k, old in enumerate(self.equations))
         return replace(self, equations=tuple(equations))
 

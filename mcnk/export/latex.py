@@ -126,7 +126,6 @@ class _Printer:
         return _number_text(tree, digits=15)  # the digits that a float always keeps
 
     def _term_texts(self, tree: Sum) -> list[str]:
-        """Print each term of a sum with its sign, as in ["a", "- b", "+ c"]."""
         first, *others = (f"{'-' if sign < 0 else '+'} {self._bracketed(term)}" for sign, term in tree.terms)
         return [first.removeprefix("+ "), *others]
 

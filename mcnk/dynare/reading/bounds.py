@@ -24,10 +24,8 @@ _MISMATCH = 1e-6  # as a share of a coefficient, since a stated steady state is 
 
 
 class Bounded(NamedTuple):
-    """A system with its file's bounds, why some parameters can no longer be changed, and what was done."""
-
     system: System
-    fixed: dict[str, str]
+    fixed: dict[str, str]  # why some parameters can no longer be changed
     notes: list[str]
 
 

@@ -104,8 +104,8 @@ class ValueReader:
     def _record_correlations(self) -> None:
         """Add each pair's correlation, covariance/|std_1*std_2|, unless one of the three is known to be zero."""
         sizes, values = self._contents.shock_sizes, self._values
-        names = both, std_1, std_2 = [PREFIX + name for name in ("both", "std_1", "std_2")]  # not a user's
-        scale = f"abs({std_1}*{std_2})"
+        names = both, std_1, std_2 = [PREFIX + name for name in ("covariance", "std_1", "std_2")]
+        scale = f"abs({std_1}*{std_2})"  # the prefix keeps these names apart from the file's
         # Dynare fixes a covariance when its block runs, so a std that changes later changes the correlation.
         for pair, stds in self._stds_when_correlated.items():
             if pair in sizes and [std.key for std in stds] != [std.key for std in self._stds_of(pair)]:

@@ -20,13 +20,10 @@ INEQUALITY = re.compile(r"([<>])=?")
 
 
 class Limits(NamedTuple):
-    """A variable, and its finite limits by sign: 1 for the lower, and -1 for the upper."""
-
     variable: str
-    by_sign: dict[int, str]
+    by_sign: dict[int, str]  # its finite limits: the lower at 1, and the upper at -1
 
     def imposed_on(self, equation: str) -> str:
-        """Return the equation under these limits, written with min or max."""
         text = residual_text(equation)
         for sign, limit in sorted(self.by_sign.items()):
             text = f"{'min' if sign > 0 else 'max'}({self.variable} - ({limit}), {text})"

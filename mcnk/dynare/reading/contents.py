@@ -59,7 +59,6 @@ class Contents:
 
     @property
     def steady_file(self) -> Path | None:
-        """The MATLAB file that gives the steady state, if there is one."""
         file = self.source.path.with_name(f"{self.source.path.stem}_steadystate.m")
         return file if file.is_file() else None
 
@@ -111,7 +110,6 @@ class Contents:
         return [name for statement in chosen for name in declared_names(statement.text)]
 
     def statements_in(self, block: str) -> list[Statement]:
-        """Return the statements of every such block, from the first opening to the last ``end``."""
         return [statement for statement in self.statements if statement.block == block]
 
     def commands(self, *keywords: str) -> list[Statement]:

@@ -6,10 +6,8 @@ from mcnk.dynare.reading.mod_file import ModFile
 
 
 class Estimated(NamedTuple):
-    """Where an estimate starts (NaN if the file does not say), and its bounds, which may be infinite."""
-
-    start: float
-    lower: float
+    start: float  # NaN if the file does not say
+    lower: float  # a bound may be infinite
     upper: float
 
 

@@ -90,15 +90,14 @@ class Matlab:
             if word in ("for", "parfor") and names_in(rest):
                 self._values.workspace[names_in(rest)[0]] = Value(doubt=f"{place}: it is set in a loop")
         elif word in ("elseif", "else") and branches:
-            previous = branches.pop()
-            holds = True if word == "else" else self._condition_holds(rest, place)
+            _, any_has_run, opened_at = branches.pop()
+            runs = True if word == "else" else self._condition_holds(rest, place)
             # This branch runs if its condition holds and no earlier one has run. Either may be unknown.
-            if previous.any_has_run:
-                branches.append(previous._replace(runs=False))
-            elif previous.any_has_run is None:
-                branches.append(previous._replace(runs=False if holds is False else None))
+            if any_has_run is False:
+                any_has_run = runs
             else:
-                branches.append(previous._replace(runs=holds, any_has_run=holds))
+                runs = False if any_has_run or runs is False else None
+            branches.append(_Branch(runs, any_has_run, opened_at))
         elif re.fullmatch(r"end(if|for|while|switch|_try_catch)?", word):
             del branches[-1:]
         elif word not in ("case", "otherwise", "catch", "break", "continue"):
@@ -220,14 +219,13 @@ class Matlab:
         to_read = names.copy()
         while to_read:
             name = to_read.pop()
-            if name in code_by_name:
-                continue
-            file = self._use_m_file(name)
-            try:
-                code_by_name[name] = "\n".join(split_commands(read_code(file))) if file else ""
-            except InputError:
-                return "set_param_value"  # what cannot be read could do anything
-            to_read += set(names_in(code_by_name[name]))
+            if name not in code_by_name:
+                file = self._use_m_file(name)
+                try:
+                    code_by_name[name] = "\n".join(split_commands(read_code(file))) if file else ""
+                except InputError:
+                    return "set_param_value"  # what cannot be read could do anything
+                to_read += set(names_in(code_by_name[name]))
         return "\n".join(code_by_name.values())
 
     def _doubt_all(self, reason: str) -> None:
@@ -269,5 +267,4 @@ def split_commands(code: str) -> list[str]:
             pieces = []
         else:
             pieces.append(piece)
-    commands.append("".join(pieces).strip())
-    return [command for command in commands if command]
+    return [command for command in (*commands, "".join(pieces).strip()) if command]

@@ -231,10 +231,9 @@ class _Builder:
         # A size that is no parameter by name stands as its expression, also in the correlations that rest on it.
         in_parameters = names_in(" ".join(str(text) for key, text in parameters.items() if key not in keys))
         unnamed = {key: parameters.pop(key) for key in keys.difference(name_by_key, in_parameters)}
-        sizes = {
-            shocks: _inlined(unnamed[key], unnamed) if key in unnamed else name_by_key.get(key, key)
-            for shocks, key in size_keys.items()
-        }
+        bracketed = {key: f"({size})" for key, size in unnamed.items()}
+        unnamed |= {key: rename(size, bracketed) for key, size in unnamed.items() if isinstance(size, str)}
+        sizes = {shocks: unnamed.get(key, name_by_key.get(key, key)) for shocks, key in size_keys.items()}
         levels = {name: values.number(level) for name, level in contents.starting_levels.items()}
         skips_check = contents.has_option("nocheck|diffuse_filter")  # Dynare then takes any steady state
         return System(
@@ -287,9 +286,3 @@ class _Builder:
         except NoSteadyStateError as error:
             advice = f" {_RUN_DYNARE}; {results}." if isinstance(results, str) else ""
             raise InputError(f"{error}{advice}") from None
-
-
-def _inlined(formula: float | str, definitions: dict[str, float | str]) -> float | str:
-    if not isinstance(formula, str):
-        return formula
-    return rename(formula, {name: f"({definition})" for name, definition in definitions.items()})

@@ -9,7 +9,7 @@ from mcnk.dynare.reading.contents import Constraint, Contents
 from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.reading.statements import entries_of
 from mcnk.equations import syntax
-from mcnk.equations.syntax import NAME, Symbol, names_in, parse, shifted, substitute_symbols, symbols_in
+from mcnk.equations.syntax import NAME, Symbol, names_in, shifted, substitute_symbols, symbols_if_readable
 from mcnk.equations.system import Equation
 
 _EXPECTATION = re.compile(r"\bexpectation ?\( ?([-+]?) ?(\d+) ?\) ?\(", re.I)  # as in "EXPECTATION(-1)("
@@ -42,7 +42,7 @@ def read_model(contents: Contents) -> None:
                 name, definition = shorthand.groups()
                 if name in contents.shorthands:
                     raise InputError(f"{name} is defined twice.")
-                parse(definition)  # only to report bad syntax at this place
+                syntax.parse(definition)  # only to report bad syntax at this place
                 contents.shorthands[name] = definition.strip()
                 continue
             syntax.parse_equation(text)  # likewise
@@ -120,7 +120,8 @@ def read_steady_state(contents: Contents) -> None:
     known = {*contents.variables_and_shocks, *contents.declared["parameters"]}
     for statement in entries_of("steady_state_model", contents.statements):
         name, text = statement.sides
-        if not (re.fullmatch(NAME, name) and _is_expression_in(text, known)):
+        symbols = symbols_if_readable(text)
+        if symbols is None or not re.fullmatch(NAME, name) or any(each.name not in known for each in symbols):
             contents.steady_doubt = f"{statement.place}: {for_message(statement.text)} needs MATLAB"
             contents.steady_assignments = []
             return
@@ -133,10 +134,3 @@ def read_steady_state(contents: Contents) -> None:
             undated = substitute_symbols(text, lambda symbol: symbol.name if symbol.name in known else None)
             contents.steady_assignments.append((name, undated))
             known.add(name)
-
-
-def _is_expression_in(text: str, names: set[str]) -> bool:
-    try:
-        return all(symbol.name in names for symbol in symbols_in(parse(text)))
-    except InputError:
-        return False

@@ -17,15 +17,14 @@ def past_first_order(file: ModFile) -> str:
     for statement in file.contents.statements:
         command, place = statement.keyword, statement.place
         if command == "matlab":
-            stated = re.search(r"options_\.order *= *(\d+)", statement.text)
-            order = int(stated[1]) if stated else order
+            if stated := re.search(r"options_\.order *= *(\d+)", statement.text):
+                order = int(stated[1])
         elif command in _NONLINEAR_SOLVERS and "linear_approximation" not in statement.text.lower():
             return f"{command} at {place} solves the nonlinear model"
         elif command in ("ramsey_model", "ramsey_policy"):
             return f"{command} at {place} takes the model's second derivatives"
         elif command in ("stoch_simul", *_FIRST_ORDER_BY_DEFAULT):
-            stated = re.search(r"\border *= *(\d+)", statement.text, re.I)
-            if stated:
+            if stated := re.search(r"\border *= *(\d+)", statement.text, re.I):
                 order = int(stated[1])
             elif command in _FIRST_ORDER_BY_DEFAULT:
                 order = 1
@@ -39,8 +38,7 @@ def past_first_order(file: ModFile) -> str:
 def describe_later_change(file: ModFile, names: set[str]) -> str:
     """Say how the file changes one of ``names`` after calibrating it, as in "estimates xi"; or return ""."""
     contents = file.contents
-    estimated = [name for name, *_ in contents.estimated if name in names]
-    if estimated:
+    if estimated := [name for name, *_ in contents.estimated if name in names]:
         return f"estimates {estimated[0]}"
     model_end = contents.statements_in("model")[-1].end
     for name in sorted(names):
@@ -52,7 +50,6 @@ def describe_later_change(file: ModFile, names: set[str]) -> str:
             or (s.keyword == "assignment" and names_in(s.text)[0] == name)
         ]
         # The first assignment is the calibration, wherever it stands.
-        later = [statement for statement in assignments[1:] if statement.start > model_end]
-        if later:
+        if later := [statement for statement in assignments[1:] if statement.start > model_end]:
             return f"sets {name} again at {later[0].place}"
     return ""

@@ -35,9 +35,8 @@ def read_results(model: Path, sources: Iterable[Path], variables: Iterable[str])
     """Return what Dynare saved when it ran the .mod file ``model``, or a text that says why there is nothing to trust:
     the results are missing, unreadable, older than a file in ``sources``, or lack one of ``variables``."""
     name = f"{model.stem}_results.mat"
-    # Older versions of Dynare use the second place.
-    locations = (model.parent / model.stem / "Output" / name, model.parent / name)
-    existing = [file for file in locations if file.is_file()]
+    folders = (model.parent / model.stem / "Output", model.parent)  # older versions of Dynare use the second
+    existing = [folder / name for folder in folders if (folder / name).is_file()]
     if not existing:
         return f"there is no {model.stem}/Output/{name}"
     file = max(existing, key=lambda candidate: candidate.stat().st_mtime)

@@ -43,11 +43,9 @@ _MOST_PRINTED = 1_000_000  # bytes of its messages that are read
 
 @dataclass(frozen=True)
 class Source:
-    """A file's ``lines`` after macro expansion. ``origins`` gives the file and line number where each was written."""
-
     path: Path
-    lines: list[str]
-    origins: list[tuple[Path, int]]
+    lines: list[str]  # after macro expansion
+    origins: list[tuple[Path, int]]  # the file and the line number where each was written
 
     @cached_property
     def text(self) -> str:
@@ -67,11 +65,9 @@ class Source:
         return min(bisect.bisect_right(self.line_starts, offset), len(self.lines)) - 1
 
     def origin(self, offset: int) -> tuple[Path, int]:
-        """Return the file and the line number at which a position of the text was written, before macros."""
         return self.origins[self.line_index(offset)]
 
     def place(self, offset: int) -> str:
-        """Name the line where a position of the text was written."""
         file, line = self.origin(offset)
         return f"line {line}" + (f" of {file.name}" if file != self.path else "")
 
@@ -239,9 +235,8 @@ def _run_within_limits(command: list[str], folder: Path, log: Path) -> tuple[int
 
 
 def _run_macro_processor(program: str, path: Path, lines: list[str]) -> str:
-    """The preprocessor runs on a temporary copy, and looks for included files beside ``path``."""
-    # The preprocessor would obey every option on the file's first line. So blank that line, and pass on only
-    # those that bear on macros: -D defines a macro variable, and -I adds a folder of included files.
+    """The preprocessor would obey every option on the file's first line. So it gets a copy without that line, and
+    only the options for macros: -D defines a variable, and -I adds a folder of included files."""
     options, lines = _first_line_options(lines), lines.copy()
     if options:
         lines[_first_nonblank_index(lines)] = "//"

@@ -141,7 +141,6 @@ def _refuse_if_unread(statement: Statement) -> None:
 
 
 def _block_statements(source: Source, opening: Statement) -> list[Statement]:
-    """Return a block's statements, from the one that opens it to its ``end``."""
     block = "model" if opening.keyword == "model_replace" else opening.keyword
     statements = [opening._replace(keyword="open", block=block)]
     while statements[-1].keyword != "close":

@@ -12,18 +12,16 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from mcnk.base.errors import InputError, for_message
+from mcnk.base.errors import for_message
 from mcnk.blocks.block import PREFIX
 from mcnk.equations.derivatives import constant_value
-from mcnk.equations.syntax import names_in, parse, rename, symbols_in
+from mcnk.equations.syntax import names_in, parse, rename, symbols_if_readable
 
 _CONSTANTS = {"pi": math.pi, "eps": 2.0**-52, "true": 1.0, "false": 0.0}
 
 
 class Value(NamedTuple):
-    """A key, and why its number is in doubt, if it is. The key is then the last value known, or empty."""
-
-    key: str = ""
+    key: str = ""  # under a doubt, that of the last value known, if any
     doubt: str = ""
 
 
@@ -51,12 +49,14 @@ class Values:
         """Record ``text`` under a new key for ``name``; with no key, if it cannot be worked out. Its names are looked
         up first in ``local``. With ``in_matlab`` the rest are MATLAB's variables, and never parameters."""
         formula = re.sub(r"\.(?=[*/^])", "", " ".join(text.split()))  # on scalars, .* ./ and .^ are * / and ^
-        names = _undated_names(formula)
+        symbols = symbols_if_readable(formula)
         # MATLAB takes a signed exponent with another ^ after it, as in 2^-1^2, from the left, unlike the parser.
-        if names is None or self.unsure or (in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula)):
+        is_ambiguous = in_matlab and re.search(r"\^ ?[-+][^-+*/]*\^", formula)
+        # The parser reads x(1) as a lead. Outside the model it is an index or a call.
+        if symbols is None or any(symbol.shift for symbol in symbols) or is_ambiguous or self.unsure:
             self.opaque |= {other: place for other in names_in(text) if other != name}
             return Value(doubt=self.unsure or f"{place}: {for_message(text.strip())} needs MATLAB")
-        inputs = {other: local.get(other) or self._look_up(other, place, in_matlab) for other in names}
+        inputs = {other: local.get(other) or self._look_up(other, place, in_matlab) for other, _ in symbols}
         first_doubt = next((value.doubt for value in inputs.values() if value.doubt), "")
         keys = {other: value.key for other, value in inputs.items() if value.key}
         # One unknown input leaves the result unknown, and the known inputs can then no longer be followed through it.
@@ -130,12 +130,3 @@ class Values:
             return self.record_number(name, _CONSTANTS[name])
         unseen = "" if is_parameter else self.hidden
         return Value(doubt=unseen or f"{place}: {name} has no value at this point")
-
-
-def _undated_names(formula: str) -> list[str] | None:
-    """Return None unless it is plain arithmetic. The parser reads x(1) as a lead, but here it is an index or a call."""
-    try:
-        symbols = list(symbols_in(parse(formula)))
-    except InputError:
-        return None
-    return None if any(symbol.shift for symbol in symbols) else [symbol.name for symbol in symbols]

@@ -121,7 +121,7 @@ class Simulation(NamedTuple):
         if not moving:
             return f"{setup}\n{_SOLVE}"
         path = np.column_stack([self.start[name] for name in moving])
-        active = np.flatnonzero(self.innovations.any(axis=0))
+        active = np.flatnonzero(self.innovations.any(axis=0)).tolist()
         dates = np.flatnonzero(self.innovations.any(axis=1))
         tables = _TABLES.format(
             shocks=_matlab_strings(self.shocks[column] for column in active),
