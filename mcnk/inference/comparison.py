@@ -1,7 +1,5 @@
 """Set several estimates side by side, to see which pricing block fits the same data best."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -31,11 +29,13 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
     >>> mcnk.compare_estimates(ped, calvo)["log_likelihood"].round(1).to_dict()
     {'ped': 58.3, 'calvo': 58.3}
     """
-    if not estimates or not all(
-        isinstance(fit, Estimate) and fit.data.equals(estimates[0].data) for fit in estimates
-    ):
+    are_alike = all(isinstance(fit, Estimate) and fit.data.equals(estimates[0].data) for fit in estimates)
+    if not (estimates and are_alike):
         raise InputError("likelihoods can be compared only between estimates on the same data.")
-    held = pd.DataFrame(map(_held_parameters, estimates))  # a row for each estimate
+    held = pd.DataFrame(
+        {name: value for name, value in fit.model.parameters.items() if name not in fit.table.index}
+        for fit in estimates
+    )
     for name in held.columns[held.nunique() > 1]:
         values = ", ".join(f"{value:.4g}" for value in held[name])
         warn(
@@ -43,16 +43,11 @@ def compare_estimates(*estimates: Estimate) -> pd.DataFrame:
         )
     log_likelihood = np.array([fit.log_likelihood for fit in estimates])
     free_count = np.array([len(fit.table) for fit in estimates])  # a row for each estimated parameter
-    periods = len(estimates[0].data)
     columns = {
         "log_likelihood": log_likelihood,
         "below_best": log_likelihood.max() - log_likelihood,
         "parameters": free_count,
         "aic": 2 * free_count - 2 * log_likelihood,
-        "bic": free_count * math.log(periods) - 2 * log_likelihood,
+        "bic": free_count * np.log(len(estimates[0].data)) - 2 * log_likelihood,
     }
     return pd.DataFrame(columns, index=pd.Index([fit.model.block.kind for fit in estimates], name="block"))
-
-
-def _held_parameters(fit: Estimate) -> dict[str, float]:
-    return {name: value for name, value in fit.model.parameters.items() if name not in fit.table.index}

@@ -1,27 +1,25 @@
 """Maximum likelihood on macro series. A noise is the std of an observable's measurement error."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, collect_warnings, unknown_name_error, warn
 from mcnk.base.numbers import checked_integer, checked_seed
 from mcnk.base.periods import checked_period
 from mcnk.base.report import Printable, Report, Table
-from mcnk.blocks.choose import options_with_fixed_order
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model
 from mcnk.economy.studies.pricing import pricing_block
-from mcnk.inference.free_parameters import ModelBuilder, noise_parameters, starting_values_and_bounds
+from mcnk.inference.free_parameters import ModelFamily, noise_parameters
 from mcnk.inference.from_file import defaults_from_file, observed_in_file
 from mcnk.inference.maximise import Maximum, maximise
-from mcnk.inference.observations import Observations, check_fractions, date_columns, read_observations
+from mcnk.inference.observations import check_fractions, date_columns, read_observations
 from mcnk.inference.state_form import check_rank, smooth
 from mcnk.inference.state_space import StateSpace
 from mcnk.tables.columns.selection import Values, texts_by_column
@@ -80,19 +78,14 @@ class Estimate(Printable):
         return self._smooth_in_statsmodels()
 
     def _report(self) -> Report:
-        return Report(
-            f"{self.model.host.name}: maximum likelihood",
-            [*self._fit_parts(), " ".join(self.reading), *self.notes, *self.model.block.notes],
-        )
+        parts = [*self._fit_parts(), " ".join(self.reading), *self.notes, *self.model.block.notes]
+        return Report(f"{self.model.host.name}: maximum likelihood", parts)
 
     def _fit_parts(self) -> list[Table | str]:
         """The parts of the report that differ from block to block."""
-        fit = (
-            f"Log likelihood {self.log_likelihood:.4f}, on {len(self.data)} {self.model.block.period}s "
-            f"of {', '.join(self.data)}."
-        )
+        sample = f"{len(self.data)} {self.model.block.period}s of {', '.join(self.data)}"
         table = Table.from_frame(self.table) if len(self.table) else ""
-        return [self.model.block.title, fit, table]
+        return [self.model.block.title, f"Log likelihood {self.log_likelihood:.4f}, on {sample}.", table]
 
 
 def estimate(
@@ -147,11 +140,10 @@ def estimate(
     block, economy, parameters, block_options
         As in ``pricing_block`` and ``Model``. ``parameters`` also sets starting values.
     free
-        What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost``, ``shape``, ``products``
-        or ``complementarity``;
-        and ``noise_`` before an observable's name. By default the ``estimated_params`` of the economy's file, which
-        also give starts and bounds, but no priors. Failing those, the shocks' sizes, the parameters whose names
-        start with rho, and phi_pi and phi_y. An empty list only evaluates the likelihood.
+        What to estimate: the economy's parameters; ``zeta``, ``nu``, ``menu_cost``, ``shape``, ``products`` or
+        ``complementarity``; and ``noise_`` before an observable's name. By default the ``estimated_params`` of the
+        economy's file, which also give starts and bounds, but no priors. Failing those, the shocks' sizes, the
+        parameters whose names start with rho, and phi_pi and phi_y. An empty list only evaluates the likelihood.
     bounds
         (lower, upper) by name. The parameters just listed have defaults, as do sigma and alpha.
     noise
@@ -179,15 +171,16 @@ def estimate(
     (True, {'std_cost': 0.0267})
     """
     period = checked_period(economy.period if period is None and isinstance(economy, Economy) else period)
-    initial_block = pricing_block(calibration, block, period, **block_options or {})
+    first_block = pricing_block(calibration, block, period, **block_options or {})
     observe = observe or observed_in_file(economy)
     if not isinstance(observe, Mapping):
         raise InputError("map each observed variable to a column, such as --observe inflation=cpi:index.")
-    initial_model = Model(initial_block, economy)
-    in_file = defaults_from_file(economy, initial_model.host, observe)
-    initial_model = initial_model.with_parameters(**{**in_file.starts, **(parameters or {})})
-    host = initial_model.host
-    read_options = Options(
+    model = Model(first_block, economy)
+    in_file = defaults_from_file(economy, model.host, observe)
+    model = model.with_parameters(**{**in_file.starts, **(parameters or {})})
+    if economy is None:  # pin std_cost, whose default would move with the Phillips curve's slope
+        model = model.with_parameters(std_cost=model.parameters["std_cost"])
+    reading = Options(
         period=period,
         date=date_columns(date),
         date_order=date_order,
@@ -198,105 +191,65 @@ def estimate(
         encoding=encoding,
         no_header=no_header,
     )
+
     problems = Problems()
     for name in observe:
-        if name not in host.outputs:
-            problems.add(unknown_name_error("variable to observe", name, host.outputs))
+        if name not in model.host.outputs:
+            problems.add(unknown_name_error("variable to observe", name, model.host.outputs))
     data_stds: dict[str, float] = {}
     with problems.catching():
-        observed = read_observations(data, observe, read_options, aggregate=aggregate or {})
+        observed = read_observations(data, observe, reading, aggregate or {})
         data_stds = observed.table.std().to_dict()
     with problems.catching():
         noises = noise_parameters(observe, {**in_file.noise, **(noise or {})})
-        start, free_bounds = starting_values_and_bounds(
-            initial_model,
-            calibration,
-            noises=noises,
-            data_stds=data_stds,
-            free=in_file.free if free is None else free,
-            bounds=bounds or {},
-            bounds_in_file=in_file.bounds,
-        )
+        family = ModelFamily(model, calibration, noises)
+        free = in_file.free if free is None else free
+        start, limits = family.starts_and_bounds(free, bounds or {}, in_file.bounds, data_stds)
     problems.raise_if_any()
-    if host.known_units:
+    if model.host.known_units:
         check_fractions(data_stds)
 
-    base_model = initial_model
-    if economy is None:
-        # Setting std_cost pins it. The four-equation model's default would move with the Phillips curve's slope.
-        base_model = initial_model.with_parameters(std_cost=initial_model.parameters["std_cost"])
-    # An exact block keeps its number of states, so that the likelihood does not jump as the pricing parameters move.
-    build_model = ModelBuilder(
-        base_model, calibration, block_options=options_with_fixed_order(initial_model.block), noises=noises
-    )
-    std_names = [*host.system.shocks.values(), *noises]  # each shock maps to the parameter that is its std
     with collect_warnings():  # and drop them: they concern trial values
-        space = StateSpace(observed, build_model, start)
-        maximum = _find_maximum(
-            space,
-            free_bounds,
-            is_std=np.array([name in std_names for name in start]),
-            starts=checked_integer("starts", starts, low=1, high=1000),
-            seed=checked_seed(seed),
-            progress=progress,
-        )
-    fitted_model, _noise_stds = build_model(dict(zip(start, maximum.values, strict=True)))
-    return replace(_estimate_at(space, maximum, fitted_model, observed), notes=in_file.notes)
+        space = StateSpace(observed, family, start)
+        starts, seed = checked_integer("starts", starts, low=1, high=1000), checked_seed(seed)
+        space.update(space.start_params)
+        check_rank(space.form)
+        is_std = np.array([name in family.stds for name in start])
+        maximum = maximise(space, space.start_params, limits, is_std, starts, seed, progress)
+    fitted, _ = family(dict(zip(start, maximum.values, strict=True)))
+    table = _table_of_estimates(maximum, list(start), fitted.block.kind)
 
-
-def _find_maximum(
-    space: StateSpace, bounds: Mapping[str, Any], is_std: Array, starts: int, seed: int, progress: bool
-) -> Maximum:
-    """Refuse a singular likelihood, and then return its maximum over the free parameters, if there are any."""
-    space.update(space.start_params)
-    check_rank(space.form)
-    if not bounds:
-        return Maximum(
-            values=np.zeros(0), standard_errors=np.zeros(0), at_bound=np.zeros(0, bool), converged=True
-        )
-    return maximise(
-        space,
-        start=space.start_params,
-        bounds=np.array(list(bounds.values())),
-        is_std=is_std,
-        starts=starts,
-        seed=seed,
-        progress=progress,
-    )
-
-
-def _estimate_at(space: StateSpace, maximum: Maximum, model: Model, observed: Observations) -> Estimate:
-    notes = np.where(np.isnan(maximum.standard_errors), "not pinned down", "")
-    notes = np.where(maximum.at_bound, "at a bound", notes)
-    table = pd.DataFrame(
-        {"estimate": maximum.values, "standard_error": maximum.standard_errors, "note": notes},
-        index=pd.Index(space.param_names, name="parameter"),
-    )
-    kind = model.block.kind
-    if not maximum.converged:
-        reached = ", ".join(f"{name}={value:.4g}" for name, value in table["estimate"].items())
-        raise NoAnswerError(
-            f"with the {kind} block the search found no maximum, or stopped at the edge of determinacy. It reached "
-            f"{reached}. Try more --starts, narrower --bounds, or fewer --free parameters."
-        )
-    for note, group in table[table["note"] != ""].groupby("note"):
-        warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")
     space.update(maximum.values)
     states, log_likelihood = smooth(space.form, observed.table.to_numpy())
-    shock_stds = model.solve().shocks
-    # The last states are the innovations, in standard deviations.
-    standardised_shocks = states[:, -len(shock_stds) :]
-    shocks = pd.DataFrame(
-        standardised_shocks * list(shock_stds.values()), index=observed.table.index, columns=list(shock_stds)
-    )
-    shocks.attrs = {"stds": shock_stds, "block": kind}
+    stds = fitted.solve().shocks
+    innovations = states[:, -len(stds) :] * list(stds.values())  # the last states, which are in stds
+    shocks = pd.DataFrame(innovations, observed.table.index, list(stds))
+    shocks.attrs = {"stds": stds, "block": fitted.block.kind}
     return Estimate(
         table=table,
         log_likelihood=log_likelihood,
         converged=maximum.converged,
         shocks=shocks,
         data=observed.table,
-        model=model,
+        model=fitted,
         _smooth_in_statsmodels=partial(space.smooth, maximum.values, cov_type="none"),
         reading=observed.reading,
+        notes=in_file.notes,
     )
+
+
+def _table_of_estimates(maximum: Maximum, names: list[str], kind: str) -> pd.DataFrame:
+    """Refuse a search that found no maximum, and warn of each estimate with no standard error."""
+    if not maximum.converged:
+        reached = ", ".join(f"{name}={value:.4g}" for name, value in zip(names, maximum.values, strict=True))
+        raise NoAnswerError(
+            f"with the {kind} block the search found no maximum, or stopped at the edge of determinacy. It reached "
+            f"{reached}. Try more --starts, narrower --bounds, or fewer --free parameters."
+        )
+    notes = np.where(np.isnan(maximum.standard_errors), "not pinned down", "")
+    notes = np.where(maximum.at_bound, "at a bound", notes)
+    columns = {"estimate": maximum.values, "standard_error": maximum.standard_errors, "note": notes}
+    table = pd.DataFrame(columns, pd.Index(names, name="parameter"))
+    for note, group in table[table["note"] != ""].groupby("note"):
+        warn(f"with the {kind} block, {', '.join(group.index)}: {note}, so with no standard error.")
+    return table

@@ -1,8 +1,6 @@
 """The parameters to estimate: their starting values and bounds, and the model at any values of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -10,13 +8,14 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.base.numbers import checked_in_range
 from mcnk.blocks.block import Block
-from mcnk.blocks.choose import build_block
+from mcnk.blocks.choose import build_block, options_with_fixed_order
 from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.hazard_fit import fit_lowest_shape
-from mcnk.calibration.result import AnyCalibration, Calibration, require_one_sector
+from mcnk.calibration.result import AnyCalibration, require_one_sector
 from mcnk.economy.models.model import Model, check_settable
 from mcnk.economy.studies.rules import checked_bounds
 
+Bounds = Mapping[str, tuple[float, float]]
 MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
 STD_BOUNDS = (1e-10, 1e6)
@@ -44,110 +43,82 @@ def noise_parameters(observe: Mapping[str, str], noise: Mapping[str, float]) -> 
     }
 
 
-@dataclass(frozen=True)
-class ModelBuilder:
-    """From the free parameters' values to the model and the measurement errors. A class, so that it pickles."""
+class ModelFamily:
+    """A model at any values of its free parameters. ``noises`` are those of ``noise_parameters``."""
 
-    model: Model
-    calibration: AnyCalibration
-    block_options: Mapping[str, Any]
-    noises: Mapping[str, float]
-    blocks: dict[tuple[tuple[str, float], ...], Block] = field(default_factory=dict)
+    def __init__(self, model: Model, calibration: AnyCalibration, noises: dict[str, float]) -> None:
+        self._model, self._calibration, self._noises = model, calibration, noises
+        self._blocks: dict[tuple[tuple[str, float], ...], Block] = {}  # an lru_cache would not pickle
+        self._shock_stds = list(dict.fromkeys(map(str, model.host.system.shocks.values())))
+        self.stds = [*self._shock_stds, *noises]  # the names of the parameters that are stds
 
     def __call__(self, values: Mapping[str, float]) -> tuple[Model, Array]:
-        """Return the model at these parameter values, and the std of each observable's measurement error.
+        """Return the model at these values, and the std of each observable's measurement error."""
+        model = self._model
+        own = {name: value for name, value in values.items() if name in model.host.settable}
+        if pricing := {name: values[name] for name in values if name not in own and name not in self._noises}:
+            model = model.with_block(self._block_at(pricing))
+        noise_stds = np.array([values.get(name, given) for name, given in self._noises.items()])
+        return model.with_parameters(**own), noise_stds
 
-        A name that is neither the host's nor a noise is a pricing parameter, which rebuilds the block.
-        """
-        host_values = {}
-        pricing_values = []
-        for name, value in values.items():
-            if name in self.model.host.settable:
-                host_values[name] = value
-            elif name not in self.noises:
-                pricing_values.append((name, value))
-        model = self.model
-        if pricing_values:
-            model = model.with_block(self._cached_block(tuple(pricing_values)))
-        noise_stds = np.array([values.get(name, given_std) for name, given_std in self.noises.items()])
-        return model.with_parameters(**host_values), noise_stds
+    def _block_at(self, pricing: dict[str, float]) -> Block:
+        key, first = tuple(pricing.items()), self._model.block
+        if key not in self._blocks:
+            if len(self._blocks) > _MOST_CACHED_BLOCKS:
+                self._blocks.clear()
+            calibration = adjusted_calibration(self._calibration, pricing)
+            options = options_with_fixed_order(first)  # so that the likelihood does not jump
+            self._blocks[key] = build_block(calibration, first.kind, first.period, **options)
+        return self._blocks[key]
 
-    def _cached_block(self, pricing: tuple[tuple[str, float], ...]) -> Block:
-        if pricing not in self.blocks:
-            if len(self.blocks) > _MOST_CACHED_BLOCKS:
-                self.blocks.clear()
-            calibration = adjusted_calibration(self.calibration, dict(pricing))
-            self.blocks[pricing] = build_block(
-                calibration, self.model.block.kind, self.model.block.period, **self.block_options
+    def starts_and_bounds(
+        self, free: Sequence[str] | None, bounds: Bounds, bounds_in_file: Bounds, data_stds: dict[str, float]
+    ) -> tuple[dict[str, float], Array]:
+        """Return the starting values of the parameters to estimate, by name, and a row (low, high) for each."""
+        host, values = self._model.host, dict(self._model.parameters)
+        persistences = [name for name in values if name.startswith("rho")]
+        if free is None:
+            usual = [name for name in self._shock_stds if values[name] != 0] + persistences
+            free = [name for name in (*usual, "phi_pi", "phi_y") if name in values and name not in host.fixed]
+        free = [free] if isinstance(free, str) else list(free)
+        if len(set(free)) != len(free) or len(free) > MAX_FREE:
+            raise InputError(
+                f"free is {for_message(free)}; it must name up to {MAX_FREE} parameters, each once."
             )
-        return self.blocks[pricing]
+
+        # If the host has its own parameter called nu, say, the name means that one.
+        pricing_bounds = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
+        # A search that runs in logs cannot start at a std of zero. Data that could not be read have no std.
+        values |= {name: values[name] or 0.01 for name in self._shock_stds if name in free}
+        for name, given in self._noises.items():
+            values[name] = given or 0.3 * data_stds.get(name.removeprefix("noise_"), 0)
+        for name in free:
+            if name in pricing_bounds:
+                values[name], pricing_bounds[name] = _pricing_start(self._calibration, name)
+            elif name in host.fixed:
+                check_settable(host, name)  # raises, with the reason why it is fixed
+            elif name not in values:
+                raise unknown_name_error("parameter to estimate", name, [*values, *pricing_bounds])
+
+        defaults = _HOST_BOUNDS | pricing_bounds | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
+        defaults |= {**dict.fromkeys(self.stds, STD_BOUNDS), **bounds_in_file}
+        limits = checked_bounds(free, bounds, defaults)
+        start = {name: float(np.clip(values[name], *limits[name])) for name in free}
+        return start, np.array(list(limits.values()))
 
 
-def _shapes_that_fit(calibration: Calibration) -> tuple[float, float]:
-    """Return default bounds for the shape. Below the lowest, no firm has the kurtosis."""
-    low, high = _PRICING_BOUNDS["shape"]
-    targets = calibration.targets
-    if targets and targets.kurtosis and not targets.second_regime and (lowest := fit_lowest_shape(targets)):
-        low = 1.01 * lowest.parameters.shape
-    return low, max(high, 4 * low)
-
-
-def starting_values_and_bounds(
-    model: Model,
-    calibration: AnyCalibration,
-    noises: dict[str, float],
-    data_stds: Mapping[str, float],
-    free: Sequence[str] | None,
-    bounds: Mapping[str, Any],
-    bounds_in_file: Mapping[str, tuple[float, float]],
-) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    """Return the starting values and the bounds of the parameters to estimate, each by name.
-
-    A measurement error with no std in ``noises`` starts at 0.3 times its series' std in ``data_stds``.
-    """
-    host = model.host
-    values = model.parameters  # a new dictionary of the host's parameters, so it can be added to
-    shock_stds = list(dict.fromkeys(map(str, host.system.shocks.values())))
-    persistences = [name for name in values if name.startswith("rho")]
-    if free is None:
-        nonzero_stds = [name for name in shock_stds if values[name] != 0]
-        rule_coefficients = [name for name in ("phi_pi", "phi_y") if name in values]
-        free = [name for name in nonzero_stds + persistences + rule_coefficients if name not in host.fixed]
-    free = [free] if isinstance(free, str) else list(free)
-    if len(set(free)) != len(free) or len(free) > MAX_FREE:
-        raise InputError(f"free is {for_message(free)}; it must name up to {MAX_FREE} parameters, each once.")
-
-    # If the host has its own parameter called nu, say, the name means that one.
-    pricing_bounds = {name: limits for name, limits in _PRICING_BOUNDS.items() if name not in values}
-    # A search that runs in logs cannot start at a std of zero.
-    values |= {name: 0.01 for name in shock_stds if name in free and values[name] == 0}
-    for name, given_std in noises.items():
-        data_std = data_stds.get(name.removeprefix("noise_"), 0)  # absent if the data could not be read
-        values[name] = given_std if given_std > 0 else 0.3 * data_std
-    for name in free:
-        if name in pricing_bounds and name in _STARTS and require_one_sector(calibration).targets:
-            if name == "shape":
-                pricing_bounds[name] = _shapes_that_fit(require_one_sector(calibration))
-            start_inside = max(_STARTS[name], 2 * pricing_bounds[name][0])
-            values[name] = getattr(calibration.parameters, name, start_inside)
-        elif name in pricing_bounds:
-            if not hasattr(require_one_sector(calibration).parameters, name):
-                calibration.firms.refuse(f"{name} to estimate")
-            values[name] = getattr(calibration.parameters, name)
-            if values[name] is None:  # Calvo firms have no menu cost, and need no nu
-                raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
-        elif name in host.fixed:
-            check_settable(host, name)  # raises, with the reason why it is fixed
-        elif name not in values:
-            raise unknown_name_error("parameter to estimate", name, [*values, *pricing_bounds])
-
-    default_bounds = (
-        _HOST_BOUNDS
-        | pricing_bounds
-        | dict.fromkeys(persistences, _PERSISTENCE_BOUNDS)
-        | dict.fromkeys([*shock_stds, *noises], STD_BOUNDS)
-        | dict(bounds_in_file)
-    )
-    free_bounds = checked_bounds(free, bounds, defaults=default_bounds)  # (low, high) by name
-    start = {name: float(np.clip(values[name], *free_bounds[name])) for name in free}
-    return start, free_bounds
+def _pricing_start(calibration: AnyCalibration, name: str) -> tuple[float, tuple[float, float]]:
+    """Return a pricing parameter's starting value and its default bounds."""
+    calibration = require_one_sector(calibration)
+    low, high = _PRICING_BOUNDS[name]
+    firm, targets = calibration.parameters, calibration.targets
+    if name in _STARTS and targets:
+        fits_kurtosis = name == "shape" and targets.kurtosis and not targets.second_regime
+        if fits_kurtosis and (lowest := fit_lowest_shape(targets)):  # below it, no firm has the kurtosis
+            low = 1.01 * lowest.parameters.shape
+        return getattr(firm, name, max(_STARTS[name], 2 * low)), (low, max(high, 4 * low))
+    if not hasattr(firm, name):
+        calibration.firms.refuse(f"{name} to estimate")
+    if getattr(firm, name) is None:  # Calvo firms have no menu cost, and need no nu
+        raise InputError(f"a Calvo calibration has no {name} to estimate. Its one parameter is zeta.")
+    return getattr(firm, name), (low, high)

@@ -65,8 +65,8 @@ def defaults_from_file(economy: Economy | None, host: Host, observe: Mapping[str
         name: (max(lower, STD_BOUNDS[0] if name in stds or name in noises else -_WIDEST), min(upper, _WIDEST))
         for name, (_, lower, upper) in (taken | noises).items()
     }
-    notes = _notes(asked, host, observe, skipped)
-    return Defaults(list(bounds) if bounds or skipped else None, starts, bounds, noise, notes)
+    free = list(bounds) if bounds or skipped else None
+    return Defaults(free, starts, bounds, noise, _notes(asked, host, observe, skipped))
 
 
 def _estimation_of(economy: Economy | None) -> Estimation | None:

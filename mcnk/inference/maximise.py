@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import minimize
@@ -28,23 +28,18 @@ _NEAR_PEAK = 0.5  # the log likelihood lost at one standard error
 
 
 class Likelihood(Protocol):
-    """A log likelihood, which is minus infinity where the model has none."""
-
     def log_likelihood(self, params: Array) -> float:
-        """Return its value."""
+        """Return minus infinity where the model has none."""
 
     def slopes(self, params: Array, below: Array, above: Array) -> Array:
         """Return its derivatives, or NaN for those it lacks. It may difference between the two nearby points."""
 
 
 class Maximum(NamedTuple):
-    """The parameters' ``values`` at the best peak, their ``standard_errors``, and which are ``at_bound``.
-
-    A standard error is NaN for a value at its bound, and for one that the likelihood leaves open.
-    """
+    """The parameters at the best peak."""
 
     values: Array
-    standard_errors: Array
+    standard_errors: Array  # NaN for a value at its bound, and for one that the likelihood leaves open
     at_bound: Array
     converged: bool
 
@@ -71,16 +66,13 @@ class _Objective:
         self.large_move = np.where(self.logged, 0.7, np.minimum((self.high - self.low) / 4, 0.5))
 
     def to_point(self, values: Array) -> Array:
-        positive = np.where(self.logged, values, 1)  # the others may have no log
-        return np.where(self.logged, np.log(positive), values)
+        return np.log(values, out=values.astype(float), where=self.logged)
 
     def to_values(self, point: Array) -> Array:
-        logs = np.where(self.logged, point, 0)  # the others might overflow
-        return np.where(self.logged, np.exp(logs), point)
+        return np.exp(point, out=point.astype(float), where=self.logged)
 
     def value_per_coordinate(self, values: Array) -> Array:
-        """Return each value's derivative in its coordinate, for the chain rule: dx / d log(x) is x."""
-        return np.where(self.logged, values, 1)
+        return np.where(self.logged, values, 1)  # for the chain rule: dx / d log(x) is x
 
     def clipped(self, point: Array) -> Array:
         return np.clip(point, self.low, self.high)
@@ -99,42 +91,32 @@ class _Objective:
 
     def gradient(self, point: Array) -> Array:
         """Return the cost's gradient, with one-sided differences for the derivatives that ``slopes`` lacks."""
-        # Step backwards at an upper bound.
-        steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)
-        centre = self.evaluate(point)
+        steps = np.where(point + _SMALL_STEP <= self.high, _SMALL_STEP, -_SMALL_STEP)  # backwards at a bound
+        cost = self.cost(point)
         slopes = self.slopes(point, step_down=np.zeros(len(point)), step_up=steps)
         for k in np.flatnonzero(~np.isfinite(slopes)):
-            slopes[k] = self._one_sided_difference(centre, int(k), steps[k])
+            slopes[k] = 0.0  # if neither side has a likelihood
+            for step in (steps[k], -steps[k]):
+                if self.low[k] <= point[k] + step <= self.high[k]:
+                    change = self.cost(_with_entries(point, k, point[k] + step)) - cost
+                    if math.isfinite(change):
+                        slopes[k] = change / step
+                        break
         return slopes
-
-    def _one_sided_difference(self, centre: _Trial, k: int, preferred_step: float) -> float:
-        """Return the cost's derivative in coordinate ``k``, from a side that has a likelihood, or 0 if neither has."""
-        for step in (preferred_step, -preferred_step):
-            moved = centre.point.copy()
-            moved[k] += step
-            if self.low[k] <= moved[k] <= self.high[k]:
-                change = self.cost(moved) - centre.cost
-                if math.isfinite(change):
-                    return change / step
-        return 0.0
 
 
 def maximise(
-    likelihood: Likelihood,
-    start: Array,
-    bounds: Array,
-    is_std: Array,
-    starts: int,
-    seed: int,
-    progress: bool,
+    likelihood: Likelihood, start: Array, bounds: Array, is_std: Array, starts: int, seed: int, progress: bool
 ) -> Maximum:
     """Return the best peak of ``starts`` climbs, from ``start`` and from seeded points around it.
 
     ``bounds`` has a row (lower, upper) for each parameter. ``is_std`` marks the stds of shocks and noises.
     """
+    if not len(start):
+        return Maximum(start, start, np.zeros(0, bool), converged=True)
     objective = _Objective(likelihood, bounds)
     peaks: list[_Trial] = []
-    origins = _starting_points(objective, start, is_std=is_std, starts=starts, seed=seed)
+    origins = _starting_points(objective, start, is_std, starts, seed)
     with progress_bar(progress, total=len(origins), unit="start") as advance:
         for origin in origins:
             with suppress(_KnownPeakError):
@@ -148,25 +130,24 @@ def maximise(
             break
     # A std that tends to zero stalls on the way to its bound, where the likelihood is flat in logs.
     for k in np.flatnonzero(objective.logged & is_std):
-        lowered_point = best.point.copy()
-        lowered_point[k] = objective.low[k]
-        lowered = objective.evaluate(lowered_point)
+        lowered = objective.evaluate(_with_entries(best.point, k, objective.low[k]))
         if lowered.cost <= best.cost + _SAME_COST:
             best = lowered
 
-    at_low = best.point - objective.low < _AT_BOUND
-    at_high = objective.high - best.point < _AT_BOUND
-    at_bound = at_low | at_high
-    interior = np.flatnonzero(~at_bound)
-    coordinate_errors = np.full(len(start), np.nan)
-    converged = True
+    at_low, at_high = best.point - objective.low < _AT_BOUND, objective.high - best.point < _AT_BOUND
+    interior = np.flatnonzero(~at_low & ~at_high)
+    errors, converged = np.full(len(start), np.nan), True
     if interior.size:
         hessian, gradient = _hessian_and_gradient(objective, best.point, interior)
-        coordinate_errors[interior], converged = _standard_errors_and_convergence(hessian, gradient)
-    lower, upper = bounds.T
-    values = np.select([at_low, at_high], [lower, upper], default=objective.to_values(best.point))
-    standard_errors = coordinate_errors * objective.value_per_coordinate(values)
-    return Maximum(values, standard_errors, at_bound, converged)
+        errors[interior], converged = _standard_errors_and_convergence(hessian, gradient)
+    values = np.select([at_low, at_high], list(bounds.T), default=objective.to_values(best.point))
+    return Maximum(values, errors * objective.value_per_coordinate(values), at_low | at_high, converged)
+
+
+def _with_entries(point: Array, positions: Any, entries: Any) -> Array:
+    moved = point.copy()
+    moved[positions] = entries
+    return moved
 
 
 def _starting_points(
@@ -174,19 +155,13 @@ def _starting_points(
 ) -> list[_Trial]:
     """Return ``start`` with its stds rescaled, and random points around it, less those with no likelihood."""
     # The stds may start far off the data's, so first scale them together, by the best power of 3.
-    scaled_points = []
-    for power in range(-7, 8):
-        scaled_values = start * np.where(is_std, 3.0**power, 1)
-        scaled_points.append(objective.clipped(objective.to_point(scaled_values)))
-    # Clipping can make several points the same, so try each only once.
-    trials = [objective.evaluate(point) for point in np.unique(scaled_points, axis=0)]
-    first = min(trials, key=lambda trial: trial.cost)
+    scaled = [objective.to_point(start * np.where(is_std, 3.0**power, 1)) for power in range(-7, 8)]
+    distinct = np.unique(objective.clipped(np.array(scaled)), axis=0)
+    first = min(map(objective.evaluate, distinct), key=lambda trial: trial.cost)
     if not math.isfinite(first.cost):
         raise NoAnswerError("the model has no likelihood at the starting values. Change them with --set.")
     draws = np.random.default_rng(seed).uniform(-1, 1, size=(starts - 1, len(start)))
-    others = [
-        objective.evaluate(objective.clipped(first.point + move)) for move in objective.large_move * draws
-    ]
+    others = map(objective.evaluate, objective.clipped(first.point + objective.large_move * draws))
     return [origin for origin in (first, *others) if math.isfinite(origin.cost)]
 
 
@@ -210,17 +185,12 @@ def _climb(objective: _Objective, origin: _Trial, known_peaks: Sequence[_Trial] 
     def scaled_gradient(point_in_units: Array) -> Array:
         return objective.gradient(objective.clipped(point_in_units * unit)) * unit
 
+    box = list(zip(objective.low / unit, objective.high / unit, strict=True))
+    settings = {"method": "SLSQP", "options": {"ftol": 1e-9, "maxiter": 500}}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by a rounding error
         # Its result goes unused: it is the last trial, which may be worse than ``best``.
-        minimize(
-            scaled_cost,
-            x0=origin.point / unit,
-            jac=scaled_gradient,
-            method="SLSQP",
-            bounds=list(zip(objective.low / unit, objective.high / unit, strict=True)),
-            options={"ftol": 1e-9, "maxiter": 500},
-        )
+        minimize(scaled_cost, origin.point / unit, jac=scaled_gradient, bounds=box, **settings)
     return best
 
 
@@ -236,21 +206,14 @@ def _is_near_peak(objective: _Objective, trial: _Trial, peak: _Trial) -> bool:
 def _hessian_and_gradient(objective: _Objective, point: Array, free: Array) -> tuple[Array, Array]:
     """Return the cost's Hessian and gradient in the parameters at the positions ``free``, those not at a bound."""
 
-    def full_point(free_coordinates: Array) -> Array:
-        moved = point.copy()
-        moved[free] = free_coordinates
-        return moved
+    def cost(coordinates: Array) -> float:
+        return objective.cost(_with_entries(point, free, coordinates))
 
-    def cost(free_coordinates: Array) -> float:
-        return objective.cost(full_point(free_coordinates))
-
-    def slopes(free_coordinates: Array) -> Array:
-        moved = full_point(free_coordinates)
-        # The steps in this function balance rounding error against truncation error.
-        step = 2e-5 * objective.large_move
-        step_down = np.minimum(step, moved - objective.low)
-        step_up = np.minimum(step, objective.high - moved)
-        return objective.slopes(moved, step_down, step_up)[free]
+    def slopes(coordinates: Array) -> Array:
+        moved = _with_entries(point, free, coordinates)
+        step = 2e-5 * objective.large_move  # the steps here balance rounding error against truncation error
+        down, up = np.minimum(step, moved - objective.low), np.minimum(step, objective.high - moved)
+        return objective.slopes(moved, down, up)[free]
 
     centre = point[free]
     # Steps shrink near a bound, where the curvature may change fast, as it does for a persistence near 1.

@@ -28,18 +28,20 @@ class Observable(NamedTuple):
         """Whether the variable's change is observed."""
         return self.units in GROWTH or self.trend == "difference"
 
+    @property
+    def differences(self) -> int:
+        """How many times the column is differenced."""
+        return (self.units == "index") + (self.trend == "difference")
+
 
 def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
     """Parse "COLUMN:UNITS" or "COLUMN:UNITS:TREND", as "realgdp:level:linear". Refuse units unfit for ``name``."""
-    parts = [part.strip() for part in str(text).split(":")]
-    trend = parts.pop().lower() if _ends_in_trend(parts) else "mean"
-    if len(parts) < 2:
+    column, units, trend = split_observable(text)
+    if units is None:
         raise InputError(
             f"{name} is observed as {for_message(text)}, with no units. Write COLUMN:UNITS, where the "
             f"units are one of {', '.join(UNITS)}."
         )
-    units = parts[-1].lower()
-    column = ":".join(parts[:-1])  # which may itself be "FILE:COLUMN"
     if units not in UNITS:
         raise unknown_name_error("units", units, UNITS)
     if trend not in TRENDS:
@@ -47,10 +49,7 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
     if aggregate is not None and aggregate not in AGGREGATES:
         raise unknown_name_error("aggregate", aggregate, AGGREGATES)
     # The frequency is a yearly rate in levels, whatever the period. Inflation and interest are per period.
-    units_suit_variable = (
-        units in ("model", "monthly-percent") if name == "fpa" else units != "monthly-percent"
-    )
-    if not units_suit_variable:
+    if units != "model" and (name == "fpa") != (units == "monthly-percent"):
         raise InputError(
             f"{name} cannot be in {units}: fpa takes model (changes a year) or monthly-percent, "
             "and only fpa takes that."
@@ -60,23 +59,21 @@ def read_observable(name: str, text: str, aggregate: str | None) -> Observable:
             f"{units} observes the change in {name}, which is a change already. "
             "For a rate, use percent or annual-percent."
         )
-    return Observable(name=name, column=column, units=units, trend=trend, aggregate=aggregate)
+    return Observable(name, column, units, trend, aggregate)
 
 
-def column_named_in(text: str) -> str:
-    """Return the column that an observable most likely names, even where its units are wrong."""
+def split_observable(text: str) -> tuple[str, str | None, str]:
+    """Return the column, which may be "FILE:COLUMN", any units and the trend, even if one of the two is misspelt."""
     parts = [part.strip() for part in str(text).split(":")]
-    column_parts = parts[:-2] if _ends_in_trend(parts) else parts[:-1]
-    return ":".join(column_parts) or parts[0]  # a text with no colon is all column
-
-
-def _ends_in_trend(parts: list[str]) -> bool:
-    """Tell COLUMN:UNITS:TREND from FILE:COLUMN:UNITS, even if the units or the trend is misspelt."""
-    return len(parts) > 2 and (parts[-2].lower() in UNITS or parts[-1].lower() in TRENDS)
+    has_trend = len(parts) > 2 and (parts[-2].lower() in UNITS or parts[-1].lower() in TRENDS)
+    trend = parts.pop().lower() if has_trend else "mean"
+    units = parts.pop().lower() if len(parts) > 1 else None
+    return ":".join(parts), units, trend
 
 
 def check_plausible(values: pd.Series, observable: Observable) -> None:
     """Refuse a code for a missing value, such as 999; a level that looks logged; and an index that is a rate."""
+    column, units = observable.column, observable.units
     is_code = values.abs().isin(_MISSING_VALUE_CODES)
     ordinary = values[~is_code]
     # A 99 may be a true value, so it must also lie far from the others.
@@ -84,31 +81,28 @@ def check_plausible(values: pd.Series, observable: Observable) -> None:
     suspects = values[is_code & is_outlier]
     if len(suspects):
         raise InputError(
-            f"the column {observable.column} holds {suspects.iloc[0]:g} in {suspects.index[0]}, which looks like a "
+            f"the column {column} holds {suspects.iloc[0]:g} in {suspects.index[0]}, which looks like a "
             "code for a missing value. Leave such cells blank."
         )
     # Logs of 3 to 35 are levels of 20 to 1e15. Their own log changes by little from row to row. So does a price index
     # from long before its base year, which may well stand at 12 to 35.
-    largest_log = 12 if observable.units == "index" else 35
+    largest_log = 12 if units == "index" else 35
     looks_logged = 3 < values.min() < values.max() < largest_log and np.log(values).diff().std() < 0.002
-    if observable.units in ("level", "index") and looks_logged:
-        remedy = (
-            "give the units model in --observe" if observable.units == "level" else "give the index itself"
-        )
+    if units in ("level", "index") and looks_logged:
+        remedy = "give the units model in --observe" if units == "level" else "give the index itself"
         raise InputError(
-            f"the column {observable.column} runs from {values.min():.4g} to {values.max():.4g} and looks like logs "
-            f"already, and {observable.units} takes its log. If it is, {remedy}. If not, multiply it by 100, which "
+            f"the column {column} runs from {values.min():.4g} to {values.max():.4g} and looks like logs "
+            f"already, and {units} takes its log. If it is, {remedy}. If not, multiply it by 100, which "
             "changes only its mean."
         )
-    previous, current = values.to_numpy()[:-1], values.to_numpy()[1:]
-    steep_falls = np.sum(current < 0.9 * previous)
-    if observable.units == "index" and steep_falls > 2:
+    steep_falls = np.sum(values < 0.9 * values.shift())
+    if units == "index" and steep_falls > 2:
         doubt = (
-            f"the column {observable.column} often falls by over 10% from one row to the next, as a rate of inflation "
+            f"the column {column} often falls by over 10% from one row to the next, as a rate of inflation "
             "does and a price index does not. For a rate, give the units percent or annual-percent in --observe."
         )
         # A commodity's price may fall so, now and then.
-        if observable.name == "inflation" or steep_falls > len(current) / 5:
+        if observable.name == "inflation" or steep_falls > (len(values) - 1) / 5:
             raise InputError(doubt)
         warn(doubt)
 
@@ -118,8 +112,7 @@ def as_fractions(
 ) -> pd.Series:
     """Turn per cent into fractions, annual rates into rates per period, and a monthly frequency into a yearly one.
 
-    ``has_percent_sign`` says that the file shows per cent signs. Values are then divided by 100, even if the units
-    lack "percent".
+    Values that the file shows with per cent signs are divided by 100, even if the units lack "percent".
     """
     column, units = observable.column, observable.units
     if has_percent_sign and units in ("level", "index"):
@@ -143,6 +136,4 @@ def as_fractions(
     fractions = values * (0.01 if has_percent_sign or "percent" in units else 1.0)
     if units == "monthly-percent":
         return fractions * 12  # the share of prices that change in a month, to changes a year
-    if units.startswith("annual"):
-        return fractions * (1 / periods_per_year)
-    return fractions
+    return fractions * (1 / periods_per_year) if units.startswith("annual") else fractions

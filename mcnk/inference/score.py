@@ -2,8 +2,10 @@
 
 One pass serves all the parameters, where finite differences solve and filter the model once for each.
 The equations are in Sims's form, g0 y = g1 y(-1) + c + psi shocks + forecast errors, and the law is their solution.
+A name that starts with ``d_`` is the log likelihood's derivative in what follows.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,54 +26,17 @@ class FilterScore(NamedTuple):
     noise_variance: Array
 
 
-class EquationScore(NamedTuple):
-    """The log likelihood's derivatives in the model's equations, with a row for each equation.
-
-    ``past`` is for the coefficients on the past states, ``shocks`` for those on one std of each shock, and
-    ``constant`` for the constant. ``law`` is the solution at which they are taken, and ``mean`` its steady state.
-    """
-
-    past: Array
-    shocks: Array
-    constant: Array
-    law: Dynamics
-    mean: Array
-
-    def likelihood_change(self, before: Matrices, after: Matrices) -> float:
-        """Return the first-order change in the log likelihood as the equations go from ``before`` to ``after``.
-
-        It is the weighted sum of what the new equations leave unexplained by the old law. No parameter enters
-        the rows that define the forecasts, so these never count.
-        """
-        # The law is y = transition @ y(-1)[states] + impact @ innovations, and ``stds`` are those of the innovations.
-        law = self.law
-        g0_change = after.g0 - before.g0
-        g1_change = after.g1 - before.g1
-        psi_change = dense(after.psi) * after.stds - dense(before.psi) * before.stds
-        past_residual = dense(g1_change[:, law.states]) - g0_change @ law.transition
-        shock_residual = psi_change - g0_change @ (law.impact * law.stds)
-        constant_residual = after.c - before.c - g0_change @ self.mean + g1_change @ self.mean
-        return float(
-            np.vdot(self.past, past_residual)
-            + np.vdot(self.shocks, shock_residual)
-            + self.constant @ constant_residual
-        )
-
-
 def filter_score(
     transition: Array, design: Array, noise_variance: Array, data: Array, means: Array, covariances: Array
 ) -> FilterScore:
     """Return the log likelihood's derivatives in the state-space matrices, by the smoother's backward recursions.
 
-    ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept, and
-    ``means`` and ``covariances`` are the filter's predictions of the state; each has the period first.
-    The filter is taken to start from the unconditional distribution.
+    ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept. ``means`` and
+    ``covariances`` are the filter's predictions of the state by period, from the unconditional distribution on.
 
-    The model is state(t+1) = transition @ state(t) and data(t) = design @ state(t) + noise. A name that starts
-    with ``d_`` is the log likelihood's derivative in what follows. Letters are Durbin and Koopman's: v is the forecast
-    error and F its variance, P the predicted state's covariance, K the Kalman gain, and L = transition - K design.
+    Letters are Durbin and Koopman's: v is the forecast error and F its variance, P the predicted state's covariance,
+    K the Kalman gain, and L = transition - K design.
     """
-    periods = len(data)
     lagged = len(transition)  # how many states come before the innovations
     seen = ~np.isnan(data)
     both_seen = seen[:, :, None] & seen[:, None, :]
@@ -90,8 +55,8 @@ def filter_score(
     r = np.concatenate([design_over_variance @ forecast_errors, np.zeros((1, lagged, 1))])
     N = np.zeros((lagged, lagged))
     NK = np.empty(gains.shape)  # N(t+1) K(t), for each t
-    NLP = np.empty((periods, *transition.shape))  # N(t+1) L(t) P(t)
-    for t in reversed(range(periods)):
+    NLP = np.empty((len(data), *transition.shape))  # N(t+1) L(t) P(t)
+    for t in reversed(range(len(data))):
         L = transition - gains[t].dot(design)
         NL = N.dot(L)
         NK[t] = N.dot(gains[t])
@@ -120,27 +85,20 @@ def filter_score(
     lagged_transition = transition[:, :lagged]
     d_start = _solve_sylvester(left=lagged_transition.T, constant=r[0] @ r[0].T - N, right=lagged_transition)
     d_transition += d_start @ transition @ covariances[0]
-    return FilterScore(
-        transition=d_transition,
-        design=d_design,
-        intercept=smoothing_errors.sum(axis=0)[:, 0],
-        noise_variance=noise_terms.sum(axis=0).diagonal() / 2,
-    )
+    d_intercept, d_noise = smoothing_errors.sum(axis=0)[:, 0], noise_terms.sum(axis=0).diagonal() / 2
+    return FilterScore(d_transition, d_design, d_intercept, d_noise)
 
 
 def equation_score(
     matrices: Matrices, law: Dynamics, d_transition: Array, d_impact: Array, d_mean: Array
-) -> EquationScore:
-    """Return the log likelihood's derivatives in the equations, given those in the stationary law that solves them.
+) -> Callable[[Matrices, Matrices], float]:
+    """Return the first-order change in the log likelihood, as a function of the equations before and after a change.
 
-    The law is y = transition @ y(-1)[states] + impact @ innovations, around its mean. ``d_transition``, ``d_impact``
-    and ``d_mean`` are the log likelihood's derivatives in those three, ``d_impact`` for innovations of one std.
-    Raises NoAnswerError where the method does not apply.
+    The stationary law that solves ``matrices`` is y = transition @ y(-1)[states] + impact @ innovations, around its
+    mean. ``d_impact`` is for innovations of one std. Raises NoAnswerError where the method does not apply.
     """
     g0, g1 = dense(matrices.g0), dense(matrices.g1)
-    states = law.states
-    state_transition = law.transition[states]
-    impact = law.impact * law.stds
+    states, state_transition, impact = law.states, law.transition[law.states], law.impact * law.stds
     # Rewrite the equations as ahead @ E y(+1) + today @ y = past @ y(-1)[states] + shocks. The rows that define
     # forecasts are moved a period on, so their g0 is ``ahead`` and their g1 concerns today.
     is_forecast = np.isin(np.arange(len(g0)), matrices.forecasts)
@@ -164,18 +122,23 @@ def equation_score(
     direct = direct - feedback @ d_shocks[is_forecast] @ impact[states].T
     # A change in the law moves the forecasts, which move the law again. So d_past appears on both sides of its own
     # equation, below, through its rows for the forecasts. Those rows are solved for first.
-    d_forecasts = _solve_sylvester(
-        left=-feedback[is_forecast], constant=direct[is_forecast], right=state_transition.T
-    )
+    d_forecasts = _solve_sylvester(-feedback[is_forecast], direct[is_forecast], state_transition.T)
     d_past = direct - feedback @ d_forecasts @ state_transition.T
 
+    d_constant, mean = d_mean, np.zeros(len(g0))
     if d_mean.any():  # the mean solves (g0 - g1) mean = c
-        d_constant = np.linalg.solve((g0 - g1).T, d_mean)
-        mean = law.mean()
-    else:
-        d_constant = d_mean
-        mean = np.zeros(len(g0))
-    return EquationScore(past=d_past, shocks=d_shocks, constant=d_constant, law=law, mean=mean)
+        d_constant, mean = np.linalg.solve((g0 - g1).T, d_mean), law.mean()
+
+    def likelihood_change(before: Matrices, after: Matrices) -> float:
+        """Weigh what the new equations leave unexplained by the old law. No parameter enters the forecasts' rows."""
+        g0_change, g1_change = after.g0 - before.g0, after.g1 - before.g1
+        psi_change = dense(after.psi) * after.stds - dense(before.psi) * before.stds
+        of_past = np.vdot(d_past, dense(g1_change[:, states]) - g0_change @ law.transition)
+        of_shocks = np.vdot(d_shocks, psi_change - g0_change @ impact)
+        of_constant = d_constant @ (after.c - before.c - g0_change @ mean + g1_change @ mean)
+        return float(of_past + of_shocks + of_constant)
+
+    return likelihood_change
 
 
 def _solve_sylvester(left: Array, constant: Array, right: Array) -> Array:

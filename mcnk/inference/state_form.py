@@ -20,9 +20,7 @@ from mcnk.economy.hosts.host import Host
 from mcnk.inference.observations import Observations
 from mcnk.solvers import lyapunov
 
-_SETTLED = (
-    1e-13  # a covariance's change, relative to the unconditional stds, from which the filter's gain is kept
-)
+_SETTLED = 1e-13  # the gain is kept once the covariance moves less, relative to the unconditional stds
 _MISFIT = 1e-6  # of a series' peak
 
 
@@ -67,32 +65,19 @@ def state_form(host: Host, law: Dynamics, observed: Observations, noise_stds: Ar
     design[differenced, last_values] = -1
     intercept = law.mean()[rows] * observed.has_mean if law.constant.any() else np.zeros(len(rows))
 
-    from_shocks = transition[:lagged, lagged:]
+    from_states, from_shocks = transition[:lagged, :lagged], transition[:lagged, lagged:]
     covariance = np.eye(lagged + shocks)
-    covariance[:lagged, :lagged] = lyapunov.state_covariance(
-        transition[:lagged, :lagged], from_shocks @ from_shocks.T
-    )
-    return StateForm(
-        transition,
-        design,
-        intercept,
-        noise_stds**2,
-        covariance,
-        loading,
-        unit_root_rows,
-        shocks,
-        law.units[rows],
-    )
+    covariance[:lagged, :lagged] = lyapunov.state_covariance(from_states, from_shocks @ from_shocks.T)
+    matrices = (transition, design, intercept, noise_stds**2, covariance, loading)
+    return StateForm(*matrices, unit_root_rows, shocks, law.units[rows])
 
 
 def check_rank(form: StateForm) -> None:
     """Refuse observables of which the model holds one to be an exact function of the others."""
     identity = np.eye(len(form.transition))
     # Their response to the shocks has full rank at almost all frequencies if it has at one, here 1.
-    response = form.design @ np.linalg.solve(
-        identity - np.exp(-1j) * form.transition, identity[:, -form.shock_count :]
-    )
-    loadings = np.hstack([response, np.diag(np.sqrt(form.noise_variance))])
+    states = np.linalg.solve(identity - np.exp(-1j) * form.transition, identity[:, -form.shock_count :])
+    loadings = np.hstack([form.design @ states, np.diag(np.sqrt(form.noise_variance))])
     row_norms = np.linalg.norm(loadings, axis=1, keepdims=True)
     in_natural_units = row_norms[:, 0] / form.units
     one_never_moves = in_natural_units.min() <= 1e-12 * in_natural_units.max()
@@ -113,9 +98,8 @@ def smooth(form: StateForm, data: Array, progress: bool = False) -> tuple[Array,
     transition, shocks = form.transition, slice(-form.shock_count, None)
     data = data - form.intercept
     steps, log_likelihood = _filter(form, data, progress)
-    pulls = np.zeros(
-        (len(data) + 1, len(transition))
-    )  # of the data from each period on, on that period's state
+    # How the data from each period on pull on that period's state.
+    pulls = np.zeros((len(data) + 1, len(transition)))
     for period in reversed(range(len(data))):
         seen, gain, weighted_errors = steps[period]
         later = pulls[period + 1]
@@ -161,9 +145,8 @@ def _filter(form: StateForm, data: Array, progress: bool) -> tuple[list[tuple[Ar
                 covariance[lagged, lagged] = (ahead + ahead.T) / 2
                 settled_for = seen.tobytes() if (abs(covariance - last) <= rounding).all() else None
             weighted_errors = precision @ errors
-            log_likelihood -= (
-                errors @ weighted_errors / 2 + np.log(np.sqrt(2 * np.pi) * factor.diagonal()).sum()
-            )
+            log_scale = np.log(np.sqrt(2 * np.pi) * factor.diagonal()).sum()
+            log_likelihood -= errors @ weighted_errors / 2 + log_scale
             steps.append((seen, gain, weighted_errors))
             mean = transition @ mean + gain @ errors
             advance(1)

@@ -1,16 +1,12 @@
 """A solved model as a statsmodels state-space model. A name with ``d_`` holds derivatives of the likelihood."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.tsa.statespace.kalman_filter import (
-    MEMORY_CONSERVE,
-    MEMORY_NO_LIKELIHOOD,
-    MEMORY_NO_PREDICTED,
-)
+from statsmodels.tsa.statespace import kalman_filter
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from mcnk.base.arrays import Array
@@ -18,15 +14,15 @@ from mcnk.base.errors import InputError, McnkError, NoAnswerError
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.models.model import Model
 from mcnk.equations.pencil import Matrices, pencil_of
+from mcnk.inference.free_parameters import ModelFamily
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score
 from mcnk.inference.state_form import observed_rows, state_form
 
-# From the free parameters' values to the model and each observable's measurement error.
-Builder = Callable[[Mapping[str, float]], tuple[Model, Array]]
 MAX_COVARIANCES = 200_000_000  # periods times states squared; a search keeps about 25 bytes for each
 # Flags for statsmodels' filter: store nothing but each period's likelihood and predicted state.
-_KEEP_PREDICTIONS = MEMORY_CONSERVE & ~MEMORY_NO_LIKELIHOOD & ~MEMORY_NO_PREDICTED
+_KEPT = kalman_filter.MEMORY_NO_LIKELIHOOD | kalman_filter.MEMORY_NO_PREDICTED
+_KEEP_PREDICTIONS = kalman_filter.MEMORY_CONSERVE & ~_KEPT
 _NO_ANSWER_ERRORS = (McnkError, np.linalg.LinAlgError)
 
 
@@ -43,18 +39,13 @@ class _FilterRun(NamedTuple):
 class StateSpace(MLEModel):
     """The ``state_form`` of a model, at any values of its free parameters."""
 
-    def __init__(self, data: Observations, build: Builder, start: Mapping[str, float]) -> None:
+    def __init__(self, data: Observations, family: ModelFamily, start: Mapping[str, float]) -> None:
         """Size the state for the model at ``start``, the free parameters' first values. Refuse one too large."""
-        self._build = build
-        self._start = dict(start)
-        self._observed = data
+        self._family, self._start, self._observed = family, dict(start), data
         self._last_run: _FilterRun | None = None
-        model, _noise_stds = build(start)
-        host = model.host
-        self.shock_count = len(host.shocks)
-        model_states = pencil_of(host.system).states
-        # is_change marks the series that are observed as a change. Each needs a state for its last value.
-        size = len(model_states) + int(data.is_change.sum()) + self.shock_count
+        host = family(start)[0].host
+        shocks = len(host.shocks)
+        size = len(pencil_of(host.system).states) + int(data.is_change.sum()) + shocks
         if start and len(data.table) * size**2 > MAX_COVARIANCES:
             raise InputError(
                 f"the model has {size:,} states and shocks. With {len(data.table):,} periods of data, a search "
@@ -62,10 +53,9 @@ class StateSpace(MLEModel):
                 "or --free none."
             )
         # With no tolerance the filter never switches to its steady state, whose test ignores units.
-        super().__init__(data.table.to_numpy(), k_states=size, k_posdef=self.shock_count, tolerance=0)
-        self["state_cov"] = np.eye(self.shock_count)
-        # k_posdef above is statsmodels' number of innovations. They enter the last states, one for one.
-        self["selection"] = np.eye(size)[:, -self.shock_count :]
+        super().__init__(data.table.to_numpy(), k_states=size, k_posdef=shocks, tolerance=0)
+        # The innovations enter the last states, one for one.
+        self["state_cov"], self["selection"] = np.eye(shocks), np.eye(size)[:, -shocks:]
 
     @property
     def param_names(self) -> list[str]:
@@ -84,7 +74,7 @@ class StateSpace(MLEModel):
     def _set_matrices(self, params: Array) -> tuple[Model, Dynamics]:
         """Solve the model, and set the state-space matrices and the state's starting covariance."""
         self._last_run = None
-        model, noise_stds = self._build(dict(zip(self._start, params.tolist(), strict=True)))
+        model, noise_stds = self._family(dict(zip(self._start, params.tolist(), strict=True)))
         system = model.host.system
         law = solve_first_order(pencil_of(system), system.parameters)
         self.form = form = state_form(model.host, law, self._observed, noise_stds)
@@ -111,32 +101,28 @@ class StateSpace(MLEModel):
         run = self._solve_and_filter(params)
         if run is None or run.law.has_unit_root:
             return slopes
-        host = run.model.host
-        noise_names = [f"noise_{name}" for name in self._observed.table]  # the measurement errors' stds
-        pencil = pencil_of(host.system)
-        matrices = pencil.matrices(host.system.parameters)
+        settable, system = run.model.host.settable, run.model.host.system
+        noise_names = [f"noise_{name}" for name in self._observed.table]
+        pencil = pencil_of(system)
+        matrices = pencil.matrices(system.parameters)
 
         def matrices_at(name: str, value: float) -> Matrices:
-            if value == host.system.parameters[name]:
-                return matrices
-            return pencil.matrices({**host.system.parameters, name: float(value)})
+            is_same = value == system.parameters[name]
+            return matrices if is_same else pencil.matrices({**system.parameters, name: float(value)})
 
         with suppress(*_NO_ANSWER_ERRORS):  # the slopes not yet found stay NaN
+            # statsmodels puts time on the last axis, with one prediction past the sample's end.
+            predicted = run.filtered.predicted_state.T[:-1], run.filtered.predicted_state_cov.T[:-1]
+            transition, data = self["transition"][: -self.form.shock_count], self.endog - self.form.intercept
             # The chain rule, backwards: from the state-space matrices to the law of motion, and on to the equations.
-            d_filter = self._filter_score(run.filtered)
-            d_transition, d_impact, d_mean = self._law_score(run, d_filter)
-            d_equations = equation_score(
-                matrices, run.law, d_transition=d_transition, d_impact=d_impact, d_mean=d_mean
-            )
+            d_filter = filter_score(transition, self["design"], self.form.noise_variance, data, *predicted)
+            likelihood_change = equation_score(matrices, run.law, *self._law_score(run, d_filter))
             for k, name in enumerate(self._start):
-                # ``settable`` are the economy's own parameters, one of which may be named like a measurement error.
-                if name not in host.settable and name in noise_names:
-                    # The parameter is a std, and the variance's derivative in it is 2 std.
+                # One of the economy's own parameters may be named like a measurement error.
+                if name not in settable and name in noise_names:  # d variance = 2 std d std
                     slopes[k] = 2 * params[k] * d_filter.noise_variance[noise_names.index(name)]
-                elif name in host.settable and _leaves_other_parameters(run.model, name, above[k]):
-                    change = d_equations.likelihood_change(
-                        before=matrices_at(name, below[k]), after=matrices_at(name, above[k])
-                    )
+                elif name in settable and _leaves_other_parameters(run.model, name, above[k]):
+                    change = likelihood_change(matrices_at(name, below[k]), matrices_at(name, above[k]))
                     slopes[k] = change / (above[k] - below[k])
         return slopes
 
@@ -157,48 +143,25 @@ class StateSpace(MLEModel):
         self._last_run = _FilterRun(params.copy(), model, law, filtered, log_likelihood)
         return self._last_run
 
-    def _filter_score(self, filtered: Any) -> FilterScore:
-        """Return the log likelihood's derivatives in the state-space matrices, from a Kalman filter's results."""
-        # statsmodels puts time on the last axis: of length 1 for a constant matrix, and with one prediction past the
-        # sample's end.
-        return filter_score(
-            transition=self.ssm.transition[: -self.shock_count, :, 0],
-            design=self.ssm.design[:, :, 0],
-            noise_variance=self.ssm.obs_cov[:, :, 0].diagonal(),
-            data=self.endog - self.ssm.obs_intercept[:, 0],
-            means=filtered.predicted_state.T[:-1],
-            covariances=filtered.predicted_state_cov.T[:-1],
-        )
-
     def _law_score(self, run: _FilterRun, d_filter: FilterScore) -> tuple[Array, Array, Array]:
         """Return the log likelihood's derivatives in the law of motion's transition, impact and mean.
 
-        ``d_filter`` has those in the state-space matrices. Each entry goes back to where ``_set_matrices`` copied it
-        from, and adds up if it was copied twice.
+        Each entry of ``d_filter`` goes back to where ``state_form`` copied it from, and adds up if it was copied twice.
         """
-        law = run.law
-        variable_count, state_count = len(law.impact), len(law.states)
+        variable_count, state_count = len(run.law.impact), len(run.law.states)
         rows = np.array(observed_rows(run.model.host, self._observed))
-        differenced = np.flatnonzero(self._observed.is_change)
+        differenced = rows[self._observed.is_change]
         # Variables by entries of the state, which starts with the law's own states since there is no unit root.
-        d_law = np.zeros((variable_count, self.k_states))
-        d_law[law.states] = d_filter.transition[:state_count]
+        d_law, d_mean = np.zeros((variable_count, self.k_states)), np.zeros(variable_count)
+        d_law[run.law.states] = d_filter.transition[:state_count]
         np.add.at(d_law, rows, d_filter.design)
         # d_filter.transition has rows only for the lagged states, which the last values fill from the end backwards.
-        d_last_values = d_filter.transition[::-1][: len(differenced)]
-        np.add.at(d_law, rows[differenced], d_last_values)
-        d_mean = np.zeros(variable_count)
+        np.add.at(d_law, differenced, d_filter.transition[::-1][: len(differenced)])
         np.add.at(d_mean, rows, d_filter.intercept * self._observed.has_mean)
-        d_transition = d_law[:, :state_count]
-        d_impact = d_law[:, -self.shock_count :]  # in the impact of innovations of one std
-        return d_transition, d_impact, d_mean
+        return d_law[:, :state_count], d_law[:, -self.form.shock_count :], d_mean
 
 
 def _leaves_other_parameters(model: Model, name: str, value: float) -> bool:
-    """Say whether setting one parameter to ``value`` leaves all the model's others as they are.
-
-    The discount factor does not, since it also changes the pricing block's own.
-    """
-    before = model.host.system.parameters
+    """Say whether setting one parameter leaves all the others. The discount factor also changes the block's own."""
     after = model.with_parameters(**{name: value}).host.system.parameters
-    return after == {**before, name: value}
+    return after == {**model.host.system.parameters, name: value}

@@ -41,14 +41,13 @@ def as_regular_series(series: Series, column: str, period: str) -> DatedSeries:
 
     Refuse one whose period is longer than the model's, or that has two rows in one of its periods.
     """
-    values = _values_by_date_rank(series, column)
-    dates = series.dates
+    values, dates = _values_by_date_rank(series, column), series.dates
     if dates is None:
         return DatedSeries(values, period)
     ranks = values.index.to_numpy()
     series_period = dates.unit  # known if the dates' form states it, as 2001Q3 does
     if dates.days is None:  # the periods are numbered, with no calendar
-        if period != "year" and _look_like_years(dates.period_numbers(series_period or period)):
+        if period != "year" and all(1800 < n < 2100 for n in dates.period_numbers(series_period or period)):
             series_period = "year"
     elif series_period is None:
         series_period = _period_between(dates.days[ranks], column)
@@ -59,9 +58,7 @@ def as_regular_series(series: Series, column: str, period: str) -> DatedSeries:
     numbers = dates.period_numbers(period if dates.days is None else series_period)[ranks]
     repeats = np.flatnonzero(np.diff(numbers) == 0)  # the rows whose next row is in the same period
     if len(repeats):
-        row = repeats[0]
-        first = _date_as_written(dates, ranks[row])
-        second = _date_as_written(dates, ranks[row + 1])
+        first, second = (_date_as_written(dates, rank) for rank in ranks[repeats[0] :][:2])
         raise InputError(
             f"it has different rows for {column} in one {series_period}, dated {first} and {second}. "
             f"{CARRY_FORWARD_ADVICE} If it holds several countries or measures, choose one with --keep COLUMN=VALUE."
@@ -81,61 +78,45 @@ def as_record_of_changes(series: Series, column: str, period: str) -> DatedSerie
     It is indexed by day or, if all its dates start a month or all end one, by the longest of month, quarter and year
     that fits both their spacing and the model's period.
     """
-    values = _values_by_date_rank(series, column)
     dates = series.dates
     # With no calendar, or with numbered weeks, the rows already name their periods.
     if dates is None or dates.days is None or dates.unit == "week":
         return as_regular_series(series, column, period)
-    days = dates.days[values.index]
-    series_period = "day"
-    if _stand_for_months(days) and period != "week":
-        months_between_rows = np.diff(spacing.period_numbers(days, "month"))
-        months_in_model_period = 12 // int(spacing.PER_YEAR[period])
+    values = _values_by_date_rank(series, column)
+    days, series_period = dates.days[values.index], "day"
+    if period != "week" and ((_days_of_month(days) == 1).all() or (_days_of_month(days + 1) == 1).all()):
         # The longest span of months that divides every gap between rows, and the model's period too.
-        common_months = np.gcd.reduce([*months_between_rows, months_in_model_period])
-        if common_months == 12:
-            series_period = "year"
-        elif common_months % 3 == 0:
-            series_period = "quarter"
-        else:
-            series_period = "month"
+        gaps = np.diff(spacing.period_numbers(days, "month"))
+        months = np.gcd.reduce([*gaps, 12 // int(spacing.PER_YEAR[period])])
+        series_period = {12: "year", 6: "quarter", 3: "quarter"}.get(months, "month")
     values = values.set_axis(_as_periods(days, series_period))
     return DatedSeries(values[~values.index.duplicated(keep="last")], series_period)
 
 
 def share_of_gaps(series: Series) -> float:
     """Return the share of steps that are not one period long: 1 with no regular calendar, of blanks with no dates."""
-    dates = series.dates
-    is_blank = np.isnan(series.values)
+    dates, is_blank = series.dates, np.isnan(series.values)
     if dates is None:
         return float(is_blank.mean())
-    ranks = np.unique(dates.ranks[~is_blank])
-    series_period = dates.unit or ""
+    ranks, series_period = np.unique(dates.ranks[~is_blank]), dates.unit or ""
     if dates.days is not None and not series_period:
-        days = dates.days[ranks]
         try:
-            series_period = _period_between(days, column="")
+            series_period = _period_between(dates.days[ranks], column="")
         except InputError:
             return 1.0
-        is_month_or_longer = spacing.PER_YEAR[series_period] <= 12
-        if is_month_or_longer and not _fall_at_one_place_in_month(days):
+        if _drift_in_month(dates.days[ranks], series_period):
             return 1.0
-    if len(ranks) <= 1:
-        return 0.0
-    steps = np.diff(dates.period_numbers(series_period)[ranks])
-    return float(np.mean(steps != 1))
+    return float(np.mean(np.diff(dates.period_numbers(series_period)[ranks]) != 1)) if len(ranks) > 1 else 0.0
 
 
 def carried_forward(changes: DatedSeries, ends: Sequence[pd.Period], period: str) -> DatedSeries:
-    """Hold each value until the next, and the last until the end of the period with the latest of all ``ends``."""
+    """Hold each value until the next, and the last until the end of the period with the latest of the ``ends``."""
     index = changes.values.index
-    all_ends = [index[-1], *ends]
     if isinstance(index, pd.PeriodIndex):
-        last_day = max(end.asfreq("D", how="end") for end in all_ends)
-        last_model_period = last_day.asfreq(_PANDAS_CODES[period])
-        calendar = pd.period_range(index[0], last_model_period.asfreq(index.freq, how="end"))
+        last = max(end.asfreq("D", how="end") for end in ends).asfreq(_PANDAS_CODES[period])
+        calendar = pd.period_range(index[0], last.asfreq(index.freq, how="end"))
     else:
-        calendar = pd.RangeIndex(index[0], max(all_ends) + 1)
+        calendar = pd.RangeIndex(index[0], max(ends) + 1)
     return DatedSeries(changes.values.reindex(calendar).ffill(), changes.period)
 
 
@@ -146,8 +127,7 @@ def join_spans(parts: dict[str, DatedSeries], column: str) -> DatedSeries:
     periods = {part.period for part in parts.values()}
     if len(periods) == 1:
         values = pd.concat([part.values for part in parts.values()]).sort_index()
-        overlaps_agree = values.groupby(level=0).nunique().max() == 1  # one value at each date
-        if overlaps_agree:
+        if values.groupby(level=0).nunique().max() == 1:  # one value at each date
             return DatedSeries(values[~values.index.duplicated()], periods.pop())
     raise InputError(
         f"they hold different series called {column}. Say which file is meant, by writing the column in "
@@ -164,88 +144,59 @@ def to_model_periods(
     aggregated and then differenced.
     """
     values, series_period = series
-    is_growth = observable.units in GROWTH
-    aggregate = observable.aggregate or "mean"
-    # These units do not say whether the series is a rate, which is summed, or a level, which is averaged.
-    if observable.units in ("model", "percent") and not observable.aggregate:
-        raise InputError(
-            f"{observable.column} is by the {series_period}, and the model by the {period}. Say how to combine them: "
-            f"--aggregate {observable.name}=sum for a rate per {series_period}, or {observable.name}=mean for a level."
-        )
-    # The other units are annual rates, indices and the monthly frequency, whose sums mean nothing.
-    if aggregate == "sum" and observable.units not in ("model", "percent", "level", *GROWTH):
-        raise InputError(
-            f"a series in {observable.units} cannot be summed. Give --aggregate {observable.name}=mean or last."
-        )
-    if is_growth and len(values) < values.index[-1].ordinal - values.index[0].ordinal + 1:
-        raise InputError(
-            f"{observable.column} has gaps, so its growth by the {series_period} gives none by the {period}."
-        )
-    levels = values.cumsum() if is_growth else values
-    groups = levels.groupby(_containing_periods(values.index, period))
+    column, is_growth = observable.column, observable.units in GROWTH
+    aggregate = _checked_aggregate(series, observable, period)
+    groups = (values.cumsum() if is_growth else values).groupby(_containing_periods(values.index, period))
     counts = groups.count()
-    is_full = _full_periods(series, counts, period=period, aggregate=aggregate)
+    is_full = _full_periods(series, counts, period, aggregate)
     if not is_full.any():
         raise InputError(
-            f"{observable.column} is by the {series_period}, and fills no {period}. Check the dates, and --period."
+            f"{column} is by the {series_period}, and fills no {period}. Check the dates, and --period."
         )
-    reading.append(
-        f"{observable.column} is by the {series_period}, and each full {period} takes its {aggregate}"
-    )
-    _report_partial_periods(is_full, observable.column, series_period, period, reading)
 
-    if is_growth:
-        # The sum of a period's growth rates is the change in its last level.
-        full_levels = groups.agg("last" if aggregate == "sum" else aggregate)[is_full]
-        growth = full_levels.reindex(counts.index).diff()  # missing beside a period that is not full
-        return growth.loc[full_levels.index[0] : full_levels.index[-1]]
-    combined = groups.agg(aggregate)[is_full]
-    if aggregate == "sum":
-        return _sums_at_average_length(combined, counts[is_full], observable, series_period, period, reading)
-    return combined
-
-
-def _report_partial_periods(
-    is_full: pd.Series, column: str, series_period: str, period: str, reading: list[str]
-) -> None:
-    periods = is_full.index
-    full = periods[is_full]
-    partial_ends = periods[(periods < full[0]) | (periods > full[-1])]
-    if len(partial_ends):
-        listed = " and ".join(map(str, partial_ends[:6]))
-        reading.append(f"{column} covers only part of {listed}, left out for that reason")
+    reading.append(f"{column} is by the {series_period}, and each full {period} takes its {aggregate}")
+    periods, full = counts.index, counts.index[is_full]
+    if partial_ends := [str(end) for end in periods[(periods < full[0]) | (periods > full[-1])][:6]]:
+        reading.append(f"{column} covers only part of {' and '.join(partial_ends)}, left out for that reason")
     partial_inside = int((~is_full.iloc[1:-1]).sum())
     if partial_inside > (1 - _ENOUGH_SHARE) * len(periods):
-        warn(
-            f"{column} lacks some {series_period}s in {partial_inside:,} {period}s, which count as missing. "
-            f"{CARRY_FORWARD_ADVICE}"
-        )
+        lack = f"lacks some {series_period}s in {partial_inside:,} {period}s"
+        warn(f"{column} {lack}, which count as missing. {CARRY_FORWARD_ADVICE}")
+
+    if is_growth:  # the sum of a period's growth rates is the change in its last level
+        levels = groups.agg("last" if aggregate == "sum" else aggregate).where(is_full)
+        return levels.diff().loc[full[0] : full[-1]]
+    combined, counts = groups.agg(aggregate)[is_full], counts[is_full]
+    if aggregate != "sum" or counts.min() == counts.max():
+        return combined
+    # Scale sums of weeks to a period's average length, as a quarter has 12 to 14. A sum of days is a true total.
+    uneven = f"{period}s of {counts.min()} to {counts.max()} {series_period}s"
+    if series_period not in _DAYS_IN:
+        warn(f"{uneven} make the sums of {column} jump. --aggregate {observable.name}=mean is free of that.")
+        return combined
+    average = spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]
+    scaled = f"each is scaled to {average:.3g} {series_period}s"
+    reading.append(f"Since {uneven} would make the sums of {column} jump, {scaled}")
+    return combined * average / counts
 
 
-def _sums_at_average_length(
-    sums: pd.Series,
-    counts: pd.Series,
-    observable: Observable,
-    series_period: str,
-    period: str,
-    reading: list[str],
-) -> pd.Series:
-    """Scale sums of weeks to a period's average length, as a quarter has 12 to 14. A sum of days is a true total."""
-    if counts.min() == counts.max():
-        return sums
-    uneven_periods = f"{period}s of {counts.min()} to {counts.max()} {series_period}s"
-    if series_period in _DAYS_IN:
-        average_count = spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]
-        reading.append(
-            f"Since {uneven_periods} would make the sums of {observable.column} jump, "
-            f"each is scaled to {average_count:.3g} {series_period}s"
+def _checked_aggregate(series: DatedSeries, observable: Observable, period: str) -> str:
+    name, column, units, _, aggregate = observable
+    # These units do not say whether the series is a rate, which is summed, or a level, which is averaged.
+    if units in ("model", "percent") and not aggregate:
+        raise InputError(
+            f"{column} is by the {series.period}, and the model by the {period}. Say how to combine them: "
+            f"--aggregate {name}=sum for a rate per {series.period}, or {name}=mean for a level."
         )
-        return sums * average_count / counts
-    warn(
-        f"{uneven_periods} make the sums of {observable.column} jump. "
-        f"--aggregate {observable.name}=mean is free of that."
-    )
-    return sums
+    # The other units are annual rates, indices and the monthly frequency, whose sums mean nothing.
+    if aggregate == "sum" and units not in ("model", "percent", "level", *GROWTH):
+        raise InputError(f"a series in {units} cannot be summed. Give --aggregate {name}=mean or last.")
+    dates = series.values.index
+    if units in GROWTH and len(dates) < dates[-1].ordinal - dates[0].ordinal + 1:
+        raise InputError(
+            f"{column} has gaps, so its growth by the {series.period} gives none by the {period}."
+        )
+    return aggregate or "mean"
 
 
 def _full_periods(series: DatedSeries, counts: pd.Series, period: str, aggregate: str) -> pd.Series:
@@ -260,16 +211,13 @@ def _full_periods(series: DatedSeries, counts: pd.Series, period: str, aggregate
         return counts >= spacing.PER_YEAR[series_period] / spacing.PER_YEAR[period]
     # The dates that the series would have with no gap, from a year before it to a year after it.
     step = _DAYS_IN.get(series_period, 1)
-    first_day = index[0].asfreq("D", how="start").ordinal
-    last_day = index[-1].asfreq("D", how="start").ordinal
-    steps_in_a_year = _DAYS_IN_53_WEEKS // step
-    days = np.arange(first_day - step * steps_in_a_year, last_day + _DAYS_IN_53_WEEKS, step)
+    first_day, last_day = index[[0, -1]].asfreq("D", how="start").asi8
+    days = np.arange(first_day - step * (_DAYS_IN_53_WEEKS // step), last_day + _DAYS_IN_53_WEEKS, step)
     if series_period == "weekday":
         days = days[np.is_busday(days.astype("datetime64[D]"))]
     period_of_day = _containing_periods(_as_periods(days, "day"), period)
     if aggregate == "sum" and series_period != "weekday":
-        complete_counts = period_of_day.value_counts()[counts.index]
-        return counts >= complete_counts
+        return counts >= period_of_day.value_counts()[counts.index]
 
     is_full = counts >= _ENOUGH_SHARE * counts.median()
     missed_at_start = np.sum((period_of_day == counts.index[0]) & (days < first_day))
@@ -288,10 +236,6 @@ def _containing_periods(index: pd.PeriodIndex, period: str) -> pd.PeriodIndex:
     return index.asfreq(_PANDAS_CODES[period], how="start")
 
 
-def _look_like_years(numbers: Array) -> bool:
-    return all(1800 < number < 2100 for number in numbers)
-
-
 def _as_periods(days: Array, period: str) -> pd.PeriodIndex:
     """Return the pandas period of each day. Where pandas has none, as for a fortnight, the day stands for it."""
     stamps = pd.DatetimeIndex(days.astype("datetime64[D]").astype("datetime64[s]"))
@@ -304,8 +248,7 @@ def _date_as_written(dates: Dates, rank: int) -> str:
 
 def _values_by_date_rank(series: Series, column: str) -> pd.Series:
     """Return the known values, oldest first, by the rank of their date or else by their row."""
-    values = pd.Series(series.values).dropna()
-    dates = series.dates
+    values, dates = pd.Series(series.values).dropna(), series.dates
     # A series may have shorter periods than the model, so it may have more rows than MAX_PERIODS.
     if np.isinf(values).any() or not 3 <= len(values) <= 10 * MAX_PERIODS:
         raise InputError(
@@ -329,8 +272,7 @@ def _values_by_date_rank(series: Series, column: str) -> pd.Series:
 def _period_between(days: Array, column: str) -> str:
     period = spacing.period_of(np.diff(days), days, advice=f"{CARRY_FORWARD_ADVICE} If not, check --date.")
     steps = np.diff(spacing.period_numbers(np.unique(days), period))
-    is_month_or_longer = spacing.PER_YEAR[period] <= 12
-    if is_month_or_longer and np.mean(steps == 1) < _ENOUGH_SHARE and not _fall_at_one_place_in_month(days):
+    if np.mean(steps == 1) < _ENOUGH_SHARE and _drift_in_month(days, period):
         gaps = np.diff(np.unique(days))
         raise InputError(
             f"its dates for {column} are {gaps.min():,} to {gaps.max():,} days apart, and keep to no calendar. "
@@ -344,13 +286,6 @@ def _days_of_month(days: Array) -> Array:
     return (dates - dates.astype("datetime64[M]")).astype(int) + 1
 
 
-def _stand_for_months(days: Array) -> bool:
-    all_first = (_days_of_month(days) == 1).all()
-    all_last = (_days_of_month(days + 1) == 1).all()
-    return bool(all_first or all_last)
-
-
-def _fall_at_one_place_in_month(days: Array) -> bool:
-    """Say whether dates fall at one place in the month, but for weekends and holidays."""
-    days_of_month = _days_of_month(days)
-    return bool(days_of_month.max() - days_of_month.min() <= 6)  # within one week
+def _drift_in_month(days: Array, period: str) -> bool:
+    """Say whether dates a month or more apart vary their place in the month by more than weekends and holidays do."""
+    return spacing.PER_YEAR[period] <= 12 and bool(np.ptp(_days_of_month(days)) > 6)

@@ -89,26 +89,18 @@ class Uncertainty(Printable):
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 drawn = model.with_block(block).solve().irf(shock, central.attrs["size"], horizon)
                 paths.append(drawn[variables].to_numpy())
-        lower, upper = _interval(
-            np.array(paths),
-            self.level,
-            self.draws,
-            "have no model that fits, no unique equilibrium or no path",
-        )
+        reason = "have no model that fits, no unique equilibrium or no path"
+        lower, upper = _interval(np.array(paths), self.level, self.draws, reason)
         central[[f"{name}_lower" for name in variables]] = lower
         central[[f"{name}_upper" for name in variables]] = upper
         central.attrs["level"] = self.level
         return central
 
     def _report(self) -> Report:
-        used = (
-            f"{per_cent(self.level)} intervals from {self.draws} draws of the moments; no model fits "
-            f"{self.failed} of them."
-        )
-        return Report(
-            "Uncertainty",
-            [used, Table.from_frame(self.table), "What drives the slope:", Table.from_frame(self.drivers)],
-        )
+        used = f"{per_cent(self.level)} intervals from {self.draws} draws of the moments"
+        used += f"; no model fits {self.failed} of them."
+        table, drivers = Table.from_frame(self.table), Table.from_frame(self.drivers)
+        return Report("Uncertainty", [used, table, "What drives the slope:", drivers])
 
 
 def uncertainty(
@@ -148,9 +140,7 @@ def uncertainty(
     errors = _SamplingErrors(calibration, central)
     rng = np.random.default_rng(checked_seed(seed))
     # A row for each draw, in units of standard errors, so the covariance is the correlation matrix.
-    sample = rng.multivariate_normal(
-        mean=np.zeros(len(errors.labels)), cov=errors.correlation, size=draws, method="eigh"
-    )
+    sample = rng.multivariate_normal(np.zeros(len(errors.labels)), errors.correlation, draws, method="eigh")
     drawn_blocks = []
     with progress_bar(progress, total=draws, unit="draw") as advance:
         for draw in sample:
@@ -159,22 +149,10 @@ def uncertainty(
             advance(1)
     values = pd.DataFrame(map(_uncertain_figures, drawn_blocks))  # a row for each draw
     lower, upper = _interval(values.to_numpy(), level, draws, "have moments that no model fits")
-    columns = {
-        "estimate": pd.Series(_uncertain_figures(central)),
-        "standard_error": values.std(),
-        "lower": lower,
-        "upper": upper,
-    }
-    table = pd.DataFrame(columns).rename_axis("name")
-    return Uncertainty(
-        table=table,
-        drivers=errors.drivers(),
-        level=level,
-        draws=draws,
-        failed=draws - len(drawn_blocks),
-        block=central,
-        _blocks=tuple(drawn_blocks),
-    )
+    columns = {"estimate": pd.Series(_uncertain_figures(central)), "standard_error": values.std()}
+    table = pd.DataFrame(columns | {"lower": lower, "upper": upper}).rename_axis("name")
+    failed = draws - len(drawn_blocks)
+    return Uncertainty(table, errors.drivers(), level, draws, failed, central, tuple(drawn_blocks))
 
 
 class _SamplingErrors:
@@ -182,18 +160,16 @@ class _SamplingErrors:
 
     def __init__(self, calibration: AnyCalibration, central: Block) -> None:
         self._calibration, self._central = calibration, central
-        sector_of_error = []
-        correlations = []
-        self.labels: list[str] = []
-        for name, sector in calibration.sectors.items():
-            if sector.targets and _errors_drawn(sector):
-                moment_names = list(_errors_drawn(sector))
-                sector_of_error += [name] * len(moment_names)
-                self.labels += [_label_in_sector(name, moment) for moment in moment_names]
-                correlations.append(correlation_matrix(moment_names, sector.targets.correlations))
-        if not sector_of_error:
+        drawn = [(name, key) for name, sector in calibration.sectors.items() for key in _errors_drawn(sector)]
+        if not drawn:
             raise InputError("intervals need standard_errors in the moments. `mcnk moments` writes them.")
-        self._sector_of_error = np.array(sector_of_error)
+        self.labels = [_label_in_sector(name, key) for name, key in drawn]
+        self._sector_of_error = np.array([name for name, _ in drawn])
+        correlations = [
+            correlation_matrix(list(_errors_drawn(sector)), sector.targets.correlations)
+            for sector in calibration.sectors.values()
+            if sector.targets and _errors_drawn(sector)
+        ]
         self.correlation = block_diag(*correlations)
 
     def block_at(self, errors: Array) -> Block:
@@ -212,36 +188,29 @@ class _SamplingErrors:
 
         To first order, that variance is effects' @ correlation @ effects.
         """
-        effects = np.array(
-            [self._slope_per_standard_error(direction) for direction in np.eye(len(self.labels))]
-        )
+        effects = np.array([self._slope_per_standard_error(move) for move in np.eye(len(self.labels))])
         variance = effects @ self.correlation @ effects
-        if variance == 0:  # no moment moves the slope, so make every share zero
-            variance = np.inf
-        shares = effects * (self.correlation @ effects) / variance
+        shares = effects * (self.correlation @ effects) / (variance or np.inf)  # 0 if nothing moves the slope
         columns = {"slope_per_standard_error": effects, "share_of_variance": shares}
         return pd.DataFrame(columns, pd.Index(self.labels, name="moment"))
 
     def _slope_per_standard_error(self, direction: Array) -> float:
         """Take a central difference along ``direction``, or a one-sided one where no model fits on the other side."""
-        slope_by_step = {0.0: sizing_slope(self._central)}
+        slopes = {0.0: sizing_slope(self._central)}  # by step
         for step in (-_STEP, _STEP):
             with contextlib.suppress(McnkError):
-                slope_by_step[step] = sizing_slope(self.block_at(step * direction))
-        lowest_step, highest_step = min(slope_by_step), max(slope_by_step)
-        if lowest_step == highest_step:  # no model fits on either side
-            return np.nan
-        return (slope_by_step[highest_step] - slope_by_step[lowest_step]) / (highest_step - lowest_step)
+                slopes[step] = sizing_slope(self.block_at(step * direction))
+        low, high = min(slopes), max(slopes)
+        return (slopes[high] - slopes[low]) / (high - low) if low < high else np.nan
 
 
 def _errors_drawn(calibration: Calibration) -> dict[str, float]:
     """Return the moments' standard errors, but for that of a mean absolute change that the fit ignores."""
     targets = calibration.targets
-    assert targets
+    if targets is None:
+        return {}
     is_fitted = "mean_absolute" in targeted_keys(targets, calibration.parameters.model)
-    return {
-        key: error for key, error in targets.standard_errors.items() if key != "mean_absolute" or is_fitted
-    }
+    return {key: std for key, std in targets.standard_errors.items() if key != "mean_absolute" or is_fitted}
 
 
 def _label_in_sector(sector: str, key: str) -> str:
@@ -253,19 +222,15 @@ def _recalibrated(calibration: Calibration, errors: Array) -> Calibration:
     targets = calibration.targets
     if targets is None or not errors.any():
         return calibration
-    measured = moments_by_name(targets)
-    moved: dict[str, Any] = {}
-    for (name, standard_error), error in zip(_errors_drawn(calibration).items(), errors, strict=True):
-        moved[name] = measured[name] + error * standard_error
-    frequencies = {name: value for name, value in (measured | moved).items() if name.endswith("frequency")}
+    measured, stds = moments_by_name(targets), _errors_drawn(calibration)
+    moved: dict[str, Any] = {
+        key: measured[key] + error * stds[key] for key, error in zip(stds, errors, strict=True)
+    }
+    frequencies = {key: value for key, value in (measured | moved).items() if key.endswith("frequency")}
     if max(frequencies.values()) > 1:  # which, for a month or a week, would be refused as a slip in units
-        moved |= {
-            name: value * PERIODS_PER_YEAR[targets.frequency_per] for name, value in frequencies.items()
-        }
-        moved["frequency_per"] = "year"
-    moved_targets = with_values(targets, moved)
-    refitted = refit(calibration, moved_targets)
-    return at_same_inflation(refitted, original=calibration)
+        per_year = PERIODS_PER_YEAR[targets.frequency_per]
+        moved |= {key: value * per_year for key, value in frequencies.items()} | {"frequency_per": "year"}
+    return at_same_inflation(refit(calibration, with_values(targets, moved)), original=calibration)
 
 
 def _uncertain_figures(block: Block) -> dict[str, float]:
@@ -275,11 +240,8 @@ def _uncertain_figures(block: Block) -> dict[str, float]:
         for key in sector.parameters.meanings:
             if key != "noise" or fits_noise:
                 parameters[_label_in_sector(name, key)] = getattr(sector.parameters, key)
-    return {
-        key: value
-        for key, value in {**parameters, **block.coefficients}.items()
-        if value is not None and key not in _WITHOUT_INTERVAL
-    }
+    figures = {**parameters, **block.coefficients}
+    return {key: figures[key] for key in figures if figures[key] is not None and key not in _WITHOUT_INTERVAL}
 
 
 def _interval(values: Array, level: float, draws: int, reason: str) -> Array:
