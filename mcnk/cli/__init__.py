@@ -5,25 +5,16 @@ import contextlib
 import gc
 import os
 import sys
+from importlib import import_module
 
 import click
 
 from mcnk import __version__
-from mcnk.cli import (
-    accuracy,
-    calibrate,
-    estimate,
-    export,
-    history,
-    irf,
-    moments,
-    passthrough,
-    policy,
-    shock,
-    swap,
-    sweep,
-)
 from mcnk.cli.headings import CommandWithHeadings
+
+# Each is the function of that name in the file of that name.
+_COMMANDS = """accuracy calibrate estimate export history irf moments passthrough policy shock swap sweep
+template""".split()
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -42,22 +33,8 @@ def commands() -> None:
     """
 
 
-for command in (
-    calibrate.calibrate,
-    calibrate.template,
-    irf.irf,
-    policy.policy,
-    swap.swap,
-    export.export,
-    passthrough.passthrough,
-    accuracy.accuracy,
-    sweep.sweep,
-    moments.moments,
-    estimate.estimate,
-    history.history,
-    shock.shock,
-):
-    commands.add_command(CommandWithHeadings(command))
+for name in _COMMANDS:
+    commands.add_command(CommandWithHeadings(getattr(import_module(f"mcnk.cli.{name}"), name)))
 
 
 def main() -> None:

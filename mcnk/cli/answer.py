@@ -5,20 +5,18 @@ import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import mcnk
 from mcnk.base.errors import InputError, McnkError, collect_warnings
 from mcnk.base.report import Report, Table
 from mcnk.cli.given import Options
-from mcnk.cli.options import Decorator, combine_options
+from mcnk.cli.options import Decorator, combine_options, option
 from mcnk.cli.request import Request
 from mcnk.cli.status import status_line
 from mcnk.files.writing import PICTURE_ENDINGS, checked_ending, csv_text, json_text, write_atomically
-
-if TYPE_CHECKING:
-    from mcnk import Block
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +35,7 @@ class Answer:
     store: Callable[[str], None] | None = None
 
 
-def block_facts(block: "Block") -> dict[str, Any]:
+def block_facts(block: "mcnk.Block") -> dict[str, Any]:
     return {"block": block.kind, "period": block.period, "block_coefficients": dict(block.coefficients)}
 
 
@@ -50,8 +48,13 @@ def with_output_options(
     endings that ``Answer.store`` writes, and ``tabular`` allows .csv and .json. ``plot`` says what --plot draws; if
     it is empty, there is no such option.
     """
-    table_endings = [".csv", ".json"] if tabular else []
-    endings = list(dict.fromkeys([*stored, *table_endings]))
+    endings = list(dict.fromkeys([*stored, ".csv", ".json"] if tabular else stored))
+    outputs: list[Decorator] = [
+        click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."),
+        click.option("-o", "--output", metavar="FILE", help=output_help),
+    ]
+    if plot:
+        outputs.append(option("--plot", "FILE", f"Draw {plot} (.png, .svg or .pdf)."))
 
     def decorate(command: Callable[[Request], Answer]) -> Callable[..., Any]:
         @wraps(command)
@@ -59,10 +62,11 @@ def with_output_options(
             with collect_warnings() as warnings:
                 try:
                     request = Request(Options.read(options), command=command.__name__)
-                    _check_output_paths(request, endings)
+                    _check_output_path(request.options.output, endings, request.options)
+                    _check_output_path(request.options.plot, PICTURE_ENDINGS, request.options)
                     with status_line():
                         answer = command(request)
-                    text = _deliver(answer, request, stored=stored, warnings=warnings)
+                    text = _deliver(answer, request, stored, warnings)
                 except McnkError as error:
                     _print_to_stderr("warning", warnings)
                     _print_to_stderr("error", [str(error)])
@@ -70,56 +74,38 @@ def with_output_options(
             click.echo(text)
             _print_to_stderr("warning", warnings)
 
-        outputs = [
-            click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."),
-            click.option("-o", "--output", metavar="FILE", help=output_help),
-        ]
-        if plot:
-            outputs.append(click.option("--plot", metavar="FILE", help=f"Draw {plot} (.png, .svg or .pdf)."))
         return combine_options(*outputs)(run)
 
     return decorate
 
 
-def _check_output_paths(request: Request, endings: Collection[str]) -> None:
-    """Refuse, before any work, an -o or --plot path that has a wrong ending or would overwrite an input."""
-    for path, allowed_endings in ((request.options.output, endings), (request.options.plot, PICTURE_ENDINGS)):
-        if path is None:
-            continue
-        checked_ending(path, allowed_endings)
-        for input_path in _input_paths(request.options):
-            if os.path.exists(path) and os.path.exists(input_path) and os.path.samefile(path, input_path):
-                raise InputError(
-                    f"{path} is an input of this command, and would be lost. Choose another name."
-                )
-
-
-def _input_paths(options: Options) -> list[Any]:
-    single_paths = (options.moments, options.parameters, options.economy, options.host_file, options.scenario)
-    paths: list[Any] = [path for path in single_paths if path]
-    paths += [*options.moments_each, *options.parameters_each]
-    if options.data_files:
+def _check_output_path(path: str | None, endings: Collection[str], given: Options) -> None:
+    """Refuse, before any work, a path that has a wrong ending or would overwrite an input."""
+    if path is None:
+        return
+    checked_ending(path, endings)
+    inputs: list[Any] = [given.moments, given.parameters, given.economy, given.host_file, given.scenario]
+    inputs += [*given.moments_each, *given.parameters_each]
+    if given.data_files:
         from mcnk.tables.formats.sources import expand_sources  # only here, since it loads pandas
 
-        paths += expand_sources(options.data_files)  # a folder or a pattern stands for its files
-    return paths
+        inputs += expand_sources(given.data_files)  # a folder or a pattern stands for its files
+    existing = filter(os.path.exists, filter(None, inputs))
+    if os.path.exists(path) and any(os.path.samefile(path, source) for source in existing):
+        raise InputError(f"{path} is an input of this command, and would be lost. Choose another name.")
 
 
 def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings: list[str]) -> str:
     """Write the files that -o and --plot name, and return the text to print: the report, or the JSON object."""
+    output, picture = request.options.output, request.options.plot
     notes = list(dict.fromkeys(request.notes))
     data = answer.data | request.facts | {"notes": notes, "warnings": warnings}
-    if request.options.plot and answer.draw:
-        import matplotlib
-
-        matplotlib.use("agg")  # draw to a file, and open no window
+    if picture and answer.draw:
         from matplotlib import pyplot
 
-        from mcnk.plot import save
-
-        save(answer.draw(), request.options.plot, answer.caption or answer.report.title)
+        pyplot.switch_backend("agg")  # draw to a file, and open no window
+        mcnk.plot.save(answer.draw(), picture, answer.caption or answer.report.title)
         pyplot.close()
-    output = request.options.output
     if output:
         if answer.store and output.lower().endswith(tuple(stored)):
             answer.store(output)
@@ -127,15 +113,12 @@ def _deliver(answer: Answer, request: Request, stored: Collection[str], warnings
             write_atomically(output, csv_text(answer.table))
         else:
             write_atomically(output, json_text(data))
-    written_paths = [path for path in (output, request.options.plot) if path is not None]
-    closing_lines = [*notes, *(f"Wrote {path}." for path in written_paths)]
+    closing_lines = [*notes, *(f"Wrote {path}." for path in (output, picture) if path)]
     if request.options.as_json:
         _print_to_stderr("note", closing_lines)
         return json_text(data).rstrip()
-    # A report's parts are its paragraphs and tables, and a note may be one of them already.
     not_yet_said = [line for line in closing_lines if line not in answer.report.parts]
-    report = replace(answer.report, parts=[*answer.report.parts, "\n".join(not_yet_said)])
-    return report.as_text()
+    return replace(answer.report, parts=[*answer.report.parts, "\n".join(not_yet_said)]).as_text()
 
 
 def _print_to_stderr(kind: str, messages: list[str]) -> None:

@@ -1,7 +1,7 @@
 """The values of every command's options, with their types. None stands for one that was not given."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
@@ -155,10 +155,14 @@ class Options:
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value not in (None, (), {})}
 
-    def refuse_together(self, option: str, others: tuple[str, ...]) -> None:
-        conflicting = self.given_as_keywords(*others)
-        if conflicting and self.given_as_keywords(option):
-            raise InputError(f"--{option} and {first_flag(conflicting)} do not go together. Keep one.")
+    def refuse(self, message: str, *names: str) -> None:
+        """Refuse the first of these options that the user gave. Its flag takes the place of {} in ``message``."""
+        for name in self.given_as_keywords(*names):
+            raise InputError(message.format("--" + name.replace("_", "-")))
+
+    def refuse_together(self, name: str, *others: str) -> None:
+        if self.given_as_keywords(name):
+            self.refuse(f"--{name} and {{}} do not go together. Keep one.", *others)
 
     @property
     def block_kind(self) -> str:
@@ -194,10 +198,8 @@ class Options:
     @property
     def rule_problem(self) -> dict[str, Any]:
         """The arguments of ``optimal_rule``."""
-        return {
-            "free": "phi_pi" if self.free is None else self.free,
-            "bounds": self.bounds,
-        } | self.loss_options
+        free = "phi_pi" if self.free is None else self.free
+        return {"free": free, "bounds": self.bounds} | self.loss_options
 
 
 def _as_number(option: str, text: str, wants_integer: bool) -> float:
@@ -205,8 +207,3 @@ def _as_number(option: str, text: str, wants_integer: bool) -> float:
         return math.inf if spells_infinity(text) else checked_number("horizon", text)
     value = checked_number(option, text)
     return int(value) if wants_integer and value.is_integer() else value  # the library refuses a fraction
-
-
-def first_flag(given: Mapping[str, Any]) -> str:
-    """Return the flag of the first option in ``given``, for a message: "at_inflation" gives "--at-inflation"."""
-    return "--" + next(iter(given)).replace("_", "-")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError
+from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import Report, Table, format_cell
 from mcnk.cli import options, series
 from mcnk.cli.answer import Answer, block_facts, with_output_options
-from mcnk.cli.given import first_flag
+from mcnk.cli.options import one_of, option
 from mcnk.cli.request import Request
 
 if TYPE_CHECKING:
@@ -24,24 +24,14 @@ _MOST_CONTRIBUTIONS = 1_000_000  # numbers, past which only the main and the obs
 @click.argument("data_files", metavar="DATA...", nargs=-1, required=True)
 @options.calibration_options
 @series.series_options
-@click.option(
-    "--measured",
-    metavar="COL",
-    help="The measured share of prices that change.  [default: frequency, if there]",
-)
-@click.option(
-    "--period", type=options.choice(*options.PERIODS_PER_YEAR), help="Of the model.  [default: the dates']"
-)
+@option("--measured", "COL", "The measured share of prices that change.  [default: frequency, if there]")
+@one_of("--period", PERIODS_PER_YEAR, "Of the model.  [default: the dates']")
 @options.nodes_option
 @options.economy_options
-@click.option("--at", metavar="DATE", help="Report on this date.  [default: that of the highest inflation]")
-@click.option(
-    "--shock", metavar="NAME", help="Give what one more innovation to it would have done at that date."
-)
-@click.option("--size", metavar="X", help="Of that innovation.  [default: one standard deviation]")
-@click.option(
-    "--variables", metavar="A,B", help="Whose paths to explain.  [default: inflation, output and the rate]"
-)
+@option("--at", "DATE", "Report on this date.  [default: that of the highest inflation]")
+@option("--shock", "NAME", "Give what one more innovation to it would have done at that date.")
+@option("--size", "X", "Of that innovation.  [default: one standard deviation]")
+@option("--variables", "A,B", "Whose paths to explain.  [default: inflation, output and the rate]")
 @with_output_options("Write every period (.csv or .json).", plot="the story")
 def history(request: Request) -> Answer:
     """Say how much of past inflation came from faster repricing.
@@ -54,11 +44,8 @@ def history(request: Request) -> Answer:
       mcnk history macro.csv --moments us.yaml --observe inflation=cpi:index --at 1980Q1 --shock monetary
     """
     request.options = given = replace(request.options, block="nonlinear")
-    innovation = given.given_as_keywords("shock", "size")
-    if innovation and not (given.at and given.shock):
-        raise InputError(
-            f"{first_flag(innovation)} asks about one more shock, so it needs --at DATE and --shock NAME."
-        )
+    if not (given.at and given.shock):
+        given.refuse("{} asks about one more shock, so it needs --at DATE and --shock NAME.", "shock", "size")
     data, observe, period = series.data_and_observables(request, usual=("inflation",))
     past = mcnk.history(
         request.calibration,
@@ -75,14 +62,14 @@ def history(request: Request) -> Answer:
     )
     request.notes += past.model.host.notes
     report, effects = past._report(given.at), past.repricing(given.variables)
-    contributions = _contributions(past, given.variables, main=list(effects))
+    labels = list(past.model.host.outputs)
+    if len(labels) * past.innovations.size > _MOST_CONTRIBUTIONS:
+        labels = [*effects, *past.data]
+    with_level = filter(past._smoothed.has_level, labels)
+    contributions = {label: past.contributions(label) for label in given.variables or with_level}
     dates = [str(date) for date in past.table.index]
-    facts: dict[str, Any] = {
-        "dates": dates,
-        **past.table.to_dict("list"),
-        "repricing_in": effects.to_dict("list"),
-    }
-    facts["innovations"] = past.innovations.to_dict("list")
+    facts: dict[str, Any] = {"dates": dates, **past.table.to_dict("list")}
+    facts |= {"repricing_in": effects.to_dict("list"), "innovations": past.innovations.to_dict("list")}
     facts["contributions"] = {label: table.to_dict("list") for label, table in contributions.items()}
     if given.shock:
         response = past.response(given.at, given.shock, given.size, given.variables)
@@ -91,9 +78,8 @@ def history(request: Request) -> Answer:
         facts["calm_response"] = {label: response[f"{label}_calm"].tolist() for label in effects}
         facts |= response.attrs
     stored = [effects.add_prefix("repricing_in_"), past.innovations.add_prefix("innovation_")]
-    stored += [
-        contributions[label].add_prefix(f"{label}_from_") for label in effects if label in contributions
-    ]
+    explained = [label for label in effects if label in contributions]
+    stored += [contributions[label].add_prefix(f"{label}_from_") for label in explained]
     return Answer(
         report=report,
         data=facts | block_facts(past.model.block) | {"reading": past.reading},
@@ -101,16 +87,6 @@ def history(request: Request) -> Answer:
         draw=lambda: mcnk.plot.history(past),
         caption=f"Inflation and faster repricing. {past.model.block.title}",
     )
-
-
-def _contributions(
-    past: "mcnk.History", asked: list[str] | None, main: list[str]
-) -> dict[str, "pd.DataFrame"]:
-    """Return those of the variables ``asked`` for; or else of all, if that is not too many numbers."""
-    outputs = list(past.model.host.outputs)
-    labels = outputs if len(outputs) * past.innovations.size <= _MOST_CONTRIBUTIONS else [*main, *past.data]
-    with_level = filter(past._smoothed.has_level, labels)
-    return {label: past.contributions(label) for label in asked or with_level}
 
 
 def _response_parts(response: "pd.DataFrame") -> list[Table | str]:

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -14,71 +14,51 @@ from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
+from mcnk.cli.options import one_of, option, repeatable, switch
 from mcnk.cli.request import Request
 from mcnk.files.writing import STORED_ENDINGS
 
-if TYPE_CHECKING:
-    from mcnk import Moments, QuoteMoments
-
+_PERIODS = ("day", "weekday", "week", "fortnight", "four-week", "month", "quarter", "year")
 # The options that are keywords of moments_from_quotes by the same name.
 _PASSED_ON = """id date sale_value keep drop price weights sale v_filter min_change max_change standardize
 correct_kurtosis probability sector trend_inflation period date_order decimal sheet draws seed log_prices
 carry_forward average_repeats split_date split_inflation encoding no_header""".split()
-_CSV_COLUMNS = (
-    "name",
-    "weight",
-    "frequency",
-    "frequency_per",
-    "std",
-    "kurtosis",
-    "trend_inflation",
-    "mean_absolute",
-)
+_CSV_COLUMNS = "name weight frequency frequency_per std kurtosis trend_inflation mean_absolute".split()
 
 
 @click.command()
 @click.argument("data_files", metavar="QUOTES...", nargs=-1, required=True)
-@click.option(
-    "--id", metavar="COL,COL", help="The columns that identify an item, such as product and outlet."
-)
-@click.option("--date", metavar="COL", help="The date's column; or YEAR,MONTH.")
-@click.option("--price", metavar="COL", help="The price's column.")
+@option("--id", "COL,COL", "The columns that identify an item, such as product and outlet.")
+@option("--date", "COL", "The date's column; or YEAR,MONTH.")
+@option("--price", "COL", "The price's column.")
 @click.option("--log-prices/--no-log-prices", default=None, help="Whether the prices are natural logs.")
 @options.keep_option
-@click.option("--drop", metavar="COL=A,B", multiple=True, help="Leave out the rows with these values.")
+@repeatable("--drop", "COL=A,B", "Leave out the rows with these values.")
 @click.option(
     "--carry-forward/--no-carry-forward",
     default=None,
     help="Whether it is a log of changes, in which a price holds until the next row.",
 )
-@click.option("--average-repeats", is_flag=True, help="Take the mean of an item's prices in a period.")
-@click.option("--weights", metavar="COL", help="Weigh each pair of quotes by the mean of this column.")
-@click.option("--sale", metavar="COL", help="Carry the regular price through quotes that this column flags.")
-@click.option("--sale-value", metavar="A,B", help="The values in that column that mark a sale.")
-@click.option(
-    "--v-filter", metavar="N", help="Fill in dips of up to N periods after which the price returns."
-)
-@click.option("--min-change", metavar="X", help="Count a smaller log change as none, such as 0.001.")
-@click.option("--max-change", metavar="X", help="Leave out a pair with a larger log change, such as 1.")
-@click.option("--standardize", metavar="COL", help="Standardise changes within these categories.")
-@click.option("--correct-kurtosis", is_flag=True, help="Correct kurtosis for items' different scales.")
-@click.option(
-    "--probability", is_flag=True, help="Read the share that changes as a probability: rate = -ln(1 - share)."
-)
-@click.option("--sector", metavar="COL", help="Measure each of these sectors on its own.")
-@click.option("--by-period", is_flag=True, help="Tabulate the frequency and inflation period by period.")
-@click.option("--split-date", metavar="DATE", help="Measure a second regime from this date on.")
-@click.option(
-    "--split-inflation", metavar="X", help="Or in the periods with more inflation over the past year."
-)
-@click.option("--trend-inflation", metavar="X", help="Yearly.  [default: from the quotes]")
-@click.option(
-    "--period",
-    type=options.choice("day", "weekday", "week", "fortnight", "four-week", "month", "quarter", "year"),
-    help="Between quotes. With it, whole numbers are periods.  [default: from the dates]",
+@switch("--average-repeats", "Take the mean of an item's prices in a period.")
+@option("--weights", "COL", "Weigh each pair of quotes by the mean of this column.")
+@option("--sale", "COL", "Carry the regular price through quotes that this column flags.")
+@option("--sale-value", "A,B", "The values in that column that mark a sale.")
+@option("--v-filter", "N", "Fill in dips of up to N periods after which the price returns.")
+@option("--min-change", "X", "Count a smaller log change as none, such as 0.001.")
+@option("--max-change", "X", "Leave out a pair with a larger log change, such as 1.")
+@option("--standardize", "COL", "Standardise changes within these categories.")
+@switch("--correct-kurtosis", "Correct kurtosis for items' different scales.")
+@switch("--probability", "Read the share that changes as a probability: rate = -ln(1 - share).")
+@option("--sector", "COL", "Measure each of these sectors on its own.")
+@switch("--by-period", "Tabulate the frequency and inflation period by period.")
+@option("--split-date", "DATE", "Measure a second regime from this date on.")
+@option("--split-inflation", "X", "Or in the periods with more inflation over the past year.")
+@option("--trend-inflation", "X", "Yearly.  [default: from the quotes]")
+@one_of(
+    "--period", _PERIODS, "Between quotes. With it, whole numbers are periods.  [default: from the dates]"
 )
 @options.table_options
-@click.option("--draws", metavar="N", help="Of the bootstrap over items; 0 for none.  [default: 500]")
+@option("--draws", "N", "Of the bootstrap over items; 0 for none.  [default: 500]")
 @options.seed_option
 @with_output_options(
     "Write a moments file (.yaml or .json), or a table (.csv).",
@@ -100,24 +80,17 @@ def moments(request: Request) -> Answer:
     from mcnk.calibration.sectors import for_each_sector
     from mcnk.files.keys import COUNTED_KEYS, moment_table
 
+    given = request.options
+    keywords = given.given_as_keywords(*_PASSED_ON)
+    keywords["by_period"] = given.by_period or bool(given.plot)  # the picture needs it too
     with _tidy_if_terminated():
-        result = mcnk.moments_from_quotes(
-            list(request.options.data_files),
-            **request.options.given_as_keywords(*_PASSED_ON),
-            by_period=request.options.by_period or bool(request.options.plot),  # the picture needs it too
-            progress=sys.stderr.isatty(),
-        )
+        result = mcnk.moments_from_quotes(list(given.data_files), **keywords, progress=sys.stderr.isatty())
     measured = result.moments
-    # Where the kurtosis is high, what other options would make it. The key is the sector's name, or "" with none.
-    remedies = result._remedies
+    remedies = result._remedies  # by sector: where the kurtosis is high, what other options would make it
     if isinstance(measured, mcnk.Sectors):
-        for_each_sector(
-            measured.sectors, lambda sector: _warn_if_no_model_fits(sector, remedies.get(sector.name))
-        )
-        rows = [
-            {"name": name, "weight": measured.weights[name]} | moment_table(sector)
-            for name, sector in measured.sectors.items()
-        ]
+        sectors, weights = measured.sectors, measured.weights
+        for_each_sector(sectors, lambda sector: _warn_if_no_model_fits(sector, remedies.get(sector.name)))
+        rows = [{"name": name, "weight": weights[name]} | moment_table(sectors[name]) for name in sectors]
         data: dict[str, Any] = {"name": measured.name, "sectors": rows}
     else:
         _warn_if_no_model_fits(measured, remedies.get(""))
@@ -125,15 +98,15 @@ def moments(request: Request) -> Answer:
         rows = [data]
     header = [column for column in _CSV_COLUMNS if column in rows[0]]
     table = Table(header, [[row.get(column) for column in header] for row in rows])
-    sample_facts = {key: getattr(result, key) for key in COUNTED_KEYS}
+    data |= {key: getattr(result, key) for key in COUNTED_KEYS}
     report = result._report()
-    if request.options.by_period and result.by_period is not None:
+    if given.by_period and result.by_period is not None:
         table = Table.from_frame(result.by_period)
         report = Report(report.title, [*report.parts, table])
-        sample_facts["by_period"] = result.by_period.reset_index().to_dict("list")
+        data["by_period"] = result.by_period.reset_index().to_dict("list")
     return Answer(
         report=report,
-        data=data | sample_facts,
+        data=data,
         table=table,
         draw=lambda: _draw(result),
         store=lambda path: mcnk.write_moments(measured, path),
@@ -154,9 +127,8 @@ def _tidy_if_terminated() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous_handler)
 
 
-def _draw(result: "QuoteMoments") -> Any:
-    from mcnk.plot.data import MOST_PANELS
-    from mcnk.plot.style import styled_axes
+def _draw(result: "mcnk.QuoteMoments") -> Any:
+    from mcnk.plot.style import MOST_PANELS, styled_axes
 
     sector_count = min(len(result._samples), MOST_PANELS)
     columns = 2 if sector_count < 4 else 3
@@ -164,7 +136,7 @@ def _draw(result: "QuoteMoments") -> Any:
     return [*mcnk.plot.quotes(result, sector_axes), mcnk.plot.frequency(result, ax=frequency_ax)]
 
 
-def _warn_if_no_model_fits(measured: "Moments", remedies: object) -> None:
+def _warn_if_no_model_fits(measured: "mcnk.Moments", remedies: object) -> None:
     """Warn if no menu-cost model fits, and end with the kurtosis that other options would give."""
     # With little drift, Calvo-plus reaches every kurtosis from Golosov-Lucas's, which is under 2, to 6 or more.
     is_usual_kurtosis = measured.kurtosis is not None and 2 <= measured.kurtosis < 6

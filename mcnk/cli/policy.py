@@ -40,26 +40,21 @@ def policy(request: Request) -> Answer:
     """
     from mcnk.economy.planner.loss import read_loss
 
-    model = request.model()
-    host = model.host
-    problem = request.options.rule_problem
-    has_loss = bool(request.options.given_as_keywords("weight", "loss"))
+    given, model = request.options, request.model()
+    has_loss = bool(given.given_as_keywords("weight", "loss"))
     # Welfare, or any loss with a weight on the pricing loss, is a discounted sum. Others are in variances.
-    is_discounted = has_loss and read_loss(host, **request.options.loss_options).discounted
+    is_discounted = has_loss and read_loss(model.host, **given.loss_options).discounted
     # Commitment and discretion need an instrument, and a user's economy may name none.
-    compares_policies = request.options.instrument or (is_discounted and host.instrument)
-    if not compares_policies:
-        return _rule_answer(mcnk.optimal_rule(model, **problem))
+    if not (given.instrument or (is_discounted and model.host.instrument)):
+        return _rule_answer(mcnk.optimal_rule(model, **given.rule_problem))
 
-    comparison = mcnk.compare_policies(
-        model, free=request.options.free, bounds=request.options.bounds, **request.options.loss_options
-    )
+    comparison = mcnk.compare_policies(model, free=given.free, bounds=given.bounds, **given.loss_options)
     rule = comparison.optimal_rule
     if rule and has_loss and not is_discounted:
         # The comparison discounts every loss. Report also the best rule for the loss as given, in variances.
         try:
             with progress.stage("searching for the best rule in variances"):
-                rule = mcnk.optimal_rule(model, **problem)
+                rule = mcnk.optimal_rule(model, **given.rule_problem)
         except NoUniqueEquilibriumError:  # some rule has a discounted loss, so the variances are at fault
             rule = None
     return _comparison_answer(request, comparison, rule)
@@ -74,12 +69,11 @@ def _rule_answer(rule: "OptimalRule") -> Answer:
     figures |= {**rule.coefficients, "loss": rule.loss, "at_bound": rule.at_bound}
     stds = _standard_deviations(simulator_of(rule.model))
     std_table = Table(("variable", "std under this rule"), list(stds.items()))
-    report = rule._report()
-    block_title, coefficient_table, loss_sentence, *notes = report.parts
+    report = rule._report()  # the block's title, the coefficients and the loss, and then any notes
     return Answer(
-        report=Report(report.title, [block_title, coefficient_table, loss_sentence, std_table, *notes]),
+        report=Report(report.title, [*report.parts[:3], std_table, *report.parts[3:]]),
         data=figures | {"limits": rule.limits, "bounds": rule.bounds, "std": stds} | block_facts(block),
-        table=Table(header=list(figures), rows=[list(figures.values())]),
+        table=Table.of_rows([figures]),
         draw=lambda: mcnk.plot.loss(rule),
         caption=block.title,
     )
@@ -100,12 +94,10 @@ def _comparison_answer(
     # "rule" is the present rule, which is always compared. So is commitment, and it always has a loss.
     block = comparison.models["rule"].block
     # A loss is None where the policy has no unique equilibrium, or no simple rule was searched for.
-    solved_policies = [name for name, loss in comparison.losses.items() if loss is not None]
-    stds_by_policy = {name: _standard_deviations(comparison._simulators[name]) for name in solved_policies}
-    rows = [
-        [name, *(stds[name] for stds in stds_by_policy.values())] for name in stds_by_policy["commitment"]
-    ]
-    parts = [*report.parts, Table(("std of", *solved_policies), rows)]
+    solved = [name for name, loss in comparison.losses.items() if loss is not None]
+    stds = {name: _standard_deviations(comparison._simulators[name]) for name in solved}
+    rows = [[variable, *(stds[name][variable] for name in solved)] for variable in stds["commitment"]]
+    parts = [*report.parts, Table(("std of", *solved), rows)]
     if rule is None and drawn:
         parts.append(
             "No rule is best in unconditional variances, since a variable in the loss has a unit root."
@@ -121,17 +113,14 @@ def _comparison_answer(
     best_rules = {"optimal_rule": comparison.optimal_rule, "calvo_rule": comparison.calvo_rule}
     data = {
         "comparison": {name: comparison.losses[name] for name in LABELS if name != "calvo_rule"},
-        "comparison_rules": {
-            name: dict(best_rule.coefficients) for name, best_rule in best_rules.items() if best_rule
-        },
-        "comparison_std": stds_by_policy,
+        "comparison_rules": {name: dict(best.coefficients) for name, best in best_rules.items() if best},
+        "comparison_std": stds,
         "calvo_rule_loss": comparison.losses.get("calvo_rule"),
         "cost_of_calvo": comparison.cost_of_calvo,
     }
-    rule_data = _rule_answer(rule).data if rule else block_facts(block)
     return Answer(
         report=Report(report.title, parts),
-        data=rule_data | data,
+        data=(_rule_answer(rule).data if rule else block_facts(block)) | data,
         table=Table(("policy", "loss"), list(comparison.losses.items())),
         draw=(lambda: mcnk.plot.loss(drawn)) if drawn else None,
         caption=block.title,

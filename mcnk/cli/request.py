@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import mcnk
 from mcnk.base.errors import InputError, collect_warnings, unknown_name_error, warn
-from mcnk.cli.given import Options, first_flag
+from mcnk.cli.given import Options
 from mcnk.files.text import host_file, shipped_moments_file
 
 if TYPE_CHECKING:
-    from mcnk import Block, Calibration, Economy, Model, SectorCalibration, Uncertainty
+    from mcnk import Block, Calibration, Economy, Model, Uncertainty
+    from mcnk.calibration.result import AnyCalibration
+    from mcnk.economy.models.responses import Simulator
+    from mcnk.tables.series.scenario import Scenario
 
-_ONE_INPUT = "give one of --moments FILE and --parameters FILE. Try --moments french.yaml."
+ONE_INPUT = "give one of --moments FILE and --parameters FILE. Try --moments french.yaml."
+_TYING_OPTIONS = ("inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule")
 
 
 @dataclass
@@ -33,28 +37,19 @@ class Request:
     @cached_property
     def economy(self) -> "Economy | None":
         """That of --economy, or None for the four-equation model."""
-        joining_options = self.options.given_as_keywords(
-            "inflation", "marginal_cost", "theta", "equation", "units", "instrument", "rule"
-        )
-        if self.options.economy is not None:
-            economy = mcnk.read_economy(
-                self.options.economy,
-                **joining_options,
-                **self.options.given_as_keywords("period"),
-                force=self.options.force,
-                swap=not self.options.keeps_own_curve,
-                at_starts=self.command == "estimate",
-            )
-            self.note_host(self.options.economy)
+        given = self.options
+        if given.economy is not None:
+            keywords = given.given_as_keywords(*_TYING_OPTIONS, "period", "force")
+            keywords |= {"swap": not given.keeps_own_curve, "at_starts": self.command == "estimate"}
+            economy = mcnk.read_economy(given.economy, **keywords)
+            self.note_host(given.economy)
             self.notes += [*economy.layout.notes, *economy.layout.notes_on_swap]
             return economy
-        if joining_options.get("instrument") in ("r", "interest_rate"):  # the four-equation model's own
-            del joining_options["instrument"]
-        # --block-only exports the block for a model that is not read here, and needs these options too.
-        if joining_options and not self.options.block_only:
-            raise InputError(
-                f"{first_flag(joining_options)} ties the block to your model, so it needs --economy or --block-only."
-            )
+        if given.instrument in ("r", "interest_rate"):  # the four-equation model's own
+            given = replace(given, instrument=None)
+        if not given.block_only:  # which exports the block for a model that is not read here
+            message = "{} ties the block to your model, so it needs --economy or --block-only."
+            given.refuse(message, *_TYING_OPTIONS)
         return None
 
     @property
@@ -72,7 +67,7 @@ class Request:
         """Read the moments or the parameters, noting if the file is a shipped one."""
         paths = self.options.given_as_keywords("moments", "parameters")
         if len(paths) != 1:
-            raise InputError(_ONE_INPUT)
+            raise InputError(ONE_INPUT)
         (path,) = paths.values()
         if shipped := shipped_moments_file(path):
             self.notes.append(
@@ -81,38 +76,34 @@ class Request:
         return mcnk.read_moments(path) if self.options.moments is not None else mcnk.read_parameters(path)
 
     @cached_property
-    def calibration(self) -> "Calibration | SectorCalibration":
+    def calibration(self) -> "AnyCalibration":
         """The menu-cost model of --moments or --parameters, after any --at-inflation and --match."""
-        if self.options.keeps_own_curve and not self.options.given_as_keywords("moments", "parameters"):
+        given = self.options
+        if given.keeps_own_curve and not given.given_as_keywords("moments", "parameters"):
             # The model's own curve needs no price data. These firms only lend a loss their elasticity and discounting.
             return mcnk.calibrate(mcnk.Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
         calibration = self._given_calibration()
-        if not self.options.match or self.command == "swap":  # which matches by itself
+        if not given.match or self.command == "swap":  # which matches by itself
             return calibration
         from mcnk.blocks.choose import options_by_kind
 
-        kinds = self.options.block_kinds
-        kind = next((kind for kind in kinds if kind != "host"), "host")
-        matched = mcnk.match(
-            calibration,
-            self.economy,  # type: ignore[arg-type]  # it says what is missing
-            kind,
-            parameters=self.options.settings,
-            block_options=options_by_kind(calibration, kinds, self.options.block_options)[kind],
-        )
+        kind = next((kind for kind in given.block_kinds if kind != "host"), "host")
+        economy: Any = self.economy  # if there is none, match says so
+        options = options_by_kind(calibration, given.block_kinds, given.block_options)[kind]
+        matched = mcnk.match(calibration, economy, kind, parameters=given.settings, block_options=options)
         self.notes += matched._sentences()
         self.facts |= matched._facts()
         return matched.calibration
 
     @cached_property
     def firms_that_fit(self) -> "list[Calibration]":
-        """The calibration, and other kinds of firm with its moments."""
-        from mcnk.calibration.firm_range import firms_that_fit
-        from mcnk.calibration.result import require_one_sector
+        """The calibration, and other kinds of firm with its moments; or none, if it has sectors or no rivals."""
+        from mcnk.calibration.firm_range import firms_that_fit, has_rivals
 
-        return firms_that_fit(require_one_sector(self.calibration))
+        fit = self.calibration
+        return firms_that_fit(fit) if isinstance(fit, mcnk.Calibration) and has_rivals(fit) else []
 
-    def _given_calibration(self) -> "Calibration | SectorCalibration":
+    def _given_calibration(self) -> "AnyCalibration":
         from mcnk.pricing.model import FirmParameters
 
         source = self.read_input()
@@ -129,16 +120,6 @@ class Request:
         if not (self.options.economy or self.options.host_file):  # which may have a trend of its own
             self.notes += calibration.firms.trend_notes
         return calibration
-
-    def calibrations(self) -> "list[Calibration | SectorCalibration]":
-        """Calibrate to each file of a repeated --moments or --parameters."""
-        options = self.options
-        if bool(options.moments_each) == bool(options.parameters_each):
-            raise InputError(_ONE_INPUT)
-        options_by_file = [replace(options, moments=path) for path in options.moments_each]
-        options_by_file += [replace(options, parameters=path) for path in options.parameters_each]
-        # The requests share one list of notes.
-        return [Request(one_file, self.command, self.notes).calibration for one_file in options_by_file]
 
     def block(self) -> "Block":
         from mcnk.blocks.choose import build_block
@@ -165,33 +146,18 @@ class Request:
                 raise unknown_name_error("block in --beside", kind, KINDS)
         return [kind for kind in kinds if kind != self.options.block_kind]
 
-    def with_block(self, kind: str) -> "Request":
-        """Return the same request for another kind of block, at that block's default options."""
-        options = replace(self.options, block=kind, index=None, order=None, tolerance=None, nodes=None)
-        other = Request(options, self.command)
-        vars(other).update(calibration=self.calibration, economy=self.economy)  # not to be read again
-        return other
-
     def uncertainty(self, kind: str) -> "Uncertainty | None":
         """Return intervals for the calibration and a block, from draws of the moments within their standard errors.
 
         Return None with --draws 0, or if there are no standard errors and no option asks for intervals.
         """
-
-        interval_options = self.options.given_as_keywords("draws", "level", "seed")
+        keywords = self.options.given_as_keywords("draws", "level", "seed")
         sectors = self.calibration.sectors.values()
-        # A sector's targets are the moments that it was fitted to, or None if its parameters were given.
         has_standard_errors = any(sector.targets and sector.targets.standard_errors for sector in sectors)
-        if self.options.draws == 0 or not (has_standard_errors or interval_options):
+        if self.options.draws == 0 or not (has_standard_errors or keywords):
             return None
-        return mcnk.uncertainty(
-            self.calibration,
-            kind,
-            self.period,
-            block_options=self.options.block_options,
-            progress=sys.stderr.isatty(),
-            **interval_options,
-        )
+        keywords |= {"block_options": self.options.block_options, "progress": sys.stderr.isatty()}
+        return mcnk.uncertainty(self.calibration, kind, self.period, **keywords)
 
     def note_blocks(self, kinds: list[str]) -> None:
         """Add notes on what these kinds of block approximate, for a command that does not call ``block``."""
@@ -202,7 +168,6 @@ class Request:
         self.note_nonlinear(kinds)
 
     def note_nonlinear(self, kinds: list[str]) -> None:
-        """If the nonlinear block is among ``kinds``, add a note that it is taken to first order."""
         from mcnk.pricing.model import FIRST_ORDER_NOTE
 
         if "nonlinear" in kinds:
@@ -227,3 +192,21 @@ class Request:
         if model.host.planner and model.host.planner.is_first_order:
             self.notes = [note for note in self.notes if note != FIRST_ORDER_NOTE]
         return model
+
+    def shock_name(self, simulator: "Simulator") -> str:
+        """Return --shock; or else the first shock that has a size and an effect, or failing that the first of all."""
+        # A silent shock entered only the rule, which optimal policy replaced.
+        stds = simulator.shocks
+        active = [name for name in stds if stds[name] > 0 and not simulator.host.is_silent(name)]
+        return self.options.shock or (active or list(stds))[0]
+
+    def scenario(self, simulator: "Simulator") -> "Scenario | None":
+        from mcnk.economy.models.responses import MAX_SCENARIO
+
+        if self.options.scenario is None:
+            return None
+        from mcnk.tables.series.scenario import read_scenario  # only here, since it loads pandas
+
+        # A column may have a shock's label, such as cost, or its name in the equations, such as e_cost.
+        names = dict.fromkeys([*simulator.host.shocks, *simulator.host.shocks.values()])
+        return read_scenario(self.options.scenario, names, self.period, MAX_SCENARIO, self.options.encoding)

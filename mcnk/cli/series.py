@@ -4,40 +4,24 @@ import os
 from collections.abc import Collection
 from typing import Any
 
-import click
-
 from mcnk.cli import options
 from mcnk.cli.lists import read_assignments
+from mcnk.cli.options import option, repeatable, switch
 from mcnk.cli.request import Request
 
 series_options = options.combine_options(
-    click.option(
+    repeatable(
         "--observe",
-        metavar="NAME=COL:UNITS[:TREND]",
-        multiple=True,
-        help="Map a variable to a column. Repeat it for each.  [default: the varobs of --economy]",
+        "NAME=COL:UNITS[:TREND]",
+        "Map a variable to a column. Repeat it for each.  [default: the varobs of --economy]",
     ),
-    click.option(
-        "--noise",
-        metavar="NAME=STD",
-        multiple=True,
-        help="Measurement error, in model units. An estimate frees it as noise_NAME.",
+    repeatable(
+        "--noise", "NAME=STD", "Measurement error, in model units. An estimate frees it as noise_NAME."
     ),
-    click.option(
-        "--date", metavar="COL", help="The date's column; YEAR,QUARTER; or none.  [default: found by content]"
-    ),
+    option("--date", "COL", "The date's column; YEAR,QUARTER; or none.  [default: found by content]"),
     options.keep_option,
-    click.option(
-        "--aggregate",
-        metavar="NAME=HOW",
-        multiple=True,
-        help="mean, last or sum, for monthly series.  [default: mean]",
-    ),
-    click.option(
-        "--carry-forward",
-        is_flag=True,
-        help="For a row per change, as of a policy rate: it holds until the next.",
-    ),
+    repeatable("--aggregate", "NAME=HOW", "mean, last or sum, for monthly series.  [default: mean]"),
+    switch("--carry-forward", "For a row per change, as of a policy rate: it holds until the next."),
     options.table_options,
 )
 
@@ -54,17 +38,15 @@ def data_and_observables(
         return files, observe or observed_in_file(request.economy), request.options.period
     observe = observe or {name: US_OBSERVABLES[name] for name in usual or US_OBSERVABLES}
     observed = ", ".join(f"{name}={text}" for name, text in observe.items())
-    request.notes.append(
-        f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
-    )
+    note = f"The data are the US series that statsmodels ships, 1959-2009, observed as {observed}."
+    request.notes.append(note)
     return us_macro(), observe, request.options.period or "quarter"
 
 
 def reading_keywords(request: Request) -> dict[str, Any]:
     """Return the library's keywords that say how to read the files."""
-    given = request.options
-    keywords = given.given_as_keywords("date_order", "decimal", "sheet", "date", "encoding", "no_header")
-    return keywords | {"keep": given.keep, "aggregate": given.aggregate, "carry_forward": given.carry_forward}
+    names = ("date_order", "decimal", "sheet", "date", "encoding", "no_header", "keep", "carry_forward")
+    return request.options.given_as_keywords(*names) | {"aggregate": request.options.aggregate}
 
 
 def _read_observables(items: tuple[str, ...]) -> dict[str, str]:

@@ -10,38 +10,25 @@ from mcnk.base.errors import InputError, unknown_name_error
 from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
-from mcnk.cli.given import first_flag
+from mcnk.cli.options import one_of, option, repeatable, switch
 from mcnk.cli.request import Request
 from mcnk.pricing.settings import checked_inflation
 
 
 @click.command()
 @options.source_options("hazard")
-@click.option("--size", metavar="D", help="The lasting rise in nominal cost, in logs: 0.1 is 10%.")
-@click.option("--marginal", is_flag=True, help="A very small shock, with responses per unit.")
-@click.option(
-    "--sizes", metavar="FROM:TO:POINTS", help="Tabulate impact and cumulative output against the size."
+@option("--size", "D", "The lasting rise in nominal cost, in logs: 0.1 is 10%.")
+@switch("--marginal", "A very small shock, with responses per unit.")
+@option("--sizes", "FROM:TO:POINTS", "Tabulate impact and cumulative output against the size.")
+@option("--second", "D2", "Report a second shock, against the path with the first alone.")
+@option("--delay", "YEARS", "From the first shock to the second.")
+@option("--times", "T,T,...", "In years; or FROM:TO:POINTS.  [default: each month for two years]")
+@one_of("--aggregator", ("linear", "ces"), "Of prices: their mean, or the CES index.  [default: linear]")
+@option(
+    "--horizon", "YEARS", "With complementarity, how long firms interact.  [default: for ever]", field="years"
 )
-@click.option("--second", metavar="D2", help="Report a second shock, against the path with the first alone.")
-@click.option("--delay", metavar="YEARS", help="From the first shock to the second.")
-@click.option(
-    "--times", metavar="T,T,...", help="In years; or FROM:TO:POINTS.  [default: each month for two years]"
-)
-@click.option(
-    "--aggregator",
-    type=options.choice("linear", "ces"),
-    help="Of prices: their mean, or the CES index.  [default: linear]",
-)
-@click.option(
-    "--horizon",
-    "years",
-    metavar="YEARS",
-    help="With complementarity, how long firms interact.  [default: for ever]",
-)
-@click.option(
-    "--set", "settings", metavar="sigma=X", multiple=True, help="Output is divided by sigma.  [default: 1]"
-)
-@click.option("--compare", is_flag=True, help="Answer with every model that can fit the moments.")
+@repeatable("--set", "sigma=X", "Output is divided by sigma.  [default: 1]", field="settings")
+@switch("--compare", "Answer with every model that can fit the moments.")
 @with_output_options("Write the paths (.csv or .json).", plot="the response")
 def shock(request: Request) -> Answer:
     """Follow output after a lasting cost shock of any size.
@@ -56,29 +43,23 @@ def shock(request: Request) -> Answer:
       mcnk shock --moments french.yaml --marginal --compare
       mcnk shock --moments french.yaml --at-inflation 20% --sizes -0.4:0.4:17
     """
-    size_choices = [
-        request.options.size is not None,
-        request.options.marginal,
-        request.options.sizes is not None,
-    ]
-    if size_choices.count(True) != 1:
+    given = request.options
+    if (given.size is not None) + given.marginal + (given.sizes is not None) != 1:
         raise InputError("give one of --size D, --marginal and --sizes FROM:TO:POINTS.")
-    unknown_names = request.parameter_changes.keys() - {"sigma"}  # among the NAME=VALUE pairs of --set
-    if unknown_names:
-        raise unknown_name_error("parameter", next(iter(unknown_names)), ["sigma"])
-    keywords = request.options.given_as_keywords("second", "delay", "aggregator")  # those that were given
-    keywords |= {"horizon": request.options.years, **request.parameter_changes}
-    times = request.options.times
-    if request.options.sizes is not None and request.options.given_as_keywords("times", "second"):
-        raise InputError(
-            "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
-        )
-    if request.options.compare:
-        return _comparison_answer(request, times, keywords)
+    for name in given.settings:
+        if name != "sigma":
+            raise unknown_name_error("parameter", name, ["sigma"])
+    if given.sizes is not None:
+        message = "--sizes tabulates one shock on impact and in total, so it takes no --times or --second."
+        given.refuse(message, "times", "second")
+    keywords = given.given_as_keywords("second", "delay", "aggregator")
+    keywords |= {"horizon": given.years, **given.settings}
+    if given.compare:
+        return _comparison_answer(request, keywords)
     model = _pricing_model(request)
-    if request.options.sizes is not None:
-        return _sizes_answer(request, model, request.options.sizes, keywords)
-    response = mcnk.shock(model, request.options.size, times, **keywords)
+    if given.sizes is not None:
+        return _sizes_answer(request, model, given.sizes, keywords)
+    response = mcnk.shock(model, given.size, given.times, **keywords)
     request.notes += response.notes
     return Answer(
         report=response._report(),
@@ -90,7 +71,9 @@ def shock(request: Request) -> Answer:
 
 
 def _pricing_model(request: Request) -> Any:
-    source = request.read_input()
+    from mcnk.calibration.adjust import at_chosen_inflation
+
+    source, rate = request.read_input(), request.options.at_inflation
     fit_options = request.options.given_as_keywords("model", "solution")
     if isinstance(source, mcnk.Moments) or request.options.model == "hazard":
         model: Any = mcnk.shock_model(source, **fit_options)
@@ -100,45 +83,34 @@ def _pricing_model(request: Request) -> Any:
         model = source
     else:
         model = mcnk.calibrate(source, **fit_options)  # given parameters, it solves for their steady state
-    if request.options.at_inflation is None:
+    if rate is None:
         return model
     if isinstance(model, mcnk.HazardModel):
-        return model.at_inflation(request.options.at_inflation)
+        return model.at_inflation(rate)
     if not isinstance(model, mcnk.MultiProductModel):
-        from mcnk.calibration.adjust import at_chosen_inflation
-
-        return at_chosen_inflation(model, request.options.at_inflation)
-    if checked_inflation(request.options.at_inflation, "--at-inflation"):
+        return at_chosen_inflation(model, rate)
+    if checked_inflation(rate, "--at-inflation"):
         raise InputError("the multi-product theory has no trend inflation, so --at-inflation can only be 0.")
     return replace(model, trend_inflation=0.0)
 
 
 def _json_fields(response: "mcnk.ShockResponse") -> dict[str, Any]:
+    experiment = {"model": response.title, "size": response.size, "times": response.times}
     figures = {"cumulative_output": response.cumulative_output, "impact_share": response.impact_share}
-    return (
-        {"model": response.title, "size": response.size, "times": response.times}
-        | response.table.to_dict("list")
-        | figures
-        | dict(response.summary)
-    )
+    return experiment | response.table.to_dict("list") | figures | dict(response.summary)
 
 
-def _comparison_answer(request: Request, times: list[float] | None, keywords: dict[str, Any]) -> Answer:
+def _comparison_answer(request: Request, keywords: dict[str, Any]) -> Answer:
     import pandas as pd
 
-    unused = request.options.given_as_keywords("parameters", "model", "solution", "at_inflation", "sizes")
-    if unused:
-        raise InputError(f"--compare fits every model to --moments, so it takes no {first_flag(unused)}.")
-    moments = request.read_input()
-    comparison = mcnk.compare_shocks(moments, request.options.size, times, **keywords)
+    given = request.options
+    unused = ("parameters", "model", "solution", "at_inflation", "sizes")
+    given.refuse("--compare fits every model to --moments, so it takes no {}.", *unused)
+    comparison = mcnk.compare_shocks(request.read_input(), given.size, given.times, **keywords)
     request.notes += comparison.notes
-    output_by_model = pd.concat(
-        {name: response.table["output"] for name, response in comparison.responses.items()}, axis=1
-    )
-    models = {
-        name: _json_fields(response) | comparison.table.loc[name].to_dict()
-        for name, response in comparison.responses.items()
-    }
+    responses, figures = comparison.responses, comparison.table
+    output_by_model = pd.concat({name: responses[name].table["output"] for name in responses}, axis=1)
+    models = {name: _json_fields(responses[name]) | figures.loc[name].to_dict() for name in responses}
     return Answer(
         report=comparison._report(),
         data={"models": models, "excluded": dict(comparison.excluded)},
@@ -149,19 +121,14 @@ def _comparison_answer(request: Request, times: list[float] | None, keywords: di
 
 def _sizes_answer(request: Request, model: Any, sizes: list[float], keywords: dict[str, Any]) -> Answer:
     table = mcnk.size_dependence(model, sizes, **keywords)
-    reversals = table.attrs["reversals"]
-    sign_changes = [
-        f"{name} changes sign at a shock of {size:.6g}."
-        for name, turning_sizes in reversals.items()
-        for size in turning_sizes
+    reversals, notes = table.attrs["reversals"], table.attrs["notes"]
+    turns = [
+        f"{name} changes sign at a shock of {size:.6g}." for name in reversals for size in reversals[name]
     ]
-    request.notes += table.attrs["notes"]
-    report = Report(
-        f"Responses by size of the shock. {model.title}",
-        [Table.from_frame(table), "\n".join(sign_changes), *table.attrs["notes"]],
-    )
+    request.notes += notes
+    parts: list[Table | str] = [Table.from_frame(table), "\n".join(turns), *notes]
     return Answer(
-        report=report,
+        report=Report(f"Responses by size of the shock. {model.title}", parts),
         data={"sizes": table.index} | table.to_dict("list") | {"reversals": reversals},
         table=Table.from_frame(table),
         draw=lambda: mcnk.plot.sizes(table),

@@ -11,6 +11,7 @@ from mcnk.base.report import Report, Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
 from mcnk.cli.lists import read_sweep_grid
+from mcnk.cli.options import option, repeatable
 from mcnk.cli.request import Request
 
 _ROWS_SHOWN = 60
@@ -18,16 +19,15 @@ _ROWS_SHOWN = 60
 
 @click.command()
 @options.calibration_options
-@click.option(
+@repeatable(
     "--over",
-    metavar="NAME=FROM:TO:POINTS",
-    multiple=True,
-    help="What to vary; or NAME=A,B,C. Repeat it for a grid.  [default: trend_inflation=0:0.1:11]",
+    "NAME=FROM:TO:POINTS",
+    "What to vary; or NAME=A,B,C. Repeat it for a grid.  [default: trend_inflation=0:0.1:11]",
 )
-@click.option(
+@option(
     "--report",
-    metavar="WHAT",
-    help="Any of coefficients,cumulative,pricing_loss,rule,determinacy,std,welfare.  [default: the "
+    "WHAT",
+    "Any of coefficients,cumulative,pricing_loss,rule,determinacy,std,welfare.  [default: the "
     "first three; on a grid, determinacy]",
 )
 @options.blocks_option
@@ -53,18 +53,18 @@ def sweep(request: Request) -> Answer:
     from mcnk.economy.first_order.dynamics import DETERMINACY_NOTE
     from mcnk.economy.hosts.fitting import trend_notes
 
-    grid = request.options.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
-    if "trend_inflation" in grid and request.options.at_inflation is not None:
+    given, kinds = request.options, request.options.block_kinds
+    grid = given.over or read_sweep_grid(("trend_inflation=0:0.1:11",))
+    if "trend_inflation" in grid and given.at_inflation is not None:
         raise InputError("trend_inflation is both swept and set by --at-inflation. Keep one.")
     default_reports = ["coefficients", "cumulative", "pricing_loss"] if len(grid) == 1 else ["determinacy"]
-    reports = list(request.options.report or default_reports)
+    reports = list(given.report or default_reports)
     # Under commitment or discretion, a loss is the planner's. Otherwise it asks for the best rule.
-    has_loss_for_rule = request.options.given_as_keywords("weight", "loss") and not request.options.is_optimal
-    if has_loss_for_rule or request.options.given_as_keywords("free", "bounds"):
+    has_loss_for_rule = given.given_as_keywords("weight", "loss") and not given.is_optimal
+    if has_loss_for_rule or given.given_as_keywords("free", "bounds"):
         reports.append("rule")
-    kinds = request.options.block_kinds
     can_be_drawn = len(grid) == 1 or (len(grid) == 2 and "determinacy" in reports)
-    if request.options.plot and not can_be_drawn:
+    if given.plot and not can_be_drawn:
         raise InputError("--plot draws lines over one name, or a determinacy map over two.")
     calibration = request.calibration
     table = mcnk.sweep(
@@ -75,19 +75,19 @@ def sweep(request: Request) -> Answer:
         period=request.period,
         economy=request.economy,
         parameters=request.parameter_changes,
-        block_options=request.options.block_options,
-        rule_options=request.options.rule_problem,
+        block_options=given.block_options,
+        rule_options=given.rule_problem,
         progress=sys.stderr.isatty(),
-        **request.options.policy_keywords,
+        **given.policy_keywords,
     )
     if "determinacy" in reports:
         request.notes.append(DETERMINACY_NOTE)
     request.notes += table.attrs["notes"]
     request.note_nonlinear(kinds)
-    if request.options.is_optimal:
-        request.notes.append(f"At each point, policy is optimal under {request.options.policy}.")
-    source = "the model's own curve" if request.options.keeps_own_curve else calibration.title
-    if request.economy and "trend_inflation" not in grid and not request.options.keeps_own_curve:
+    if given.is_optimal:
+        request.notes.append(f"At each point, policy is optimal under {given.policy}.")
+    source = "the model's own curve" if given.keeps_own_curve else calibration.title
+    if request.economy and "trend_inflation" not in grid and not given.keeps_own_curve:
         request.notes += trend_notes(calibration, request.economy.layout.ties[0], request.period)
     title = f"Sweep over {' and '.join(grid)}, {request.period}ly, from {source}"
     return Answer(
@@ -105,16 +105,12 @@ def _printed_parts(table: Any) -> list[Table | str]:
         groups = ["block", "status", "verdict"] if "verdict" in table else ["block", "status"]
         point_counts = table.groupby(groups, dropna=False).size().to_frame("points")
         return [Table.from_frame(point_counts), notice]
-    main_columns = [
-        name for name in table if not name.startswith("cumulative_") and name not in ("problem", "warnings")
-    ]
-    parts: list[Table | str] = [Table.from_frame(table[main_columns])]
-    # Each is named cumulative_VARIABLE_SHOCK. Only inflation's and output's are printed.
-    sum_columns = [name for name in table if name.startswith(("cumulative_inflation_", "cumulative_output_"))]
-    if sum_columns:
-        swept_names = table.attrs["over"]
-        sums = table[["block", *swept_names, *sum_columns]]
-        sums = sums.rename(columns=lambda name: name.removeprefix("cumulative_"))
-        parts += ["Summed responses to a unit innovation:", Table.from_frame(sums)]
+    sums = [name for name in table if name.startswith("cumulative_")]  # each is cumulative_VARIABLE_SHOCK
+    main = [name for name in table if name not in (*sums, "problem", "warnings")]
+    parts: list[Table | str] = [Table.from_frame(table[main])]
+    if printed := [name for name in sums if name.startswith(("cumulative_inflation_", "cumulative_output_"))]:
+        summed = table[["block", *table.attrs["over"], *printed]]
+        summed = summed.rename(columns=lambda name: name.removeprefix("cumulative_"))
+        parts += ["Summed responses to a unit innovation:", Table.from_frame(summed)]
     distinct_problems = list(dict.fromkeys(table["problem"]))  # why some points have no answer
     return [*parts, *distinct_problems[:3], notice]

@@ -15,14 +15,12 @@ from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import AnyCalibration
 from mcnk.calibration.sectors import inputs_by_sector
 from mcnk.plot import style
-from mcnk.plot.calibration import binned_changes, binned_density
+from mcnk.plot.calibration import CHANGE_LABELS, binned_changes, binned_density
 from mcnk.tables.dates.spacing import PER_YEAR
 
 if TYPE_CHECKING:
     from mcnk.inference.estimate import Estimate
     from mcnk.quotes.result import QuoteMoments
-
-MOST_PANELS = 12
 
 
 def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
@@ -42,31 +40,21 @@ def quotes(measured: "QuoteMoments", ax: Any = None) -> list[Axes]:
     ['data', 'Calvo-plus']
     """
     moments_by_sector = inputs_by_sector(measured.moments)  # with no sectors, the only key is ""
-    sectors = list(moments_by_sector)[:MOST_PANELS]
+    sectors = list(moments_by_sector)[: style.MOST_PANELS]
     panels = style.styled_axes(ax, count=len(sectors), columns=2 if len(sectors) <= 4 else 3)
     for panel, sector in zip(panels, sectors, strict=True):
-        moments = moments_by_sector[sector]
-        # The sizes and weights of these statistics are a fine histogram of the price changes.
-        statistics = measured._samples[sector]
-        mean = np.average(statistics.sizes, weights=statistics.weights)
-        std = moments.std or 0
-        edges = mean + std * np.linspace(-4.5, 4.5, 46)  # bins a fifth of a std wide
-        # Shares of all changes per unit of log change. That is the same number as per cent of them per point.
-        heights = binned_density(statistics.sizes, statistics.weights, edges) / statistics.weights.sum()
+        moments, changes = moments_by_sector[sector], measured._samples[sector]  # a fine histogram
+        mean = np.average(changes.sizes, weights=changes.weights)
+        edges = mean + (moments.std or 0) * np.linspace(-4.5, 4.5, 46)  # bins a fifth of a std wide
+        heights = binned_density(changes.sizes, changes.weights, edges) / changes.weights.sum()
         panel.stairs(heights, 100 * edges, fill=True, color=style.GREY, alpha=0.4, label="data")
         try:
             with collect_warnings():  # and drop them, since this fit is only for the picture
-                fitted = calibrate(moments)
-                free, paid = binned_changes(fitted, edges)  # densities, without and with the menu cost
+                free, paid = binned_changes(calibrate(moments), edges)
             panel.stairs(free + paid, 100 * edges, color=style.GREEN, linewidth=1.6, label="Calvo-plus")
         except NoAnswerError:
             panel.plot([], [], " ", label="no Calvo-plus model fits")  # an entry in the legend, with no line
-        style.label_panel(
-            panel,
-            sector or "Price changes",
-            x="log price change, per cent",
-            y="per cent of changes per point",
-        )
+        style.label_panel(panel, sector or "Price changes", *CHANGE_LABELS)
         panel.margins(y=0.2)
         style.add_legend(panel)
     return panels
@@ -93,56 +81,33 @@ def frequency(
     """
     (panel,) = style.styled_axes(ax, count=1)
     if isinstance(data, Mapping):
-        period = "month"
-        label = "data"
-        inflation = np.array(list(data))
-        frequencies = np.array(list(data.values()))
+        period, label = "month", "data"
+        inflation, shares = np.array(list(data)), np.array(list(data.values()))
     else:
         if data.by_period is None:
             raise InputError("this plot needs quotes that were measured with by_period=True.")
-        period = data.period
-        label = "data, means over the past year"
+        period, label = data.period, "data, means over the past year"
         # Skip the periods with under a year behind them, but no more than half of a short sample.
-        first_full_year = min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1
-        # ``by_period`` has one row a period. Its inflation is yearly, and its frequency is per period.
-        table = data.by_period[first_full_year:]
-        inflation = table["past_year_inflation"].to_numpy()
-        frequencies = table["past_year_frequency"].to_numpy()
+        table = data.by_period[min(round(PER_YEAR[period]), len(data.by_period) // 2) - 1 :]
+        inflation, shares = table["past_year_inflation"].to_numpy(), table["past_year_frequency"].to_numpy()
         if calibrations is None:
             with contextlib.suppress(NoAnswerError), collect_warnings():
                 calibrations = {"the fitted model": calibrate(data.moments)}
-    panel.plot(
-        100 * inflation,
-        100 * frequencies,
-        "o",
-        color=style.GREY,
-        markersize=6 if len(inflation) < 10 else 3,
-        label=label,
-        zorder=3,
-    )
-    lowest_rate = min(inflation.min(), 0)
+    size = 6 if len(inflation) < 10 else 3
+    panel.plot(100 * inflation, 100 * shares, "o", color=style.GREY, markersize=size, label=label, zorder=3)
+
     highest_rate = max(inflation.max(), 0) + 0.1 * np.ptp(inflation) + 0.005
-    rates = np.linspace(lowest_rate, highest_rate, 60).clip(-5, 5)  # calibrations stop at 500% a year
+    rates = np.linspace(min(inflation.min(), 0), highest_rate, 60).clip(-5, 5)  # calibrations stop at 500%
     for (name, calibration), look in zip((calibrations or {}).items(), itertools.cycle(style.SPARE_LOOKS)):
-        yearly_frequencies = np.array([_yearly_frequency(calibration, rate) for rate in rates])
-        panel.plot(
-            100 * rates, 100 * yearly_frequencies / PER_YEAR[period], label=style.escape_math(name), **look
-        )
+        # A Percentage may pass 100%.
+        yearly = np.array([calibration.at_inflation(Percentage(rate)).firms.frequency for rate in rates])
+        panel.plot(100 * rates, 100 * yearly / PER_YEAR[period], label=style.escape_math(name), **look)
     # Matplotlib's own margin is a share of the data's narrow range, so the highest points would touch the top.
     panel.set_ylim(0, 1.05 * panel.dataLim.ymax)
-    style.label_panel(
-        panel,
-        "Frequency of price changes",
-        x="inflation, per cent a year",
-        y=f"per cent of prices a {period}",
-    )
+    units = f"per cent of prices a {period}"
+    style.label_panel(panel, "Frequency of price changes", "inflation, per cent a year", units)
     style.add_legend(panel)
     return panel
-
-
-def _yearly_frequency(calibration: AnyCalibration, trend_inflation: float) -> float:
-    at_this_rate = calibration.at_inflation(Percentage(trend_inflation))  # a Percentage may pass 100%
-    return at_this_rate.firms.frequency
 
 
 def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
@@ -159,22 +124,18 @@ def innovations(*estimates: "Estimate", ax: Any = None) -> list[Axes]:
     >>> [ax.get_title("left") for ax in mcnk.plot.innovations(fit)]
     ['Smoothed innovations: monetary', 'Smoothed innovations: cost', 'Smoothed innovations: demand']
     """
-    shocks = list(estimates[0].shocks)[:MOST_PANELS]
-    if len(shocks) <= 3:
-        panels = style.styled_axes(ax, count=len(shocks), columns=1, width=9)
-    else:
-        panels = style.styled_axes(ax, count=len(shocks), columns=2)
+    shocks = list(estimates[0].shocks)[: style.MOST_PANELS]
+    columns, width = (1, 9) if len(shocks) <= 3 else (2, 4.6)
+    panels = style.styled_axes(ax, len(shocks), columns, width)
     for panel, shock in zip(panels, shocks, strict=True):
         for estimate in estimates:
             table = estimate.shocks
             time = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
-            look = style.BLOCKS[table.attrs["block"]]
-            std = table.attrs["stds"][shock]
-            in_stds = table[shock] / std if std else table[shock]
-            panel.plot(time, in_stds, linewidth=1, **look)
+            in_stds = table[shock] / (table.attrs["stds"][shock] or 1)
+            panel.plot(time, in_stds, linewidth=1, **style.BLOCKS[table.attrs["block"]])
         style.add_zero_line(panel)
         style.label_panel(
-            panel, f"Smoothed innovations: {shock}", x=str(table.index.name), y="standard deviations"
+            panel, f"Smoothed innovations: {shock}", str(table.index.name), "standard deviations"
         )
     style.add_legend(panels[0])
     return panels

@@ -27,9 +27,8 @@ def history(past: "History", since: str | None = None, ax: Any = None) -> list[A
     ['Inflation', 'Added by faster repricing']
     """
     period = past.model.block.period
-    a_year = PERIODS_PER_YEAR[period]
     table = past._in_per_cent_a_year().join(100 * past.table.filter(regex="share|flexibility"))
-    table = table.assign(yearly_share=table["share"].rolling(a_year).mean()).loc[since:]
+    table = table.assign(yearly_share=table["share"].rolling(PERIODS_PER_YEAR[period]).mean()).loc[since:]
     is_dated = isinstance(table.index, pd.PeriodIndex)
     dates = table.index.to_timestamp() if is_dated else table.index
     panels = inflation, share, flexibility = style.styled_axes(ax, count=3, columns=1, width=9)
@@ -48,9 +47,8 @@ def history(past: "History", since: str | None = None, ax: Any = None) -> list[A
     x = "" if is_dated else period
     style.label_panel(inflation, "Inflation", x, "per cent a year")
     style.label_panel(share, "Prices that change", x, f"per cent in a {period}")
-    style.label_panel(
-        flexibility, "Flexibility of the price level", x, f"per cent of a rise in cost, in a {period}"
-    )
+    units = f"per cent of a rise in cost, in a {period}"
+    style.label_panel(flexibility, "Flexibility of the price level", x, units)
     style.add_legend(inflation)
     style.add_legend(share)
     return panels

@@ -1,6 +1,5 @@
 """Pictures of the menu-cost model's exact first-order solution, and of how far the PED and Calvo curves are from it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
     ['Price level', 'Frequency of price changes', 'Inflation', 'Output']
     """
     panels = style.styled_axes(ax, count=4)
-    # "unreduced" is the exact solution itself.
     label_by_block = {
         "unreduced": "Exact",
         f"ped {result.primary_index}": f"PED, index {result.primary_index}",
@@ -35,21 +33,18 @@ def accuracy(result: Accuracy, ax: Any = None) -> list[Axes]:
         "best calvo": "Calvo, best slope",
     }
 
-    def draw(paths: Mapping[str, pd.DataFrame], variables: list[str], axes: list[Axes], cause: str) -> None:
-        shown = [name for name in label_by_block if name in paths]
-        labels = [label_by_block[name] for name in shown]
-        responses(*(paths[name] for name in shown), variables=variables, labels=labels, ax=axes)
-        style.name_the_shock(axes, cause)
-
-    # The first quarter of the horizon. Pass-through is per unit of cost, so 0.01 times it follows a 1% shock.
+    # Pass-through is per unit of cost, and the other responses are for a shock of 0.01 already.
     cost_periods = max(4, len(result.passthrough["unreduced"]) // 4)
     passthrough = {name: 0.01 * table[:cost_periods] for name, table in result.passthrough.items()}
-    draw(passthrough, variables=["price_level", "fpa"], axes=panels[:2], cause="a 1% cost shock")
-
-    # The first half of the periods kept. These responses are for a shock of 0.01 already.
     monetary_periods = len(result.responses["unreduced"]) // 2
     monetary = {name: table[:monetary_periods] for name, table in result.responses.items()}
-    draw(monetary, variables=["inflation", "output"], axes=panels[2:], cause="a monetary shock")
+    for paths, variables, row, cause in (
+        (passthrough, ["price_level", "fpa"], panels[:2], "a 1% cost shock"),
+        (monetary, ["inflation", "output"], panels[2:], "a monetary shock"),
+    ):
+        shown = {label: paths[name] for name, label in label_by_block.items() if name in paths}
+        responses(*shown.values(), variables=variables, labels=list(shown), ax=row)
+        style.name_the_shock(row, cause)
     return panels
 
 
@@ -68,20 +63,12 @@ def density(table: pd.DataFrame, ax: Any = None) -> Axes:
     (panel,) = style.styled_axes(ax, count=1)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(table.columns)))  # short of its pale yellow end
     for time, colour in zip(table.columns, colours, strict=True):
-        panel.plot(
-            100 * table.index,
-            # The table is per unit of cost. Per cent of firms and points of the gap scale alike, and cancel.
-            0.01 * table[time],
-            color=colour,
-            label=time if isinstance(time, str) else f"{time:.3g} years",
-        )
+        label = time if isinstance(time, str) else f"{time:.3g} years"
+        # The table is per unit of cost. Per cent of firms and points of the gap scale alike, and cancel.
+        panel.plot(100 * table.index, 0.01 * table[time], color=colour, label=label)
     style.add_zero_line(panel)
-    style.label_panel(
-        panel,
-        "Change in the density after a 1% cost shock",
-        x="price gap, per cent",
-        y="per cent of firms per point",
-    )
+    title = "Change in the density after a 1% cost shock"
+    style.label_panel(panel, title, x="price gap, per cent", y="per cent of firms per point")
     style.add_legend(panel)
     return panel
 
@@ -104,13 +91,9 @@ def contributions(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
         sizes = table[name].abs()  # a row for each time, and a column for each eigenfunction
         # The colours span three powers of ten, on a log scale, which cannot end at 0.
         largest = sizes.max(axis=None) or 1.0
-        smallest_shown = 1e-3 * largest
+        norm = LogNorm(vmin=1e-3 * largest, vmax=largest)
         mesh = panel.pcolormesh(
-            sizes.columns,
-            sizes.index,
-            sizes.clip(lower=smallest_shown),
-            norm=LogNorm(vmin=smallest_shown, vmax=largest),
-            shading="nearest",
+            sizes.columns, sizes.index, sizes.clip(norm.vmin), norm=norm, shading="nearest"
         )
         panel.figure.colorbar(mesh, ax=panel, label="size, per unit of cost")
         panel.grid(False)

@@ -39,13 +39,13 @@ def shock(response: "ShockResponse", ax: Any = None) -> list[Axes]:
     names = [name for name in ("output", "price_level", "fpa") if name in response.table]
     panels = style.styled_axes(ax, count=len(names), columns=3)
     table = response.table.sort_index()
+    scale, time_label = _scale_and_time_label(response)
     for panel, name in zip(panels, names, strict=True):
-        title, factor, units = style.memo_units(name, period="year")
-        path = factor * _factor_to_drawn_shock(response) * table[name]
+        title, factor, units = style.memo_units(name, {"period": "year"})
         # Rounding keeps the axis of a flat path from zooming in on numerical noise.
-        panel.plot(table.index, path.round(7), color=style.GREEN)
+        panel.plot(table.index, (factor * scale * table[name]).round(7), color=style.GREEN)
         style.add_zero_line(panel)
-        style.label_panel(panel, title, x=_time_label(response), y=units)
+        style.label_panel(panel, title, x=time_label, y=units)
     return panels
 
 
@@ -63,11 +63,10 @@ def models(comparison: "ShockComparison", ax: Any = None) -> Axes:
     """
     (panel,) = style.styled_axes(ax, count=1)
     for name, response in comparison.responses.items():
-        output = response.table["output"].sort_index()  # a Series, which is drawn against its index of years
-        panel.plot(100 * _factor_to_drawn_shock(response) * output, **_MODELS[name])
+        scale, time_label = _scale_and_time_label(response)  # the same for all
+        panel.plot(100 * scale * response.table["output"].sort_index(), **_MODELS[name])
     style.add_zero_line(panel)
-    # All the models had the same shock, so the last response will do for the label.
-    style.label_panel(panel, "Output", x=_time_label(response), y="per cent")
+    style.label_panel(panel, "Output", x=time_label, y="per cent")
     style.add_legend(panel)
     return panel
 
@@ -86,28 +85,19 @@ def sizes(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     [2.6, 71.3]
     """
     panels = style.styled_axes(ax, count=3, columns=3)
-    titles = {
-        "impact_share": "Firms that reset at once",
-        "impact_output": "Output on impact",
-        "cumulative_output": "Cumulative output",
+    labels = {
+        "impact_share": ("Firms that reset at once", "per cent"),
+        "impact_output": ("Output on impact", "per cent"),
+        "cumulative_output": ("Cumulative output", "per cent of a year's output"),
     }
-    for panel, (name, title) in zip(panels, titles.items(), strict=True):
+    for panel, (name, (title, units)) in zip(panels, labels.items(), strict=True):
         panel.plot(100 * table.index, 100 * table[name], color=style.GREEN)
         style.add_zero_line(panel)
-        style.label_panel(
-            panel,
-            title,
-            x="cost shock, per cent",
-            y="per cent of a year's output" if name == "cumulative_output" else "per cent",
-        )
+        style.label_panel(panel, title, x="cost shock, per cent", y=units)
     return panels
 
 
-def _factor_to_drawn_shock(response: "ShockResponse") -> float:
-    """Return 0.01 for a marginal shock (no size), whose response is per unit and is drawn as 1%; and otherwise 1."""
-    return 0.01 if response.size is None else 1.0
-
-
-def _time_label(response: "ShockResponse") -> str:
-    per_cent = 1 if response.size is None else 100 * response.size
-    return f"years after a {per_cent:.4g}% cost shock"
+def _scale_and_time_label(response: "ShockResponse") -> tuple[float, str]:
+    """A marginal shock has no size. Its response is per unit, and is scaled to that of 1%."""
+    scale, per_cent = (0.01, 1.0) if response.size is None else (1.0, 100 * response.size)
+    return scale, f"years after a {per_cent:.4g}% cost shock"

@@ -3,11 +3,11 @@
 import io
 import math
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mcnk.base.errors import InputError
 from mcnk.base.periods import PERIODS_PER_YEAR
@@ -36,10 +36,8 @@ POLICIES: dict[str, dict[str, Any]] = {
     "discretion": {"color": ORANGE, "linestyle": "-.", "label": "Discretion"},
     "commitment": {"color": BLUE, "linestyle": "-", "label": "Commitment"},
 }
-_UNITS_IF_SCALE_UNKNOWN = {
-    "fpa": "a year (x 100 if the model is in per cent)",
-    "pricing_loss": "of output (x 100 if the model is in per cent)",
-}
+_UNITS_IF_SCALE_UNKNOWN = {"fpa": "a year", "pricing_loss": "of output"}
+MOST_PANELS = 12
 # For lines that have no look of their own above.
 SPARE_LOOKS: list[dict[str, Any]] = [
     {"color": color, "linestyle": dashes}
@@ -75,8 +73,7 @@ def label_panel(panel: Axes, title: str, x: str, y: str) -> None:
 
 
 def name_the_shock(axes: list[Axes], name: str) -> None:
-    """In each panel's x label, such as "quarters after the shock", replace "the shock" by ``name``."""
-    for panel in axes:
+    for panel in axes:  # each has a label such as "quarters after the shock"
         panel.set_xlabel(panel.get_xlabel().replace("the shock", name), fontsize=9)
 
 
@@ -86,8 +83,8 @@ def add_legend(panel: Axes) -> None:
 
 def add_footnote(panel: Axes, text: str) -> None:
     figure: Any = panel.figure
-    characters_per_line = int(14 * figure.get_figwidth())  # 14 to the inch, at this font size
-    figure.supxlabel(textwrap.fill(escape_math(text), width=characters_per_line), fontsize=9)
+    width = int(14 * figure.get_figwidth())  # 14 characters to the inch, at this font size
+    figure.supxlabel(textwrap.fill(escape_math(text), width), fontsize=9)
 
 
 def add_zero_line(panel: Axes) -> None:
@@ -99,33 +96,32 @@ def escape_math(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
-def memo_units(
-    variable: str, period: str, known_units: bool = True, unit: float | None = None
-) -> tuple[str, float, str]:
+def memo_units(variable: str, attrs: Mapping[str, Any]) -> tuple[str, float, str]:
     """Return a variable's title, the factor that brings its responses to the units of a memo, and those units' name.
 
-    ``known_units`` is false for a user's own model, whose variables stay as they are. Its frequency of price changes
-    (``fpa``) and pricing loss are still converted if ``unit`` is given: 1 for a model in fractions, 0.01 in per cent.
+    ``attrs`` are a table's. A user's own variables stay as they are, but the frequency and the pricing loss are still
+    converted if the model's ``unit`` is known: 1 for a model in fractions, 0.01 in per cent.
     """
-    periods_per_year = PERIODS_PER_YEAR[period]
-    title_factor_units = {
-        "inflation": ("Inflation", 100.0 * periods_per_year, "percentage points, annualised"),
-        "interest_rate": ("Interest rate", 100.0 * periods_per_year, "percentage points, annualised"),
+    annualised = (100.0 * PERIODS_PER_YEAR[attrs["period"]], "percentage points, annualised")
+    known = {
+        "inflation": ("Inflation", *annualised),
+        "interest_rate": ("Interest rate", *annualised),
         "output": ("Output", 100.0, "per cent"),
         "marginal_cost": ("Real marginal cost", 100.0, "per cent"),
         "pricing_loss": ("Pricing loss", 100.0, "per cent of output"),
         "price_level": ("Price level", 100.0, "per cent"),
         "fpa": ("Frequency of price changes", 100 / 12, "percentage points a month"),  # from a yearly rate
     }
-    if known_units and variable in title_factor_units:
-        return title_factor_units[variable]
-    if variable in _UNITS_IF_SCALE_UNKNOWN:
-        title, factor, units = title_factor_units[variable]
-        if unit:
-            return title, factor * unit, units
-        return title, 1.0, _UNITS_IF_SCALE_UNKNOWN[variable]
-    scale_notes: dict[float | None, str] = {1.0: " (fractions)", 0.01: " (per cent)"}
-    return variable, 1.0, "deviation, model units" + scale_notes.get(unit, "")
+    if attrs.get("known_units", True) and variable in known:
+        return known[variable]
+    unit = attrs.get("unit") or 0.0
+    if variable not in _UNITS_IF_SCALE_UNKNOWN:
+        scale = {1.0: " (fractions)", 0.01: " (per cent)"}.get(unit, "")
+        return variable, 1.0, f"deviation, model units{scale}"
+    title, factor, units = known[variable]
+    if unit:
+        return title, factor * unit, units
+    return title, 1.0, f"{_UNITS_IF_SCALE_UNKNOWN[variable]} (x 100 if the model is in per cent)"
 
 
 def save(axes: Any, path: PathLike, caption: str = "") -> None:
@@ -142,11 +138,10 @@ def save(axes: Any, path: PathLike, caption: str = "") -> None:
     True
     """
     ending = checked_ending(path, PICTURE_ENDINGS)
-    figure: Figure = np.ravel(axes)[0].figure
+    figure = np.ravel(axes)[0].figure
     if caption:
-        characters_per_line = int(13 * figure.get_figwidth())  # 13 to the inch, at this font size
-        lines = textwrap.fill(escape_math(caption), width=characters_per_line, max_lines=3)
-        figure.suptitle(lines, fontsize=10)
+        width = int(13 * figure.get_figwidth())  # 13 characters to the inch, at this font size
+        figure.suptitle(textwrap.fill(escape_math(caption), width, max_lines=3), fontsize=10)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=ending.removeprefix("."), dpi=160)
     write_atomically(path, buffer.getvalue())

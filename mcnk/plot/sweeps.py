@@ -1,5 +1,6 @@
-"""Pictures of sweeps: tables of results over a grid of one or two parameters, whose names are the swept names."""
+"""Pictures of sweeps over one or two parameters."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,15 +30,7 @@ _TITLES = {
     "std_of_output": ("Std of output", "log deviation"),
     "psi_pi": ("Frequency's response ψπ", "model units"),
 }
-_USUAL_PREFIXES = (
-    "optimal_",
-    "welfare_loss",
-    "std_of_inflation",
-    "std_of_output",
-    "cumulative_inflation",
-    "cumulative_output",
-)
-_MOST_PANELS = 12
+_USUAL = re.compile("optimal_|welfare_loss|(std_of|cumulative)_(inflation|output)")  # how such columns start
 
 
 def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = None) -> list[Axes]:
@@ -55,8 +48,8 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     """
     (swept,) = _swept_names(table, count=1)
     if columns is None:
-        usual = [column for column in table if column in _TITLES or column.startswith(_USUAL_PREFIXES)]
-        columns = [column for column in usual if column != swept][:_MOST_PANELS]
+        usual = [column for column in table if column in _TITLES or _USUAL.match(column)]
+        columns = [column for column in usual if column != swept][: style.MOST_PANELS]
     if not columns:
         raise InputError("this sweep has no numbers to plot. Report coefficients, cumulative or rule.")
     factor, axis_label = _axis_factor_and_label(swept)
@@ -64,26 +57,19 @@ def sweep(table: pd.DataFrame, columns: Sequence[str] | None = None, ax: Any = N
     for panel, column in zip(panels, columns, strict=True):
         if column not in table:
             raise unknown_name_error("column", column, table.columns)
+        is_of_rule = column.startswith("optimal_")
         for kind, rows in table.sort_values(swept).groupby("block", sort=False):
             if rows[column].isna().all():
                 continue
-            panel.plot(factor * rows[swept], rows[column], **style.BLOCKS[kind])
-            if not column.startswith("optimal_"):
-                continue
-            at_bound = rows[rows["at_bound"].eq(True)]  # the column is blank where no rule was found
-            if len(at_bound):
-                panel.plot(
-                    factor * at_bound[swept],
-                    at_bound[column],
-                    "x",
-                    color=style.BLOCKS[kind]["color"],
-                    markersize=4,
-                    label="at a bound",
-                )
+            look = style.BLOCKS[kind]
+            panel.plot(factor * rows[swept], rows[column], **look)
+            if is_of_rule and rows["at_bound"].eq(True).any():  # it is blank where no rule was found
+                crosses = rows[rows["at_bound"].eq(True)]
+                marks = {"color": look["color"], "markersize": 4, "label": "at a bound"}
+                panel.plot(factor * crosses[swept], crosses[column], "x", **marks)
         title, units = _title_and_units(column)
         style.label_panel(panel, title, x=axis_label, y=units)
-        # One legend serves all the panels, but those of optimal rules may also have crosses to explain.
-        if panel is panels[0] or column.startswith("optimal_"):
+        if panel is panels[0] or is_of_rule:  # one legend serves all, unless there may be crosses to explain
             style.add_legend(panel)
     return panels
 
@@ -108,34 +94,18 @@ def determinacy(table: pd.DataFrame, ax: Any = None) -> list[Axes]:
     y_factor, y_label = _axis_factor_and_label(y_name)
     rows_by_block = list(table.groupby("block", sort=False))
     panels = style.styled_axes(ax, count=len(rows_by_block), columns=3)
+    # A verdict's code is its place in _VERDICT_COLOURS, and the range of codes within 0.5 of it has its colour.
+    colours = ListedColormap(list(_VERDICT_COLOURS.values()))
+    colouring: dict[str, Any] = {"cmap": colours, "vmin": -0.5, "vmax": colours.N - 0.5}
     for panel, (kind, rows) in zip(panels, rows_by_block, strict=True):
         verdicts = rows["verdict"].where(rows["verdict"].isin(_VERDICT_COLOURS), "no answer")
-        # A verdict's code is its place in _VERDICT_COLOURS, and the range of codes within 0.5 of it has its colour.
         codes = verdicts.map(list(_VERDICT_COLOURS).index)
-        grid = rows.assign(code=codes).pivot_table(
-            values="code", index=y_name, columns=x_name, aggfunc="first"
-        )
-        colours = ListedColormap(list(_VERDICT_COLOURS.values()))
-        x = x_factor * np.array(grid.columns)
-        y = y_factor * np.array(grid.index)
-        panel.pcolormesh(
-            x,
-            y,
-            grid,
-            cmap=colours,
-            vmin=-0.5,
-            vmax=len(_VERDICT_COLOURS) - 0.5,
-            shading="nearest",  # x and y are the centres of the cells
-            rasterized=True,  # one image in a .svg or .pdf, and not a shape for each cell
-        )
-        panel.legend(
-            handles=[
-                Patch(color=colour, label=verdict)
-                for verdict, colour in _VERDICT_COLOURS.items()
-                if verdict in set(verdicts)
-            ],
-            fontsize=9,
-        )
+        grid = rows.assign(code=codes).pivot_table("code", index=y_name, columns=x_name, aggfunc="first")
+        centres = x_factor * np.array(grid.columns), y_factor * np.array(grid.index)
+        # Rasterized, it is one image in a .svg or .pdf, and not a shape for each cell.
+        panel.pcolormesh(*centres, grid, **colouring, shading="nearest", rasterized=True)
+        found = [verdict for verdict in _VERDICT_COLOURS if verdict in set(verdicts)]
+        panel.legend(handles=[Patch(color=_VERDICT_COLOURS[name], label=name) for name in found], fontsize=9)
         style.label_panel(panel, f"Equilibrium, {style.BLOCKS[kind]['label']} block", x=x_label, y=y_label)
     return panels
 
