@@ -25,6 +25,7 @@ from mcnk.cli.request import Request
 from mcnk.economy.hosts.roles import main_variables
 from mcnk.economy.models.model import simulator_of
 from mcnk.economy.models.responses import Paths, Simulator, differs_from_first_order
+from mcnk.pricing.model import PricingModel
 
 _ATTRS_IN_JSON = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 _ENDINGS = ("", "_lower", "_upper", "_first_order")
@@ -101,9 +102,8 @@ class Experiment:
         if differs_from_first_order(columns):
             parts += ["The same to first order:", by_size(self._shown_of(columns, "_first_order"))]
         else:
-            self.request.notes.append(
-                "This model is linear at these sizes. With --block nonlinear the impact bends."
-            )
+            advice = " With --block nonlinear the impact bends." if self._has_nonlinear_block() else ""
+            self.request.notes.append(f"This model is linear at these sizes.{advice}")
         self.request.notes += attrs["notes"]
         for point in attrs["tipping_points"]:
             parts.append(
@@ -186,11 +186,18 @@ class Experiment:
     def _refuse_impossible_path(self, attrs: dict[str, Any]) -> None:
         """Refuse a first-order path that no firms could follow, unless the user asked for a linear block by name."""
         if self.given.block is None and attrs.get("first_order_impossible"):
+            advice = "These firms have no nonlinear block. Give"
+            if self._has_nonlinear_block():
+                advice = "Give --block nonlinear for the true path, or"
             raise NoAnswerError(
                 f"first order holds up to about {per_cent(attrs['first_order_share'])} of this shock, and at "
-                "its full size gives a path that no firms could follow. Give --block nonlinear for the true path, or "
+                f"its full size gives a path that no firms could follow. {advice} "
                 "--block exact for the response to a small shock, scaled up."
             )
+
+    def _has_nonlinear_block(self) -> bool:
+        sectors = self.request.calibration.sectors.values()
+        return all(type(sector.firms).nonlinear is not PricingModel.nonlinear for sector in sectors)
 
     def _with_bands(self, paths: Paths) -> Any:
         """Return a DataFrame with NAME_lower and NAME_upper too, or None if too few draws are made or have a path."""

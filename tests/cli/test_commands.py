@@ -197,3 +197,19 @@ def test_windows_does_not_expand_an_expression(monkeypatch):
 def test_every_option_has_a_typed_field():
     declared = {option.name for command in commands.commands.values() for option in command.params}
     assert declared == {field.name for field in dataclasses.fields(Options)}
+
+
+@pytest.mark.parametrize(
+    "products", [[None], [4], [None, 4]], ids=["one product", "many", "a sector of each"]
+)
+def test_irf_advises_the_nonlinear_block_only_to_firms_that_have_one(cli, products):
+    firms = {f"s{k}": mcnk.Moments(1.26, 0.0759, None, 0, products=count) for k, count in enumerate(products)}
+    source = mcnk.Sectors(firms, dict.fromkeys(firms, 0.5)) if len(firms) > 1 else firms["s0"]
+    mcnk.write_moments(source, "m.yaml")
+    has_one = not any(products)
+    refusal = cli("irf --moments m.yaml --size 0.5", status=1).stderr.partition("error: ")[2]
+    assert "--block exact" in refusal and ("--block nonlinear" in refusal) == has_one
+    (note,) = (
+        note for note in cli("irf --moments m.yaml --sizes 1e-5 --json")["notes"] if "is linear" in note
+    )
+    assert ("--block nonlinear" in note) == has_one
