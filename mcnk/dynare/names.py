@@ -22,8 +22,7 @@ def octave_functions() -> frozenset[str]:
 def usable_names(names: Iterable[str]) -> dict[str, str]:
     """Return a replacement for each of ``names`` that Dynare or MATLAB would refuse, as {"end": "end_1"}."""
     names = list(names)
-    taken = set(names)
-    replacements = {}
+    taken, replacements = set(names), {}
     for name in filter(_is_reserved, names):
         new_name = f"x{name}" if name[0] == "_" else f"{name}_1"
         while new_name in taken:
@@ -41,17 +40,13 @@ def _is_reserved(name: str) -> bool:
 
 @cache
 def _read_word_list(file_name: str) -> frozenset[str]:
-    """The file's first line is a comment."""
-    text = Path(__file__).with_name(file_name).read_text(encoding="utf-8")
-    _comment, _, words = text.partition("\n")
-    return frozenset(words.split())
+    _comment, *lines = Path(__file__).with_name(file_name).read_text(encoding="utf-8").splitlines()
+    return frozenset(" ".join(lines).split())
 
 
 def check_file_name(path: PathLike, names: Iterable[str]) -> None:
     """Refuse a file name that Dynare would, as it does one of the model's ``names``, and suggest another."""
-    stem = Path(path).stem
-    model_names = set(names)
-    functions = octave_functions()
+    stem, model_names, functions = Path(path).stem, set(names), octave_functions()
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", stem):
         reason = "it must start with a letter, and hold only plain letters, digits and underscores"
     elif len(stem) > _MAX_STEM_LENGTH:

@@ -9,6 +9,7 @@ from mcnk.base.errors import InputError, McnkError, for_message
 from mcnk.base.periods import checked_period
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.finding.linearised import Linearised
+from mcnk.dynare.swapping.finding.screening import Screen
 from mcnk.dynare.swapping.guessing import Guesser
 from mcnk.dynare.swapping.tying.curves import Curve, CurveOptions, find_curves
 from mcnk.economy.hosts.units import UNITS_QUESTION, unit_of
@@ -37,16 +38,15 @@ def period_of(settings: Mapping[str, Any], open_questions: Sequence[str] = ()) -
     if "period" not in settings:
         questions.append(question_for("period"))
     period = checked_period(settings.get("period", "quarter"))
-    if not questions:
-        yield period
-        return
     try:
         yield period
     except McnkError as error:
-        # Any other error may be due to the missing options, so it is dropped.
-        if isinstance(error, InputError):
+        if not questions:
+            raise
+        if isinstance(error, InputError):  # any other may be due to the missing options, so it is dropped
             questions.append(str(error))
-    raise joint_error(questions)
+    if questions:
+        raise joint_error(questions)
 
 
 def expressions_in(settings: Mapping[str, Any]) -> list[str]:
@@ -58,28 +58,22 @@ def curves_in(
     file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str, needs_units: bool = False
 ) -> tuple[list[Curve], list[str]]:
     """Return the curves to replace, and notes on what was guessed. An error asks for --units too, if needed."""
+    notes: list[str] = []
     try:
-        wanted, notes = _named_curves(file, model, settings, period)
+        if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
+            raise InputError(
+                "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
+                "--economy, with --marginal-cost and no --theta."
+            )
+        wanted = _options_by_curve(settings)
+        if not ("inflation" in settings and settings.keys() & {"theta", "marginal_cost"}):
+            screen = Screen(file, model)
+            wanted = [Guesser(screen, period, given).complete_options(notes) for given in wanted]
     except InputError as error:
         if needs_units and "units" not in settings and file.system.steady.linear:
             raise joint_error([str(error), UNITS_QUESTION]) from None
         raise
     return find_curves(file, model, wanted, unit=unit_of(settings.get("units"))), notes
-
-
-def _named_curves(
-    file: ModFile, model: Linearised, settings: Mapping[str, Any], period: str
-) -> tuple[list[CurveOptions], list[str]]:
-    if len(file.system.equations) < len(file.system.variables) and not file.contents.optimal_policy:
-        raise InputError(
-            "it has fewer equations than variables. If its curve is deleted, there is none to replace: use it as "
-            "--economy, with --marginal-cost and no --theta."
-        )
-    wanted = _options_by_curve(settings)
-    if "inflation" in settings and settings.keys() & {"theta", "marginal_cost"}:
-        return wanted, []
-    guesser = Guesser(file, model, period)
-    return [guesser.complete_options(options) for options in wanted], guesser.notes
 
 
 def _options_by_curve(settings: Mapping[str, Any]) -> list[CurveOptions]:

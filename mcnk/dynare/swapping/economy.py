@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
+from mcnk.base.errors import InputError, errors_located_at, warn
 from mcnk.dynare.reading.bounds import with_bounds
 from mcnk.dynare.reading.estimation import estimation_of
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
 from mcnk.dynare.swapping import asking
-from mcnk.dynare.swapping.checking.comparing import Check, check_swap
+from mcnk.dynare.swapping.checking.comparing import check_swap
 from mcnk.dynare.swapping.checking.dispersion import stale_variables, with_blocks_dispersion
-from mcnk.dynare.swapping.checking.traps import curve_warnings, warnings_from_check
+from mcnk.dynare.swapping.checking.traps import check_warnings, curve_warnings, refuse_failed
 from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.outcome import curve_facts, curve_summary
 from mcnk.dynare.swapping.tying.curves import Curve, with_wedges
@@ -66,7 +66,12 @@ def read_economy(
         path = Path(host_file(path))
         settings = settings_of(path, given)
         with asking.period_of(settings) as period:
-            file = _read_host(path, settings, at_starts)
+            file = read_mod(path, also=asking.expressions_in(settings), at_starts=at_starts)
+            if command := file.contents.optimal_policy:
+                raise InputError(
+                    f"{file.contents.source.place(command.start)}: with {command.keyword}, Dynare "
+                    "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+                )
             if _is_without_curve(file, settings):
                 layout = _layout_without_curve(file, settings)
             else:
@@ -80,17 +85,6 @@ def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], perio
     fixed, notes = {**bounded.fixed, **layout.fixed}, (*layout.notes, *bounded.notes)
     layout = layout._replace(system=bounded.system, fixed=fixed, notes=notes, estimation=estimation_of(file))
     return economy_from_layout(layout, period, file.contents.source.path.name)
-
-
-def _read_host(path: Path, settings: Mapping[str, Any], at_starts: bool) -> ModFile:
-    file = read_mod(path, also=asking.expressions_in(settings), at_starts=at_starts)
-    policy_command = file.contents.optimal_policy
-    if policy_command:
-        raise InputError(
-            f"{file.contents.source.place(policy_command.start)}: with {policy_command.keyword}, Dynare "
-            "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
-        )
-    return file
 
 
 def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
@@ -118,18 +112,18 @@ def _layout_with_slack_curves(
     if not swap:
         return slack_layout(file, curves)._replace(notes=file.notes, takes_blocks=False)
     curves = with_blocks_dispersion(file, model, curves)
-    notes = []
+    notes: list[str] = []
     fixed: dict[str, str] = {}
     for curve in curves:
         check = check_swap(model, curve, period)
         refuse_failed(check, force)
-        for message in (*curve_warnings(file, curve, curves, period), *warnings_from_check(curve, check)):
+        for message in (*curve_warnings(file, curve, curves, period), *check_warnings(curve, check)):
             warn(message)
         fixed |= _fixed_parameters(model, curve)
         facts = curve_facts(file, curve)
         replaced = f"the curve at {facts['place']} of {file.contents.source.path.name}: {facts['equation']}"
         notes.append(f"The block replaces {replaced}. {curve_summary(facts)}")
-    notes += [stale.message for stale in stale_variables(file, model, curves)]
+    notes += [message for message, _feeds in stale_variables(file, model, curves)]
     layout = slack_layout(file, curves)
     return layout._replace(notes=(*file.notes, *guess_notes), fixed_by_swap=fixed, notes_on_swap=tuple(notes))
 
@@ -144,29 +138,17 @@ def slack_layout(file: ModFile, curves: Sequence[Curve]) -> Layout:
     )
 
 
-def refuse_failed(check: Check, force: bool) -> None:
-    if check.status == "failed" and not force:
-        raise NoAnswerError(
-            f"the check failed: {check.explanation.rstrip('.')}. Every result could be off, so there is none. If you "
-            "have made sure of the curve yourself, give --force."
-        )
-
-
 def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:
     """Return {parameter: why it can no longer be set}: those in theta, and those at whose other values the pricing
     equations form no such curve."""
-    relation = curve.relation
-    fixed: dict[str, str] = {}
-    has_recursions = bool(relation and relation.helpers)
+    relation, fixed = curve.relation, {}
     # Under trend inflation that is not indexed, the recursions form no textbook curve to begin with.
-    if relation and has_recursions and not relation.is_under_trend:
-        free_parameters = list(model.coefficients.inputs)  # those given as numbers, and not as formulas
-        breaking = model.parameters_that_break(relation, curve.options.inflation, free_parameters)
+    if relation and relation.helpers and not relation.is_under_trend:
+        breaking = model.parameters_that_break(relation, list(model.coefficients.inputs))
         reason = "at other values the host's pricing is another curve, so change it in the file"
-        fixed |= dict.fromkeys(breaking, reason)
+        fixed = dict.fromkeys(breaking, reason)
     # If the curve is a single equation and others hold theta too, the user may still set it for their sake.
-    theta_is_only_in_curve = set(curve.with_theta) <= set(curve.equation_positions)
-    if has_recursions or theta_is_only_in_curve:
+    if (relation and relation.helpers) or set(curve.with_theta) <= set(curve.equation_positions):
         in_theta = names_in(curve.options.theta or "")
         fixed |= dict.fromkeys(in_theta, "the block now sets how sticky prices are")
     return fixed

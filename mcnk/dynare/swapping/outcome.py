@@ -1,7 +1,7 @@
 """What a swap found, and what it changes."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,8 +13,8 @@ from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.block import Block
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import declared_names
-from mcnk.dynare.swapping.checking import comparing
 from mcnk.dynare.swapping.checking.closest import closest_calvo
+from mcnk.dynare.swapping.checking.comparing import HORIZON, solution_of, with_blocks
 from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.economy.studies.matching import Match
 
@@ -46,40 +46,40 @@ def compare_responses(file: ModFile, curves: list[Curve], blocks: list[Block], p
         return None
     system, stage = file.system, "before"
     try:
-        before, stage = comparing.solution_of(system), "after"
-        after = comparing.solution_of(comparing.with_blocks(system, curves, blocks))
+        before, stage = solution_of(system), "after"
+        after = solution_of(with_blocks(system, curves, blocks))
     except NoAnswerError as error:
         warn(f"{stage} the swap, {error} Dynare will not solve it either, at these values.")
         return None
 
-    def paths_of(variables: list[str]) -> dict[str, Array]:
-        positions = comparing.variable_positions(system, variables)
-        return {
-            "before": before.responses(positions, comparing.HORIZON),
-            "after": after.responses(positions, comparing.HORIZON),
-        }
+    def paths_of(names: list[str]) -> list[Array]:
+        return [each.responses(list(map(system.variables.index, names)), HORIZON) for each in (before, after)]
 
-    ranked = _variables_by_interest(file, curves)  # which starts with each curve's inflation
-    variables = _worth_showing(ranked, always=len(curves), paths_of=paths_of)
-    unit_paths = paths_of(variables)  # after shocks of size 1, by shock, period and variable
+    # Show each curve's inflation, and then the first variables that the swap changes, if it changes any.
+    ranked = _variables_by_interest(file, curves)
+    changed: list[str] = []
+    for start in range(0, len(ranked), _LOOKED_AT_ONCE):
+        batch = ranked[start : start + _LOOKED_AT_ONCE]
+        old, new = paths_of(batch)
+        gaps, peaks = abs(new - old).max(axis=(0, 1)), abs(old).max(axis=(0, 1))
+        changed += itertools.compress(batch, gaps > _RELATIVE_ROUNDING * peaks + _ABSOLUTE_ROUNDING)
+        if len(changed) >= _MOST_VARIABLES:
+            break
+    variables = list(dict.fromkeys(ranked[: len(curves)] + (changed or ranked)))[:_MOST_VARIABLES]
+
+    old, new = paths_of(variables)
+    paths, closest_theta = {"before": old, "after": new}, None
     stds = before.stds if before.stds.any() else np.ones(len(before.stds))
-    closest_theta = None
-    swap_matters = abs(unit_paths["after"] - unit_paths["before"]).max(initial=0) > _ABSOLUTE_ROUNDING
-    if swap_matters and all(curve.tie.beta for curve in curves):
-        closest = closest_calvo(system, curves, period, variables, after=unit_paths["after"], stds=stds)
+    if abs(new - old).max(initial=0) > _ABSOLUTE_ROUNDING and all(curve.tie.beta for curve in curves):
+        closest = closest_calvo(system, curves, period, variables, new, stds)
         if closest:
-            closest_theta, unit_paths["closest Calvo"] = closest
-    active_shocks = np.flatnonzero(stds)
-    shock_names = list(system.shocks)
-    return Change(
-        shocks={shock_names[k]: float(stds[k]) for k in active_shocks},
-        variables=variables,
-        paths={stage: (path * stds[:, None, None])[active_shocks] for stage, path in unit_paths.items()},
-        closest_theta=closest_theta,
-    )
+            closest_theta, paths["closest Calvo"] = closest
+    shocks = {name: float(std) for name, std in zip(system.shocks, stds, strict=True) if std}
+    paths = {stage: (path * stds[:, None, None])[stds != 0] for stage, path in paths.items()}
+    return Change(shocks, variables, paths, closest_theta)
 
 
-def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
+def _variables_by_interest(file: ModFile, curves: list[Curve]) -> list[str]:
     command = file.contents.solving_command  # such as "stoch_simul y pi"
     relations = [curve.relation for curve in curves if curve.relation]
     names = [
@@ -91,23 +91,6 @@ def _variables_by_interest(file: ModFile, curves: Sequence[Curve]) -> list[str]:
     helpers = {name for relation in relations for name in relation.helpers}
     shown = set(file.contents.declared["var"]) - helpers
     return [name for name in dict.fromkeys(names) if name in shown]
-
-
-def _worth_showing(
-    names: list[str], always: int, paths_of: Callable[[list[str]], dict[str, Array]]
-) -> list[str]:
-    """Return the first few ``names`` whose responses the swap changes; the first ``always`` in any case."""
-    changed: list[str] = []
-    for start in range(0, len(names), _LOOKED_AT_ONCE):
-        batch = names[start : start + _LOOKED_AT_ONCE]
-        before, after = paths_of(batch).values()
-        gaps = abs(after - before).max(axis=(0, 1))  # by variable, over all shocks and periods
-        peaks = abs(before).max(axis=(0, 1))
-        changed += itertools.compress(batch, gaps > _RELATIVE_ROUNDING * peaks + _ABSOLUTE_ROUNDING)
-        if len(changed) >= _MOST_VARIABLES:
-            break
-    chosen = names[:always] + (changed or names)  # if none changes, show the first ones anyway
-    return list(dict.fromkeys(chosen))[:_MOST_VARIABLES]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -153,15 +136,12 @@ class Swap(Printable):
         change = self._change
         if not change:
             return []
-        rows = []
-        for shock_index, shock in enumerate(change.shocks):
-            for variable_index, variable in enumerate(change.variables):
-                row: dict[str, Any] = {"shock": shock, "variable": variable}
-                for stage, paths in change.paths.items():
-                    peak = max(paths[shock_index, :, variable_index].tolist(), key=abs)
-                    key = stage.lower().replace(" ", "_")
-                    row[key] = round(peak, 14)  # so that rounding error shows as zero
-                rows.append(row)
+        rows: list[dict[str, Any]] = []
+        for (i, shock), (j, name) in itertools.product(enumerate(change.shocks), enumerate(change.variables)):
+            rows.append({"shock": shock, "variable": name})
+            for stage, paths in change.paths.items():
+                peak = max(paths[i, :, j].tolist(), key=abs)
+                rows[-1][stage.lower().replace(" ", "_")] = round(peak, 14)  # so that rounding shows as zero
         return rows
 
     def responses(self, shock: str | None = None) -> dict[str, "pd.DataFrame"]:
@@ -174,8 +154,7 @@ class Swap(Printable):
         change = self._change
         if not change:
             raise NoAnswerError("this model could not be solved here, so there are no responses.")
-        shocks = list(change.shocks)
-        period = self.blocks[0].period
+        shocks, period = list(change.shocks), self.blocks[0].period
         if not shock:
             inflation = change.paths["before"][:, :, 0]  # the first variable, by shock and period
             shock = shocks[int(abs(inflation).max(axis=1).argmax())]
@@ -201,18 +180,14 @@ class Swap(Printable):
         if self._change:
             shown_shocks = list(self._change.shocks)[:_MOST_SHOCKS]
             rows = [list(row.values()) for row in self.peaks if row["shock"] in shown_shocks]
-            parts += [
-                "Peak responses to one standard deviation:",
-                Table(("shock", "variable", *self._change.paths), rows),
-            ]
+            headings = ("shock", "variable", *self._change.paths)
+            parts += ["Peak responses to one standard deviation:", Table(headings, rows)]
         if self.closest_theta:
             parts.append(
                 f"The Calvo curve that comes closest to the block has theta = {self.closest_theta:.3f}."
             )
-        return Report(
-            f"Menu costs in {self._host}",
-            [*parts, *self.notes, *(f"Wrote {name}." for name in self.other_files)],
-        )
+        parts += [*self.notes, *(f"Wrote {name}." for name in self.other_files)]
+        return Report(f"Menu costs in {self._host}", parts)
 
 
 def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
@@ -224,7 +199,7 @@ def curve_facts(file: ModFile, curve: Curve) -> dict[str, Any]:
         "inflation": curve.options.inflation,
         "equation": statement.text if statement else "",
         "line": file.contents.source.origin(statement.start)[1] if statement else None,
-        "place": equations[curve.position].place + (f" (with {other_places})" if other_places else ""),
+        "place": curve.equation.place + (f" (with {other_places})" if other_places else ""),
         "indexation": curve.indexation,
         "beta": curve.tie.beta,
         "theta": curve.theta,

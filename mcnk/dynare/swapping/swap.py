@@ -1,13 +1,11 @@
 """Replace the price Phillips curve of a Dynare model with a block."""
 
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mcnk.base.errors import InputError, NoAnswerError, errors_located_at, warn
-from mcnk.blocks.block import Block
 from mcnk.calibration.result import AnyCalibration
 from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.reading.source import settings_of
@@ -16,10 +14,9 @@ from mcnk.dynare.swapping.checking import comparing, traps
 from mcnk.dynare.swapping.checking.dispersion import stale_variables, with_blocks_dispersion
 from mcnk.dynare.swapping.copying.reading_back import checks_of
 from mcnk.dynare.swapping.copying.text import check_output_path, write_copy
-from mcnk.dynare.swapping.economy import economy_of, refuse_failed, slack_layout
+from mcnk.dynare.swapping.economy import economy_of, slack_layout
 from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.outcome import Swap, compare_responses, curve_facts
-from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.dynare.writing import mod_text
 from mcnk.economy.hosts.fitting import calibration_in_host, trend_notes
 from mcnk.economy.hosts.units import with_units
@@ -94,24 +91,27 @@ def swap(
     with errors_located_at(os.fspath(host)):
         path = Path(host_file(host))  # a bare name may be one of mcnk's example hosts
         settings = settings_of(path, given | {"period": period, "units": units})
-        open_questions = [] if calibrations else [_NO_CALIBRATION]
-        with asking.period_of(settings, open_questions) as period:
+        with asking.period_of(settings, [] if calibrations else [_NO_CALIBRATION]) as period:
             file = _read_host(path, settings)
             model = Linearised(file.system)
             curves, notes = asking.curves_in(file, model, settings, period, needs_units=writes_nonlinear)
             curves = with_blocks_dispersion(file, model, curves)
-            stale = stale_variables(file, model, curves)
-            notes += [left.message for left in stale if not left.feeds]
+            stale = list(stale_variables(file, model, curves))
+            notes += [message for message, feeds in stale if not feeds]
             for curve in curves:
-                traps.refuse_inexact_cost(file, curve)
-                traps.refuse_unknown_beta(file, curve, block)
+                traps.refuse_unfit(file, curve, block)
             matched = None
             if match and calibrations:
                 _check_matchable(file, calibrations)
                 economy = economy_of(file, slack_layout(file, curves), settings, period)
                 matched = matching.match(calibrations[0], economy, block, block_options=block_options)
                 calibrations = [matched.calibration]
-            blocks = _build_blocks(calibrations, curves, block, period, block_options or {}, notes)
+            blocks = []
+            for curve, calibrated in zip(curves, _one_for_each(calibrations, len(curves)), strict=False):
+                if block != "host":
+                    notes += trend_notes(calibrated, curve.tie, period)
+                    calibrated = calibration_in_host(calibrated, curve.tie, period)
+                blocks.append(pricing_block(calibrated, block, period, **(block_options or {})))
             if writes_nonlinear and blocks:
                 swapped = comparing.with_blocks(file.system, curves, blocks)
                 mod_text.check_writable(swapped)
@@ -122,12 +122,12 @@ def swap(
     checks = checks_of(file, model, curves, blocks, period)
     with errors_located_at(os.fspath(host)):
         for check in checks:
-            refuse_failed(check, force)
+            traps.refuse_failed(check, force)
     messages: list[str] = []
     for curve, built, check in zip(curves, blocks, checks, strict=True):
         messages += traps.curve_warnings(file, curve, curves, period)
-        messages += [*traps.warnings_from_check(curve, check), *traps.file_warnings(file, curve, built)]
-    for message in dict.fromkeys(messages + [left.message for left in stale if left.feeds]):
+        messages += [*traps.check_warnings(curve, check), *traps.file_warnings(file, curve, built)]
+    for message in dict.fromkeys(messages + [message for message, feeds in stale if feeds]):
         warn(message)
     change = compare_responses(file, curves, blocks, period)
     steady_files = [] if output is None else write_copy(file, curves, blocks, Path(output))
@@ -168,22 +168,9 @@ def _check_matchable(file: ModFile, calibrations: list[AnyCalibration]) -> None:
         raise NoAnswerError(f"--match needs the model's responses, and {why}")
 
 
-def _build_blocks(
-    calibrations: list[AnyCalibration],
-    curves: list[Curve],
-    kind: str,
-    period: str,
-    options: Mapping[str, Any],
-    notes: list[str],
-) -> list[Block]:
-    if len(calibrations) > 1 and len(calibrations) != len(curves):
+def _one_for_each(calibrations: list[AnyCalibration], curves: int) -> list[AnyCalibration]:
+    if len(calibrations) > 1 and len(calibrations) != curves:
         raise InputError(
-            f"there are {len(calibrations)} calibrations for {len(curves)} curves. Give one, or one for each."
+            f"there are {len(calibrations)} calibrations for {curves} curves. Give one, or one for each."
         )
-    blocks = []
-    for curve, calibration in zip(curves, itertools.cycle(calibrations)):
-        if kind != "host":
-            notes += trend_notes(calibration, curve.tie, period)
-            calibration = calibration_in_host(calibration, curve.tie, period)
-        blocks.append(pricing_block(calibration, kind, period, **options))
-    return blocks
+    return calibrations * curves if len(calibrations) == 1 else calibrations

@@ -1,5 +1,6 @@
 """The Calvo stickiness whose responses come closest to a block's."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from mcnk.base import progress
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
-from mcnk.dynare.swapping.checking.comparing import calvo_at, responses, with_blocks
+from mcnk.dynare.swapping.checking.comparing import HORIZON, calvo_at, responses, with_blocks
 from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.economy.first_order.dynamics import law_of_motion
 from mcnk.economy.first_order.news import News
@@ -30,25 +31,21 @@ def closest_calvo(
     """Return the theta at which Calvo pricing comes nearest to ``after`` (by shock, period and variable), and the
     responses there. A large host is searched from one solution, and a full solution confirms the result."""
     progress.announce("looking for the closest Calvo curve")
-    _, horizon, _ = after.shape
 
     def with_calvo(theta: float) -> System:
         return with_blocks(system, curves, [calvo_at(theta, period)] * len(curves))
 
     def full_responses(theta: float) -> Array:
-        return responses(with_calvo(theta), variables, horizon)
+        return responses(with_calvo(theta), variables)
 
-    is_large_host = len(system.variables) > DENSE_UP_TO  # the size from which matrices are kept sparse
-    if is_large_host and len(curves) <= _MOST_CURVES:
-        try:
-            by_wedges = _WedgeResponses(with_calvo, variables, horizon)
-            theta = _nearest_theta(by_wedges.responses, after, stds)
+    if len(system.variables) > DENSE_UP_TO and len(curves) <= _MOST_CURVES:
+        with contextlib.suppress(NoAnswerError):  # then fall back on a full solution at each theta
+            by_wedges = _by_wedges(with_calvo, variables)
+            theta = _nearest_theta(by_wedges, after, stds)
             if theta is not None:
                 paths = full_responses(theta)
-                if abs(by_wedges.responses(theta) - paths).max() <= _AGREES * abs(paths).max():
+                if abs(by_wedges(theta) - paths).max() <= _AGREES * abs(paths).max():
                     return theta, paths
-        except NoAnswerError:
-            pass  # fall back on a full solution at each theta
     theta = _nearest_theta(full_responses, after, stds)
     return None if theta is None else (theta, full_responses(theta))
 
@@ -76,37 +73,31 @@ def _nearest_theta(responses_at: Callable[[float], Array], after: Array, stds: A
     return float(minimum.x) if minimum.fun < _NO_SOLUTION and totals.any() else None
 
 
-class _WedgeResponses:
-    """Responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so another
-    theta is a wedge in the curve: wedges = change in slope * (cost's path + effects on cost * wedges). ``_paths`` are
-    the responses at the base theta, and ``_effects`` those to a foreseen unit wedge."""
+def _by_wedges(with_calvo: Callable[[float], System], variables: Sequence[str]) -> Callable[[float], Array]:
+    """Give responses at any theta from the solution at one. Theta moves only the slope on today's marginal cost, so
+    another theta is a wedge in the curve: wedges = change in slope * (cost's path + effects on cost * wedges)."""
 
-    def __init__(self, with_calvo: Callable[[float], System], variables: Sequence[str], horizon: int) -> None:
-        self._with_calvo, self._horizon = with_calvo, horizon
-        self._base_matrices = self._matrices_at(_BASE_THETA)
-        # Any other theta shows which entries of g0, the coefficients on today's variables, depend on it.
-        rows, columns, _ = entries_of(self._matrices_at(0.5).g0 - self._base_matrices.g0)
-        self._curve_rows, self._cost_columns = np.unique(rows), np.unique(columns)
-        all_variables = with_calvo(_BASE_THETA).variables
-        tracked = [*self._cost_columns, *map(all_variables.index, variables)]
-        law = law_of_motion(self._base_matrices)
-        self._paths = law.responses(tracked, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
-        effects = News(self._base_matrices, law).jacobian(self._curve_rows, np.array(tracked), _WEDGE_PERIODS)
-        self._effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and wedge
-
-    def responses(self, theta: float) -> Array:
-        # With the base g0, a wedge of (base g0 - new g0) @ y gives the new equation.
-        g0_change = self._base_matrices.g0 - self._matrices_at(theta).g0
-        slope_change = dense(g0_change[self._curve_rows])[:, self._cost_columns]
-        costs = slice(len(self._cost_columns))
-        shown = slice(len(self._cost_columns), None)
-        _, _, wedge_count = self._effects.shape  # one for each curve and period
-        feedback = (slope_change @ self._effects[:, costs]).reshape(wedge_count, wedge_count)
-        first_round = (slope_change @ self._paths[:, costs]).reshape(wedge_count, -1)
-        wedges = np.linalg.solve(np.eye(wedge_count) - feedback, first_round)
-        paths = self._paths[: self._horizon, shown] + self._effects[: self._horizon, shown] @ wedges
-        return paths.transpose(2, 0, 1)  # shocks first
-
-    def _matrices_at(self, theta: float) -> Matrices:
-        system = self._with_calvo(theta)
+    def matrices_at(theta: float) -> Matrices:
+        system = with_calvo(theta)
         return pencil_of(system).matrices(system.parameters)
+
+    base = matrices_at(_BASE_THETA)
+    # Any other theta shows which entries of g0, the coefficients on today's variables, depend on it.
+    curve_rows, cost_columns, _ = map(np.unique, entries_of(matrices_at(0.5).g0 - base.g0))
+    tracked = [*cost_columns, *map(with_calvo(_BASE_THETA).variables.index, variables)]
+    costs, shown = slice(len(cost_columns)), slice(len(cost_columns), None)
+    law = law_of_motion(base)
+    paths = law.responses(tracked, _WEDGE_PERIODS).transpose(1, 2, 0)  # by period, column and shock
+    effects = News(base, law).jacobian(curve_rows, np.array(tracked), _WEDGE_PERIODS)
+    effects = effects.reshape(_WEDGE_PERIODS, len(tracked), -1)  # by period, column and foreseen unit wedge
+    count = effects.shape[2]  # of wedges: one for each curve and period
+
+    def responses_at(theta: float) -> Array:
+        # With the base g0, a wedge of (base g0 - new g0) @ y gives the new equation.
+        slope_change = dense((base.g0 - matrices_at(theta).g0)[curve_rows])[:, cost_columns]
+        feedback = (slope_change @ effects[:, costs]).reshape(count, count)
+        first_round = (slope_change @ paths[:, costs]).reshape(count, -1)
+        wedges = np.linalg.solve(np.eye(count) - feedback, first_round)
+        return (paths[:HORIZON, shown] + effects[:HORIZON, shown] @ wedges).transpose(2, 0, 1)
+
+    return responses_at

@@ -17,7 +17,7 @@ from mcnk.blocks.choose import calvo_block
 from mcnk.calibration.fit import calibrate
 from mcnk.dynare.swapping.finding.elimination import Elimination
 from mcnk.dynare.swapping.finding.linearised import Linearised
-from mcnk.dynare.swapping.finding.relations import calvo_slope, has_lead, names_of
+from mcnk.dynare.swapping.finding.relations import Relation, calvo_slope, has_lead, names_of
 from mcnk.dynare.swapping.tying.curves import Curve, with_wedges
 from mcnk.dynare.swapping.tying.roles import OtherTheta
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
@@ -34,23 +34,21 @@ _AGREES = 1e-6  # the error, as a share of the peak, within which two responses 
 
 
 class Check(NamedTuple):
-    """The result of checking one swap. ``status`` is "passed", "failed" or "not possible"."""
-
-    status: str
+    status: str  # "passed", "failed" or "not possible"
     explanation: str
     inflation_moves: bool = True
 
 
 def responses(system: System, variables: Sequence[str], horizon: int = HORIZON) -> Array:
     """Return the responses to a unit innovation, by shock, period and variable."""
-    return solution_of(system).responses(variable_positions(system, variables), horizon)
+    position = {name: k for k, name in enumerate(system.variables)}
+    return solution_of(system).responses([position[name] for name in variables], horizon)
 
 
 def solution_of(system: System) -> Dynamics:
     """Solve to first order. The last solution is cached, since the check and the comparison both need the host's."""
-    pencil = pencil_of(system)  # the layout of the system's matrices, at any parameter values
-    parameter_values = tuple((name, system.parameters[name]) for name in pencil.coefficients.inputs)
-    return _cached_solution(pencil, parameter_values)
+    pencil = pencil_of(system)
+    return _cached_solution(pencil, tuple((x, system.parameters[x]) for x in pencil.coefficients.inputs))
 
 
 @lru_cache(maxsize=1)
@@ -58,16 +56,9 @@ def _cached_solution(pencil: Pencil, parameter_values: tuple[tuple[str, float | 
     return solve_first_order(pencil, dict(parameter_values))
 
 
-def variable_positions(system: System, variables: Sequence[str]) -> list[int]:
-    position = {name: k for k, name in enumerate(system.variables)}
-    return [position[name] for name in variables]
-
-
 def with_blocks(system: System, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
-    swapped = with_wedges(system, curves)  # a free variable added to each curve, so that it no longer binds
-    for curve, block in zip(curves, blocks, strict=True):
-        swapped = swapped + attached_system(block, curve.tie)
-    return swapped
+    attached = [attached_system(block, curve.tie) for curve, block in zip(curves, blocks, strict=True)]
+    return sum(attached, start=with_wedges(system, curves))
 
 
 def calvo_at(theta: float, period: str) -> Block:
@@ -81,10 +72,10 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
     """Check that, with a Calvo block at another theta, the host responds to every shock as it does itself at that
     theta. Where it has no such counterpart, the copy that ``swapped`` gives can still fail at the host's own theta."""
     relation, other = curve.relation, curve.terms.other
-    if wrong_inflation := _wrong_inflation_message(model, curve):
-        return Check("failed", wrong_inflation)
     if relation is None:
         return Check("not possible", "the host's pricing is not the textbook curve")
+    if wrong_inflation := _why_inflation_is_wrong(model, curve, relation):
+        return Check("failed", wrong_inflation)
     if other and relation.is_under_trend:
         opening = f"at theta = {other.theta:.4g} the host's equations give"
         if other.slope_growth or curve.options.marginal_cost:
@@ -124,11 +115,10 @@ def check_swap(model: Linearised, curve: Curve, period: str, swapped: Swapped | 
 
 def _moves_levels(model: Linearised, curve: Curve) -> bool:
     assert curve.relation and curve.terms.other
-    moved, names = curve.terms.other.model, names_of(curve.relation.forcing)
-    stay = (
-        math.isclose(model.steady_value(x), moved.steady_value(x), rel_tol=1e-3, abs_tol=1e-6) for x in names
-    )
-    return not (all(map(model.is_linear, curve.equation_positions)) or all(stay))
+    moved = curve.terms.other.model
+    levels = [(model.steady_value(x), moved.steady_value(x)) for x in names_of(curve.relation.forcing)]
+    stay = all(math.isclose(old, new, rel_tol=1e-3, abs_tol=1e-6) for old, new in levels)
+    return not (stay or all(map(model.is_linear, curve.equation_positions)))
 
 
 def _check_by_responses(
@@ -151,9 +141,8 @@ def _check_by_responses(
         copy = swap(calvo_at(block_theta, period))
         with_block = responses(copy, watched)[[list(copy.shocks).index(shock) for shock in system.shocks]]
     except McnkError as error:
-        return Check(
-            "failed", f"the host has a solution at theta = {theta:.4g}, but with Calvo's block {error}"
-        )
+        finding = f"the host has a solution at theta = {theta:.4g}, but with Calvo's block {error}"
+        return Check("failed", finding)
 
     def errors(ours: Array, theirs: Array) -> Array:
         """Return each shock's largest gap, as a share of that variable's own peak."""
@@ -179,7 +168,7 @@ def _check_by_responses(
     inflation_moves = bool((abs(at_own_theta[:, :, 0]).max(axis=1) > floors[:, 0]).any())
     if not (inflation_moves and errors(at_own_theta, with_block).max() > _AGREES):
         why = "theta changes no response" if inflation_moves else "no shock moves inflation"
-        return Check("not possible", f"the slope is Calvo's, but {why}", inflation_moves=inflation_moves)
+        return Check("not possible", f"the slope is Calvo's, but {why}", inflation_moves)
     # One such equation is price dispersion. More are likely conditions of optimal policy, derived by hand.
     with_helpers = [k for k in sorted(is_elsewhere) if relation.helpers & names_of(model.rows[k])]
     if compared != "the host" and len(with_helpers) > 1:
@@ -198,13 +187,8 @@ def _curve_errors(other: OtherTheta, watched: list[str], paths: Array, floors: A
     innovations = np.eye(len(shocks))[:, None, :] * (np.arange(HORIZON) == 0)[:, None]
     padded = np.pad(np.concatenate([paths, innovations], axis=2), ((0, 0), (reach, 0), (0, 0)))
     column = {name: k for k, name in enumerate([*watched, *shocks])}
-    terms = np.array(
-        [
-            size * padded[:, reach + symbol.shift : HORIZON + symbol.shift, column[symbol.name]]
-            for symbol, size in (*own.items(), *other.relation.forcing.items())
-            if symbol.name in column
-        ]
-    )
+    sizes = [(s, size) for s, size in (*own.items(), *other.relation.forcing.items()) if s.name in column]
+    terms = np.array([x * padded[:, reach + s.shift : HORIZON + s.shift, column[s.name]] for s, x in sizes])
     peaks = np.maximum(abs(terms).max(axis=(0, 2)), floors[:, 0] / _AGREES)
     return np.asarray(abs(terms.sum(axis=0)).max(axis=1) / peaks)
 
@@ -240,13 +224,10 @@ def _rounding_floors(model: Linearised, watched: list[str]) -> Array:
     return np.asarray(_ROUNDING * np.array([max(beside(name)) for name in watched]) / sizes[:, None] + 1e-300)
 
 
-def _wrong_inflation_message(model: Linearised, curve: Curve) -> str:
-    """Return a message if --inflation is not the inflation of the sticky prices, and otherwise "". The curve
-    then holds the true rate, or the change in a relative price, just as it holds this one."""
-    relation, inflation = curve.relation, curve.options.inflation
-    if relation is None:
-        return ""
-
+def _why_inflation_is_wrong(model: Linearised, curve: Curve, relation: Relation) -> str:
+    """Return "" if --inflation is the inflation of the sticky prices. If it is not, the curve holds the true rate, or
+    the change in a relative price, just as it holds this one."""
+    inflation = relation.inflation
     exogenous = model.exogenous_names(inflation)
     rivals = {symbol.name for symbol in curve.terms.followed if symbol.shift == 1} - exogenous
     for row in model.rows_with(inflation) if rivals else ():
@@ -268,7 +249,7 @@ def _wrong_inflation_message(model: Linearised, curve: Curve) -> str:
     relative_prices = [s.name for s in relation.forcing if s.shift == 1 and is_relative_price(s.name)]
     if not relative_prices:
         return ""
-    others = Elimination(model, inflation, pricing=curve.with_theta, theta=curve.theta).other_inflations()
+    others = Elimination(model, inflation, curve.with_theta, curve.theta).other_inflations()
     advice = f"Try --inflation {' or '.join(others)}" if others else "Give --inflation the sticky prices' own"
     return (
         f"the prices in {inflation} are not the sticky ones: the curve also holds the change in a relative price, "

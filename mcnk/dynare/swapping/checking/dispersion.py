@@ -6,7 +6,7 @@ variable may be D, a power of it (Christiano's p*) or a log: the right reading i
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from scipy.optimize import newton
@@ -14,7 +14,7 @@ from scipy.optimize import newton
 from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.report import abridged_list
 from mcnk.dynare.reading.mod_file import ModFile
-from mcnk.dynare.swapping.checking import comparing
+from mcnk.dynare.swapping.checking.comparing import responses
 from mcnk.dynare.swapping.finding.linearised import Linearised, reporting_equations
 from mcnk.dynare.swapping.finding.relations import has_lead, names_of
 from mcnk.dynare.swapping.tying.costs import deviation_text, residual_tree, value_at
@@ -49,7 +49,7 @@ def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Cu
             if file.contents.optimal_policy or file.contents.has_option("nocheck"):
                 # Neither goes with a [static] equation. This term is zero, and keeps the wedge so in the steady state.
                 text += f" - steady_state({curve.wedges[position]})"
-            curve = curve._replace(tie=curve.tie._replace(dispersion=text))
+            curve = curve.tied(dispersion=text)
         tied.append(curve)
     return tied
 
@@ -126,7 +126,7 @@ def _log_deviation(model: Linearised, curve: Curve, position: int, name: str) ->
 def _sign_with_inflation(model: Linearised, curve: Curve, name: str, delay: int) -> float:
     """Return 1 for a linearised dispersion, which rises with inflation, -1 for its inverse, and 0 if it is still."""
     try:
-        paths = comparing.responses(model.system, [curve.options.inflation, name])
+        paths = responses(model.system, [curve.options.inflation, name])
     except NoAnswerError:
         return 0
     inflation, dispersion = paths[:, 0, 0], paths[:, delay, 1]
@@ -136,18 +136,16 @@ def _sign_with_inflation(model: Linearised, curve: Curve, name: str, delay: int)
 
 def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Reading:
     """Find the function of a variable that its equation makes linear in its own last value."""
-    level = model.steady_value(name)
-    inflation, root = curve.options.inflation, _root(model, position, name)
-    slope = model.rows[position][Symbol(name)]
-    residual, steady_inflation = residual_tree(model, position), model.steady_value(inflation)
-    rest = value_at(model, residual, {})
+    level, root = model.steady_value(name), _root(model, position, name)
+    residual, slope = residual_tree(model, position), model.rows[position][Symbol(name)]
+    rest = value_at(model, residual)
 
     def move(last: float, extra_inflation: float = 0) -> float:
         """Return how far the variable moves, if its last value does by ``last``."""
 
         def excess(now: float) -> float:
             moved = {Symbol(name): level + float(now), Symbol(name, -1): level + last}
-            moved[Symbol(inflation)] = steady_inflation + extra_inflation
+            moved[Symbol(curve.options.inflation)] = curve.tie.steady_inflation + extra_inflation
             return (value_at(model, residual, moved) - rest) / slope
 
         return _solve(excess, start=root * last)
@@ -180,39 +178,29 @@ def _solve(function: Callable[[float], float], start: float) -> float:
         return math.nan
 
 
-class Stale(NamedTuple):
-    """What to tell of one curve's stale variables, and whether the economy ``feeds`` on them beyond first order."""
-
-    message: str
-    feeds: bool
-
-
-def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Stale]:
-    """Return a ``Stale`` for each curve that leaves some. Refuse any that feed the economy at first order."""
+def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> Iterator[tuple[str, bool]]:
+    """Yield what to tell of each curve's stale variables, and whether the economy feeds on them beyond first order.
+    Refuse any that feed it at first order."""
     declared = set(file.contents.declared["var"])
     variables_in = [names_of(expansion.slopes) & declared for expansion in model.coefficients.equations]
 
     def listed(names: set[str]) -> str:
         return abridged_list([name for name in file.system.variables if name in names], _MOST_NAMED)
 
-    results = []
     for curve in curves:
         beside = _equations_on_prices(model, curve)
         pricing = {*curve.equation_positions, *beside}
-        stale = _stale_in_curve(model, curve, pricing, variables_in)
+        stale = _stale_in(model, curve, pricing, variables_in)
         stale = stale.union(*(names for k, names in beside.items() if k != curve.dispersion_position))
         if not stale:
             continue
         reporting = reporting_equations(variables_in, pricing)
         economy = [k for k in range(len(variables_in)) if k not in pricing and k not in reporting]
         feeding = {name: file.system.equations[k].place for k in economy for name in variables_in[k] & stale}
-        first_order = stale & model.names_in(economy)
         in_cost = stale & names_of(curve.relation.forcing if curve.relation else ())
         feeding |= dict.fromkeys(in_cost, "marginal cost")
-        moving = _moving(file, curve, sorted(first_order | in_cost))
-        where = abridged_list(
-            [f"{name} at {feeding[name]}" for name in sorted(moving or feeding)], _MOST_NAMED
-        )
+        moving = _moving(file, curve, sorted(stale & model.names_in(economy) | in_cost))
+        where = abridged_list([f"{x} at {feeding[x]}" for x in sorted(moving or feeding)], _MOST_NAMED)
         if moving:
             raise InputError(
                 f"Calvo's prices at the old {curve.options.theta} would still move the economy at first order, through "
@@ -231,15 +219,10 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
             text += f"So does what is computed from that: {listed(followers - stale)}. "
         if feeding:
             text += f"This still feeds the economy, though only beyond first order, through {where}."
-        results.append(
-            Stale(text if feeding else text + "None of this feeds the rest of the economy.", bool(feeding))
-        )
-    return results
+        yield text if feeding else f"{text}None of this feeds the rest of the economy.", bool(feeding)
 
 
-def _stale_in_curve(
-    model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]
-) -> set[str]:
+def _stale_in(model: Linearised, curve: Curve, pricing: set[int], variables_in: list[set[str]]) -> set[str]:
     with_theta = pricing & set(curve.with_theta)
     helpers = curve.relation.helpers if curve.relation else frozenset()
     if not with_theta or (curve.relation and not helpers):
@@ -265,7 +248,7 @@ def _moving(file: ModFile, curve: Curve, names: list[str]) -> set[str]:
     if not names or file.contents.optimal_policy:  # then only Dynare's planner closes the model
         return set(names)
     try:
-        paths = comparing.responses(file.system, [curve.options.inflation, *names])
+        paths = responses(file.system, [curve.options.inflation, *names])
     except NoAnswerError:
         return set(names)
     peaks = abs(paths).max(axis=(0, 1))  # by variable, of which inflation only gives the scale

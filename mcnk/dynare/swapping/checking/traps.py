@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from mcnk.base.errors import InputError, for_message
+from mcnk.base.errors import InputError, NoAnswerError, for_message
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import format_cell, per_cent
 from mcnk.blocks.block import Block
@@ -17,9 +17,10 @@ from mcnk.equations.system import System
 
 _MOST_NAMED = 4
 _SOLVED_FOR_BETA = ("exact", "nonlinear")  # these blocks cannot follow a later change in it
+_SETS_BY_POSITION = re.compile(r"oo_\.(steady_state|endo_simul) *=(?!=)")
 
 
-def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
+def refuse_unfit(file: ModFile, curve: Curve, kind: str) -> None:
     higher_order_command = past_first_order(file) if curve.tie.to_first_order else ""
     if higher_order_command:
         raise InputError(
@@ -27,11 +28,7 @@ def refuse_inexact_cost(file: ModFile, curve: Curve) -> None:
             f"first order, as {for_message(curve.marginal_cost)}. Name real marginal cost, with --marginal-cost EXPR, "
             "or solve the file with order=1."
         )
-
-
-def refuse_unknown_beta(file: ModFile, curve: Curve, kind: str) -> None:
-    """Refuse to solve a block for a discount factor that MATLAB code may yet overwrite. One that is estimated has its
-    calibrated value as a fair start, and ``file_warnings`` speaks of it."""
+    # MATLAB code may yet overwrite beta. One that is estimated has its calibrated value as a fair start, and a warning.
     in_doubt = file.stand_ins & _names_in_beta(file, curve)
     unknown = sorted(name for name in in_doubt if (name,) not in file.contents.estimated)
     if unknown and kind in _SOLVED_FOR_BETA:
@@ -41,9 +38,17 @@ def refuse_unknown_beta(file: ModFile, curve: Curve, kind: str) -> None:
         )
 
 
+def refuse_failed(check: Check, force: bool) -> None:
+    if check.status == "failed" and not force:
+        raise NoAnswerError(
+            f"the check failed: {check.explanation.rstrip('.')}. Every result could be off, so there is none. If you "
+            "have made sure of the curve yourself, give --force."
+        )
+
+
 def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period: str) -> Iterator[str]:
     """Yield the warnings on how ``curve`` was read, which hold whether mcnk or Dynare solves the model."""
-    relation, inflation = curve.relation, curve.options.inflation
+    relation, inflation, theta = curve.relation, curve.options.inflation, curve.options.theta
     if relation is None or relation.is_under_trend:
         taken = " Marginal cost was taken from the recursions' flows, at the file's parameter values."
         yield (
@@ -59,24 +64,20 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
             "so nothing can check that value, and the result hangs on it: it sets the size of marginal cost. Give the "
             "stickiness that the slope was derived from, and try others to see the range."
         )
-    yearly_discount_rate = (
-        -math.log(relation.beta) * PERIODS_PER_YEAR[period] if relation.beta > 0 else math.inf
-    )
+    yearly_rate = -math.log(relation.beta) * PERIODS_PER_YEAR[period] if relation.beta > 0 else math.inf
     beta_formula = curve.tie.shorthands[f"{curve.tie.prefix}host_beta"]
     beta_is_named = re.fullmatch(r"[A-Za-z_][\w*]*", beta_formula)  # such as "betta" or "betta*gam"
     # Any weights on inflation can be read as an iota and a beta, so trust only a named beta or a usual rate.
     moves = curve.terms.other and curve.terms.other.is_hybrid
-    if moves or (relation.iota and not (beta_is_named or 1e-6 < yearly_discount_rate < 0.08)):
-        whose = (
-            f" whose weights move with {curve.options.theta}, as with rule-of-thumb firms" if moves else ""
-        )
+    if moves or (relation.iota and not (beta_is_named or 1e-6 < yearly_rate < 0.08)):
+        whose = f" whose weights move with {theta}, as with rule-of-thumb firms" if moves else ""
         yield (
             f"the curve for {inflation} is a hybrid{whose}. The weights stay the host's, read as indexation of "
             f"{relation.iota:.3g} with beta = {relation.beta:.4g}, which need not be its discount factor."
         )
-    elif not -0.03 < yearly_discount_rate < 0.15:
+    elif not -0.03 < yearly_rate < 0.15:
         yield (
-            f"the curve's beta of {relation.beta:.4g} is a discount rate of {per_cent(yearly_discount_rate)} "
+            f"the curve's beta of {relation.beta:.4g} is a discount rate of {per_cent(yearly_rate)} "
             f"a year if a period is a {period}. Check --period."
         )
     costs = [s for s in relation.forcing if s not in curve.terms.markup and s not in curve.terms.followed]
@@ -89,23 +90,20 @@ def curve_warnings(file: ModFile, curve: Curve, curves: Sequence[Curve], period:
     swapped = {k for replaced in curves for k in replaced.equation_positions}
     others = [file.system.equations[k] for k in curve.with_theta if k not in swapped]
     # Beside recursions, theta also enters the price index and the dispersion, and neither has a lead such as x(+1).
-    if relation.helpers:  # the variables that cancel when the recursions are summed into one curve
+    if relation.helpers:
         others = [equation for equation in others if re.search(r"\w\( ?\+?[1-9]", equation.text)]
     if others:
         places = ", ".join(dict.fromkeys(equation.place for equation in others[:_MOST_NAMED]))
         places += " and elsewhere" if len(others) > _MOST_NAMED else ""
         yield (
-            f"{curve.options.theta} also enters the equations at {places}, which keep it. If one is another "
+            f"{theta} also enters the equations at {places}, which keep it. If one is another "
             "price curve, add its variable to --inflation."
         )
 
 
-def warnings_from_check(curve: Curve, check: Check) -> Iterator[str]:
+def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
     if check.status == "failed":
-        yield (
-            f"the check failed: {check.explanation}. The size of marginal cost, and with it every result, may "
-            "be off."
-        )
+        yield f"the check failed: {check.explanation}. The size of marginal cost, and with it every result, may be off."
     if not check.inflation_moves:
         yield (
             f"no shock moves {curve.options.inflation} at the file's parameter values, so the swap changes no "
@@ -118,9 +116,7 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
     """Yield the warnings about running the copy in Dynare."""
     contents = file.contents
     for statement in contents.statements:
-        if statement.keyword == "matlab" and re.search(
-            r"oo_\.(steady_state|endo_simul) *=(?!=)", statement.text
-        ):
+        if statement.keyword == "matlab" and _SETS_BY_POSITION.search(statement.text):
             yield (
                 f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
                 "adds variables. Use initval, or add a zero for each of them."
@@ -139,14 +135,15 @@ def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
             f"{format_cell(curve.tie.beta)}. Marginal cost does follow. If beta ends far from that, calibrate the "
             "host to it and swap again."
         )
-    # Dynare's default order is 2, unless the model block is declared linear.
-    takes_default_order = _stoch_simul_lacks_order(file) and not file.system.steady.linear
+    command = contents.first_statement("stoch_simul")
+    lacks_order = command and not re.search(r"\border ?=", command.text, re.I)
+    takes_default_order = lacks_order and not file.system.steady.linear  # which is 2, for a nonlinear model
     if block.kind != "nonlinear" and (contents.has_option(r"order ?= ?[2-9]") or takes_default_order):
         yield (
             "the file solves the model beyond first order, and the block is linear: risk terms and "
             "asymmetries lack its part. Use order=1, or --block nonlinear."
         )
-    if block.kind == "nonlinear" and file.system.steady.linear and _stoch_simul_lacks_order(file):
+    if block.kind == "nonlinear" and file.system.steady.linear and lacks_order:
         yield "the model is no longer marked linear, so Dynare's stoch_simul takes order 2. For the first, add order=1."
     if contents.bound_texts or file.system.has_bounds:
         yield (
@@ -159,8 +156,3 @@ def _names_in_beta(file: ModFile, curve: Curve) -> set[str]:
     beta_formula = curve.tie.shorthands.get(f"{curve.tie.prefix}host_beta", "")
     shorthands = {**file.system.shorthands, **curve.tie.shorthands}
     return System(variables=(), equations=(), shorthands=shorthands).names_through_definitions([beta_formula])
-
-
-def _stoch_simul_lacks_order(file: ModFile) -> bool:
-    command = file.contents.first_statement("stoch_simul")
-    return bool(command and not re.search(r"\border ?=", command.text, re.I))

@@ -4,7 +4,7 @@ offsets in the text after macros and includes, and are traced back to the lines 
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from mcnk.base.errors import InputError
 from mcnk.blocks.block import PREFIX
@@ -12,7 +12,6 @@ from mcnk.dynare.reading.source import INCLUDE, Source
 from mcnk.files.text import MAX_TEXT_BYTES, encoding_of, read_bytes
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")  # with its line break, which the last may lack
-
 _BYTE_ORDER_MARK = "\xef\xbb\xbf"  # UTF-8's, read as Latin-1
 _DEEPEST_INCLUDE = 20
 
@@ -27,50 +26,39 @@ class Insertion(NamedTuple):
     drops: bool = False
 
 
-_ByLine: TypeAlias = dict[tuple[Path, int], list[Insertion]]
-
-
 def with_insertions(source: Source, insertions: list[Insertion]) -> bytes:
     """Return the edited main file. An included file that is edited replaces the line that includes it."""
-    pending: _ByLine = defaultdict(list)
+    pending: dict[tuple[Path, int], list[Insertion]] = defaultdict(list)
     for insertion in insertions:
-        file, number = source.origin(insertion.position)
-        pending[file, number].append(insertion)
-    text = _edited_file(source, source.path, pending)  # which takes those that it makes out of ``pending``
+        pending[source.origin(insertion.position)].append(insertion)
+
+    def edited(file: Path, depth: int) -> str:
+        text, _ = _text_and_codec(file)
+        first_break = re.search(r"\r\n|\r|\n", text)
+        lines, newline = _LINE.findall(text), first_break[0] if first_break else "\n"
+        for number, line in enumerate(lines, start=1):
+            if (file, number) in pending:
+                lines[number - 1] = _edited_line(source, line, number, pending.pop((file, number)), newline)
+            elif depth < _DEEPEST_INCLUDE and (included := _included_by(source, line)):
+                pending_before, included_text = len(pending), edited(included, depth + 1)
+                if len(pending) < pending_before:
+                    lines[number - 1] = included_text.removeprefix(_BYTE_ORDER_MARK) + newline
+        return "".join(lines)
+
+    text = edited(source.path, depth=0)
     if pending:
-        unreached_file, _ = min(pending)
         raise InputError(
-            f"the curve is in {unreached_file.name}, which a macro includes. Paste that file into the main one."
+            f"the curve is in {min(pending)[0].name}, which a macro includes. Paste that file into the main one."
         )
     _, codec = _text_and_codec(source.path)
     return text.encode(codec, errors="replace")
-
-
-def _edited_file(source: Source, file: Path, pending: _ByLine, depth: int = 0) -> str:
-    text, _ = _text_and_codec(file)
-    lines = _LINE.findall(text)
-    first_break = re.search(r"\r\n|\r|\n", text)
-    newline = first_break[0] if first_break else "\n"
-    for number, line in enumerate(lines, start=1):
-        if (file, number) in pending:
-            insertions = pending.pop((file, number))
-            lines[number - 1] = _edited_line(source, line, insertions, newline=newline, number=number)
-            continue
-        included = _included_by(source, line) if depth < _DEEPEST_INCLUDE else None
-        if included:
-            pending_before = len(pending)
-            included_text = _edited_file(source, included, pending, depth=depth + 1)
-            if len(pending) < pending_before:  # it was edited, so its text replaces the @#include
-                lines[number - 1] = included_text.removeprefix(_BYTE_ORDER_MARK) + newline
-    return "".join(lines)
 
 
 def _included_by(source: Source, line: str) -> Path | None:
     include = INCLUDE.fullmatch(line.rstrip("\r\n"))
     if not include:
         return None
-    quoted_path = include[1]
-    ending = Path(quoted_path).as_posix().lstrip("./")  # without any leading ./ or ../
+    ending = Path(include[1]).as_posix().lstrip("./")  # without any leading ./ or ../
     return next((file for file in sorted(source.included) if file.as_posix().endswith(ending)), None)
 
 
@@ -82,39 +70,30 @@ def _text_and_codec(file: Path) -> tuple[str, str]:
     return data.decode(codec, errors="replace"), codec
 
 
-def _edited_line(source: Source, line: str, insertions: list[Insertion], newline: str, number: int) -> str:
+def _edited_line(source: Source, line: str, number: int, insertions: list[Insertion], newline: str) -> str:
     """In a macro loop each pass may need other text, so macros that list the texts and count passes go first."""
     origin = source.origin(insertions[0].position)
     passes = [index for index, other in enumerate(source.origins) if other == origin]
-    additions = [insertion for insertion in insertions if not insertion.drops]
-    removals = [insertion for insertion in insertions if insertion.drops]
     texts_by_column: dict[int, list[str]] = defaultdict(lambda: [""] * len(passes))
-    for addition in additions:
-        column = _insertion_column(source, line, addition, number=number)
-        this_pass = passes.index(source.line_index(addition.position))
-        texts_by_column[column][this_pass] += addition.text
+    for addition in (each for each in insertions if not each.drops):
+        column = _insertion_column(source, line, addition, number)
+        texts_by_column[column][passes.index(source.line_index(addition.position))] += addition.text
 
-    counter = f"{PREFIX}pass_{number}"  # a macro variable, such as mcnk_pass_12
-    macros = []
-    # From the right, so that columns stay valid.
-    for column, texts in sorted(texts_by_column.items(), reverse=True):
+    counter, macros = f"{PREFIX}pass_{number}", []
+    for column, texts in sorted(texts_by_column.items(), reverse=True):  # so that columns stay valid
         if len(passes) == 1:
             inserted = texts[0].replace("\n", newline)
+        elif any("\n" in text for text in texts):
+            raise InputError(f"the model block at line {number} opens or ends inside a loop. Move it out.")
         else:
-            if any("\n" in text for text in texts):
-                raise InputError(
-                    f"the model block at line {number} opens or ends inside a loop. Move it out."
-                )
-            text_list = f"{counter}_{column}"
             quoted = ", ".join(f'"{text}"' for text in texts)
-            macros.append(f"@#define {text_list} = [{quoted}]")
-            inserted = f"@{{{text_list}[{counter}]}}"  # @{list[counter]}, the text for this pass
+            macros.append(f"@#define {counter}_{column} = [{quoted}]")
+            inserted = f"@{{{counter}_{column}[{counter}]}}"  # @{list[counter]}, the text for this pass
         in_ascii = inserted.encode("ascii", "replace").decode()  # which suits a file of any encoding
         line = line[:column] + in_ascii + line[column:]
-    for removal in removals:
-        line = _without_option(source, line, removal.position, number=number)
-    if macros:
-        # The counter is 1 on the first pass, as Dynare's macro lists count from 1.
+    for removal in (each for each in insertions if each.drops):
+        line = _without_option(source, line, removal.position, number)
+    if macros:  # the counter is 1 on the first pass, as Dynare's macro lists count from 1
         macros += [f"@#ifndef {counter}", f"@#define {counter} = 0", "@#endif"]
         macros.append(f"@#define {counter} = {counter} + 1")
     return "".join(macro + newline for macro in macros) + line
@@ -138,15 +117,11 @@ def _insertion_column(source: Source, line: str, insertion: Insertion, number: i
 
 def _without_option(source: Source, line: str, position: int, number: int) -> str:
     word = _word_at(source, position)
-    option = (
-        rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # with any value but ours
-    )
+    option = rf"""{word}(?!\s*=\s*{PREFIX})(?:\s*=\s*(?:'[^']*'|"[^"]*"|[\w.]+))?"""  # any value but ours
     only_option = rf"\s*\(\s*{option}\s*\)"  # as in "model(linear)"
     if re.search(r"(?i)model_options\s*\(\s*$", source.text[:position]):
         only_option = rf"(?i:model_options){only_option}\s*;"  # this statement goes with its last option
-    before_comma = rf"\b{option}\s*,\s*"
-    after_comma = rf",\s*{option}(?!\w)"
-    line, removed = re.subn(f"{only_option}|{before_comma}|{after_comma}", "", line, count=1)
+    line, removed = re.subn(rf"{only_option}|\b{option}\s*,\s*|,\s*{option}(?!\w)", "", line, count=1)
     if not removed:
         raise InputError(
             f"the option {word} at line {number} must go, and mcnk cannot edit that line. Remove it."
@@ -155,5 +130,4 @@ def _without_option(source: Source, line: str, position: int, number: int) -> st
 
 
 def _word_at(source: Source, position: int) -> str:
-    following = source.text[position : position + 100]  # more than any keyword's length
-    return re.split(r"\W", following)[0]
+    return re.split(r"\W", source.text[position : position + 100])[0]  # no keyword is longer

@@ -21,6 +21,7 @@ from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System
 
 _STEADY = re.compile(rf"(?i)steady_state ?\( ?({NAME}) ?\)")
+_ASSIGNED = re.compile(rf"^({NAME}) ?=|set_param_value\W+({NAME})")
 _RELEASE = f"{HELD} = 0;  // added by mcnk\noo_.steady_state(strncmp(M_.endo_names, 'mcnk_', 5)) = 0;\n"
 _OWN_STEADY_STATE = """
 // added by mcnk: the host's formulas do not give the block's terminal steady state, so Dynare searches from them
@@ -77,10 +78,8 @@ def following_steady_state(file: ModFile, curve: Curve) -> Curve:
     cost = deviation(tie.marginal_cost)
     if cost != tie.marginal_cost and not tie.static:  # its equation now says nothing of the steady state
         cost += f" - steady_state({curve.wedge})"
-    tie = tie._replace(inflation=deviation(tie.inflation), marginal_cost=cost)
-    return curve._replace(
-        tie=tie._replace(markup=deviation(tie.markup), dispersion=deviation(tie.dispersion))
-    )
+    inflation, markup, dispersion = map(deviation, (tie.inflation, tie.markup, tie.dispersion))
+    return curve.tied(inflation=inflation, marginal_cost=cost, markup=markup, dispersion=dispersion)
 
 
 def held_through_lasting_changes(
@@ -114,12 +113,11 @@ def held_through_lasting_changes(
 
 def _without_static(system: System) -> System:
     """Replace each [static] equation "wedge = 0" by a term in the dynamic one, which a switch can turn off."""
-    equations = [
-        each._replace(text=f"{each.text} - steady_state({names_in(each.static)[0]})", static="")
-        if each.static
-        else each
-        for each in system.equations
-    ]
+    equations = list(system.equations)
+    for k, each in enumerate(equations):
+        if each.static:
+            wedge = names_in(each.static)[0]
+            equations[k] = each._replace(text=f"{each.text} - steady_state({wedge})", static="")
     return replace(system, equations=tuple(equations))
 
 
@@ -139,7 +137,7 @@ def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> 
         elif not is_held and contents.is_lasting_change(statement):
             later = contents.statements[position:]
             until_solved = later[: next(k for k, s in enumerate(later) if s.keyword in SOLVING)]
-            if last_steady and _curve_changes(contents, last_steady, until_solved, in_curves):
+            if last_steady and _curve_changes(contents, last_steady.start, until_solved, in_curves):
                 continue
             is_held = True
             # Outside a block, a variable's name stands for its level after the last steady.
@@ -154,18 +152,12 @@ def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> 
     return insertions
 
 
-def _curve_changes(
-    contents: Contents, start: Statement, change: list[Statement], in_curves: set[str]
-) -> bool:
+def _curve_changes(contents: Contents, start: int, change: list[Statement], in_curves: set[str]) -> bool:
     """Say whether a lasting change is one of the curve's own parameters, such as an indexed target, which the block
     then follows. Refuse one that moves a shock too."""
-    between = (s for s in contents.statements if start.start < s.start <= change[-1].start)
-    names = (
-        re.search(rf"""^({NAME}) ?=|set_param_value\W+({NAME})""", s.text) for s in between if not s.block
-    )
-    changed = in_curves.intersection(
-        contents.declared["parameters"], (name[1] or name[2] for name in names if name)
-    )
+    between = [s.text for s in contents.statements if start < s.start <= change[-1].start and not s.block]
+    assigned = [found[1] or found[2] for found in map(_ASSIGNED.search, between) if found]
+    changed = in_curves.intersection(contents.declared["parameters"], assigned)
     shocks = {*contents.declared["varexo"], *contents.declared["varexo_det"]}
     moved = [s for s in change if s.block == "endval" and names_in(s.text)[0] in shocks]
     if changed and any(not re.fullmatch(r"\w+ ?= ?0\.?0*", s.text) for s in moved):
@@ -202,9 +194,6 @@ def history_insertions(contents: Contents, added: list[str]) -> list[Insertion]:
         zeros = f"dseries(zeros(mcnk_data.nobs, {len(added)}), mcnk_data.dates(1), {{{names}}})"
         text = f"// added by mcnk: the block starts at rest\nmcnk_data = {data};\n"
         text += f"mcnk_history = [mcnk_data, {zeros}];\n"
-        insertions += [
-            Insertion(statement.start, text),
-            Insertion(found.start(1), "series = mcnk_history, "),
-            Insertion(found.start(1), "", drops=True),
-        ]
+        insertions += [Insertion(statement.start, text), Insertion(found.start(1), "series = mcnk_history, ")]
+        insertions.append(Insertion(found.start(1), "", drops=True))
     return insertions

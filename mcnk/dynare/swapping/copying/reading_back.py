@@ -2,8 +2,9 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from mcnk.base.errors import InputError, McnkError, collect_warnings
@@ -30,31 +31,26 @@ def checks_of(
     if file.contents.optimal_policy:
         return [Check("not possible", "Dynare derives this model's policy") for _ in curves]
     try:
-        text = copy_of(file, curves, blocks, in_full=False)
+        text = copy_of(file, curves, blocks)
     except InputError:  # no copy can be written, which is reported if one is asked for
         text = b""
 
+    fault = text and _equations_fault(file, with_blocks(file.system, curves, blocks), text)
+    fault = text and (fault or _steady_state_fault(file, curves, blocks, period))
+
     def check(curve: Curve) -> Check:
-        swapped = (lambda block: _read_back(file, [curve], [block])) if text else None
-        return check_swap(model, curve, period, swapped)
+        def swapped(block: Block) -> System:
+            return _read(file, copy_of(file, [curve], [block])).system
 
-    checks = [check(curve) for curve in curves]
-    if file.why_provisional:
-        why = f"it could only be made on stand-in values, since {file.why_provisional.rstrip('.')}"
-        checks = [
-            c._replace(status="not possible", explanation=why) if c.status == "passed" else c for c in checks
-        ]
-    fault = text and (
-        _equations_fault(file, curves, blocks) or _steady_state_fault(file, curves, blocks, period)
-    )
-    return [
-        c._replace(status="failed", explanation=fault) if fault and c.status != "failed" else c
-        for c in checks
-    ]
+        result = check_swap(model, curve, period, swapped if text else None)
+        if fault and result.status != "failed":
+            return result._replace(status="failed", explanation=fault)
+        if file.why_provisional and result.status == "passed":
+            why = file.why_provisional.rstrip(".")
+            return Check("not possible", f"it could only be made on stand-in values, since {why}")
+        return result
 
-
-def _read_back(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> System:
-    return _read(file, copy_of(file, curves, blocks, in_full=False)).system
+    return [check(curve) for curve in curves]
 
 
 def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
@@ -64,15 +60,14 @@ def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
         return read_mod(path, lenient=True, setting=setting, in_place_of=file.contents.source.path)
 
 
-def _equations_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block]) -> str:
+def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
     """Say where the copy differs from the model in memory. Comparing coefficients needs no solution."""
-    meant = with_blocks(file.system, curves, blocks)
     try:
         meant_rows = _coefficients(meant)
     except McnkError:  # the model itself is at fault, as solving it reports
         return ""
     try:
-        written = _read_back(file, curves, blocks)
+        written = _read(file, text).system
         written_rows = _coefficients(written)
     except McnkError as error:
         return f"the copy cannot be read back: {error}".rstrip(".")
@@ -103,14 +98,16 @@ def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence
     inflation moves a block along its own long-run curve. So Calvo's stands in for it there, and must give the host's
     levels if both are linear. A setting that mcnk cannot follow in the host is passed over."""
     contents = file.contents
-    settings = list(_distinct_settings(file))
     is_textbook = all(c.theta and c.relation and not c.relation.is_under_trend for c in curves)
     if is_textbook and any(map(contents.is_lasting_change, contents.statements)):
         blocks = [calvo_at(curve.theta or 0, period) for curve in curves]
-    text = copy_of(file, curves, blocks, in_full=False)
+    text = copy_of(file, curves, blocks)
     initial: dict[str, float] = {}
-    for setting in settings:
-        place = contents.source.place(contents.settings[setting].start)
+    changes = [statement.start for statement in contents.statements if changes_values(statement)]
+    for setting, (previous, start) in enumerate(pairwise([-1, *(s.start for s in contents.settings)])):
+        if setting and not any(previous < change < start for change in changes):
+            continue  # it meets no new values
+        place = contents.source.place(start)
         try:
             with collect_warnings():
                 host = read_mod(contents.source.path, lenient=True, setting=setting)
@@ -132,7 +129,7 @@ def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence
                 values |= {x: initial.get(x, 0.0) for x in copy.stand_ins if x.startswith(INITIAL)}
             else:
                 initial = {INITIAL + name: level for name, level in levels.items()}
-            error = _block_residual(copy.system, levels, values, is_held)
+            error = _residual(copy.system, levels, values, is_held)
         except McnkError as refusal:
             return f"the copy cannot be read back at {place}: {refusal}".rstrip(".")
         if not error <= _AGREES + 100 * residual:
@@ -140,19 +137,7 @@ def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence
     return ""
 
 
-def _distinct_settings(file: ModFile) -> Iterator[int]:
-    """Yield the position in ``Contents.settings`` of each command that meets new values."""
-    changes = [statement.start for statement in file.contents.statements if changes_values(statement)]
-    previous = -1
-    for setting, command in enumerate(file.contents.settings):
-        if previous < 0 or any(previous < change < command.start for change in changes):
-            yield setting
-        previous = command.start
-
-
-def _block_residual(
-    copy: System, levels: dict[str, float], values: dict[str, float], may_move: bool
-) -> float:
+def _residual(copy: System, levels: dict[str, float], values: dict[str, float], may_move: bool) -> float:
     """Return the largest steady-state residual of the equations that hold the blocks' variables, at the host's
     ``levels`` and parameter ``values``. Those variables are zero, or if they ``may_move`` are solved for."""
     added = tuple(name for name in copy.variables if name not in levels)

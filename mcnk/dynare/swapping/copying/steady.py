@@ -10,8 +10,9 @@ from mcnk.dynare.swapping.copying.editing import Insertion
 from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.files.text import MAX_TEXT_BYTES, read_bytes
 
-_COMMANDS_THAT_SEARCH = "steady check stoch_simul osr estimation method_of_moments identification".split()
-_COMMANDS_THAT_TAKE_INITVAL = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
+# The commands that search for a steady state, and the starts of those that take initval as it stands.
+_SEARCH = "steady check stoch_simul osr estimation method_of_moments identification".split()
+_TAKE_INITVAL = ("simul", "perfect_foresight", "extended_path", "occbin_setup")
 _WRAPPER = """function [ys, params, check] = {new}_steadystate(ys, exo, model, options)
 % Written by mcnk. The host's own file sees only the host's names; the block's steady state is zero.
 own = find(~strncmp(model.endo_names(1:model.orig_endo_nbr), 'mcnk_', 5));
@@ -49,43 +50,32 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
     return {output.with_name(f"{new_name}.m"): renamed, steady_file_of(output): wrapper}
 
 
-def with_static_wedge(file: ModFile, curve: Curve) -> Curve:
-    """Add the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the host's
-    own. Under steady(nocheck) drop any, since with one Dynare would check the steady state after all."""
+def static_equation(file: ModFile, curve: Curve) -> str:
+    """Give the tie the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the
+    host's own. Under steady(nocheck) drop any, since with one Dynare would check the steady state after all."""
     if _is_left_to_the_solver(file):
-        static = curve.tie.static or f"{curve.wedge} = 0"
-    elif file.contents.has_option("nocheck"):
-        static = ""
-    else:
-        return curve
-    return curve._replace(tie=curve.tie._replace(static=static))
+        return curve.tie.static or f"{curve.wedge} = 0"
+    return "" if file.contents.has_option("nocheck") else curve.tie.static
 
 
 def initval_insertions(file: ModFile) -> list[Insertion]:
     """Write the steady state that mcnk found into initval, if that only starts Dynare's search, and differs."""
     if not _is_left_to_the_solver(file) or file.why_provisional or not _initval_only_starts_search(file):
         return []
-    contents = file.contents
-    steady_state = dict(file.system.steady.guess)
-    initval = {
-        name: contents.values.numbers.get(value.key, 0) for name, value in contents.starting_levels.items()
-    }
-    variables = contents.declared["var"]
-    if all(math.isclose(initval.get(name, 0), steady_state.get(name, 0), abs_tol=1e-9) for name in variables):
+    contents, found = file.contents, dict(file.system.steady.guess)
+    levels = {name: found.get(name, 0.0) for name in contents.declared["var"]}
+    given = {name: contents.values.numbers.get(x.key, 0) for name, x in contents.starting_levels.items()}
+    if all(math.isclose(given.get(name, 0), level, abs_tol=1e-9) for name, level in levels.items()):
         return []
-    assignments = " ".join(f"{name}={steady_state.get(name, 0.0)!r};" for name in variables)
-    lines = textwrap.fill(
-        assignments, width=110, initial_indent="  ", subsequent_indent="  ", break_long_words=False
-    )
-    text = (
-        f"\n  // added by mcnk: the steady state that it found, where Dynare's search now starts\n{lines}\n"
-    )
-    initval_statements = contents.statements_in("initval")
-    block_end = (initval_statements or contents.statements_in("model"))[-1]
-    written_in, _ = contents.source.origin(block_end.start)
-    if written_in != contents.source.path:
+    assignments = " ".join(f"{name}={level!r};" for name, level in levels.items())
+    lines = textwrap.indent(textwrap.fill(assignments, width=108, break_long_words=False), "  ")
+    comment = "// added by mcnk: the steady state that it found, where Dynare's search now starts"
+    text = f"\n  {comment}\n{lines}\n"
+    initval = contents.statements_in("initval")
+    block_end = (initval or contents.statements_in("model"))[-1]
+    if contents.source.origin(block_end.start)[0] != contents.source.path:
         return []  # an included file may be one that cannot be edited
-    if initval_statements:
+    if initval:
         return [Insertion(block_end.start, text)]
     return [Insertion(block_end.end, f"\ninitval;{text}end;\n", after=True)]
 
@@ -102,17 +92,11 @@ def _initval_only_starts_search(file: ModFile) -> bool:
     initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
     if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
-    for first_command in contents.statements:
-        if first_command.keyword.startswith(_COMMANDS_THAT_TAKE_INITVAL):
-            return False
-        if first_command.keyword in _COMMANDS_THAT_SEARCH:
-            break
-    else:
-        return False
-    start = initvals[0].start if initvals else first_command.start
-    if start > first_command.start:  # initval comes too late for the search
+    commands = (s for s in contents.statements if s.keyword in _SEARCH or s.keyword.startswith(_TAKE_INITVAL))
+    first = next(commands, None)
+    if not first or first.keyword not in _SEARCH or (initvals and initvals[0].start > first.start):
         return False
     # mcnk's steady state is at the parameters of the solving command, so none may change on the way there.
-    end = contents.solving_command.start if contents.solving_command else first_command.start
+    start, end = (initvals[0] if initvals else first).start, (contents.solving_command or first).start
     between = [s for s in contents.statements if start < s.start < end]
     return not any(s.keyword == "assignment" or "set_param_value" in s.text for s in between)

@@ -44,26 +44,20 @@ def check_output_path(file: ModFile, output: Path) -> None:
         )
 
 
-def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_full: bool = True) -> bytes:
+def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_full: bool = False) -> bytes:
     """Return the text of the copy. Unless ``in_full``, a nonlinear block has its first-order form."""
     contents = file.contents
-    model_statements = contents.statements_in("model")
-    wedges = " ".join(wedge for curve in curves for wedge in curve.wedges.values())
-    insertions = [
-        Insertion(
-            model_statements[0].start, f"var {wedges};  // added by mcnk, to make the Phillips curve slack\n"
-        ),
-        *_dropped_options(contents, blocks[0]),  # the blocks are all of one kind
-    ]
-    systems = [
-        _block_system(file, curve, block, in_full) for curve, block in zip(curves, blocks, strict=True)
-    ]
+    model = contents.statements_in("model")
+    wedges = [wedge for curve in curves for wedge in curve.wedges.values()]
+    declaration = f"var {' '.join(wedges)};  // added by mcnk, to make the Phillips curve slack\n"
+    insertions = [Insertion(model[0].start, declaration), *_dropped_options(contents, blocks[0].kind)]
+    systems = [_block_system(file, *each, in_full) for each in zip(curves, blocks, strict=True)]
     systems, holding = experiments.held_through_lasting_changes(file, curves, systems)
     for curve, block, system in zip(curves, blocks, systems, strict=True):
         insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
         text = _block_text(file, curve, block, _in_files_timing(contents, system))
-        insertions.append(Insertion(model_statements[-1].end, f"\n\n{text}", after=True))
-    added = [*wedges.split(), *(name for system in systems for name in system.variables)]
+        insertions.append(Insertion(model[-1].end, f"\n\n{text}", after=True))
+    added = [*wedges, *(name for system in systems for name in system.variables)]
     insertions += holding + experiments.history_insertions(contents, added) + steady.initval_insertions(file)
     return with_insertions(contents.source, insertions)
 
@@ -71,7 +65,7 @@ def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_
 def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], output: Path) -> list[str]:
     """Write the copy to ``output``. Return the names of any steady-state files that were written beside it."""
     contents = file.contents
-    text = copy_of(file, curves, blocks)
+    text = copy_of(file, curves, blocks, in_full=True)
     steady_files = steady.steady_files(file, output)
     for path, content in {**steady_files, output: text}.items():
         write_atomically(path, content)
@@ -84,14 +78,12 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     return [os.fspath(path) for path in steady_files]
 
 
-def _dropped_options(contents: Contents, block: Block) -> list[Insertion]:
+def _dropped_options(contents: Contents, kind: str) -> list[Insertion]:
     """Drop all_values_required, since the block's variables are given none, and linear for the nonlinear block."""
-    unfit = "all_values_required|linear" if block.kind == "nonlinear" else "all_values_required"
-    option_pattern = re.compile(
-        rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b"
-    )
+    unfit = "all_values_required|linear" if kind == "nonlinear" else "all_values_required"
+    pattern = re.compile(rf"(?i)(?:model|model_options|initval|endval|histval)\s*\([^;]*?\b({unfit})\b")
     openings = [s for s in contents.statements if s.keyword in ("open", "model_options")]
-    matches = [option_pattern.match(contents.source.text, statement.start) for statement in openings]
+    matches = [pattern.match(contents.source.text, statement.start) for statement in openings]
     return [Insertion(match.start(1), text="", drops=True) for match in matches if match]
 
 
@@ -107,8 +99,8 @@ def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion
 
 
 def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> System:
-    tie = steady.with_static_wedge(file, experiments.following_steady_state(file, curve)).tie
-    block_system = attached_system(block, tie)
+    curve = experiments.following_steady_state(file, curve)
+    block_system = attached_system(block, curve.tie._replace(static=steady.static_equation(file, curve)))
     if in_full:
         block_system = mod_text.with_nonlinear_equations(block_system)
     # Code that runs through all of Dynare's parameters must not meet new ones.
@@ -124,6 +116,5 @@ def _in_files_timing(contents: Contents, system: System) -> System:
 
 
 def _block_text(file: ModFile, curve: Curve, block: Block, system: System) -> str:
-    place = file.system.equations[curve.position].place
-    replaced = f"the curve at {place} of {file.contents.source.path.name}"
+    replaced = f"the curve at {curve.equation.place} of {file.contents.source.path.name}"
     return mod_text.swapped_block_text(block, system, replaced, file.contents.retimed(curve.marginal_cost, 1))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcnk.base.errors import InputError, for_message, unknown_name_error
 from mcnk.dynare.reading.mod_file import ModFile
@@ -16,79 +16,75 @@ _MOST_LISTED = 6
 _LEAST_MULTIPLE = 1.9
 
 
+class CurveOptions(NamedTuple):
+    inflation: str
+    theta: str | None = None  # a number, or an expression in the parameters
+    equation: Any = None
+    marginal_cost: str | None = None
+
+
 class Finder:
-    """Looks for the curve in one inflation variable. ``theta`` is a number, or an expression in the parameters."""
-
-    def __init__(self, file: ModFile, model: Linearised, inflation: str, theta: str | None) -> None:
-        variables = file.contents.declared["var"]
-        if inflation not in variables:
-            raise unknown_name_error("variable in --inflation", inflation, variables)
-        self._file = file
-        self._model = model
-        self._rows = model.rows
-        self._inflation = inflation
-        self._theta_text = theta
+    def __init__(self, file: ModFile, model: Linearised, options: CurveOptions) -> None:
+        inflation, theta = options.inflation, options.theta
+        check_inflation(file, inflation)
+        self._contents, self._equations = file.contents, file.system.equations
+        self._model, self._rows, self._options, self._inflation = model, model.rows, options, inflation
         self.theta = None if theta is None else _checked_theta(model, theta)
-        in_theta = set(names_in(theta or ""))  # none, if theta is a number
-        self.with_theta = sorted({k for name in in_theta for k in model.equations_depending_on.get(name, [])})
-        self._search = Elimination(model, inflation, pricing=self.with_theta, theta=self.theta)
-        if self._slope_ignores_theta():  # then theta does not point to the curve, so search all equations
-            self._search = Elimination(model, inflation, pricing=[], theta=self.theta)
+        depending_on = model.equations_depending_on
+        self.with_theta = sorted({k for name in names_in(theta or "") for k in depending_on.get(name, [])})
+        self._search = Elimination(model, inflation, self.with_theta, self.theta)
+        # Theta that is left only in price dispersion, say, does not point to the curve. So search all equations.
+        holds_inflation = set(self.with_theta) & set(depending_on.get(inflation, []))
+        if holds_inflation and not any(map(self._search.looks_ahead, self.with_theta)):
+            self._search = Elimination(model, inflation, [], self.theta)
 
-    def find_curve(self, equation: Any = None) -> Relation | None:
-        search = self._search
-        curves = search.curves() if equation is None else search.curves_with(self._position_of(equation))
+    def find(self) -> tuple[int, Relation | None]:
+        """Return the equation that takes the wedge, and the curve. With no curve, marginal cost must be named, and the
+        wedge goes in the named equation, or in the one recursion that holds that cost."""
+        named = None if self._options.equation is None else self._position_of(str(self._options.equation))
+        curves = self._search.curves() if named is None else self._search.curves_with(named)
         if len(curves) > 1:
             raise InputError(
                 f"{len(curves)} equations could be the Phillips curve of {self._inflation}. Say which:"
                 + self._equation_choices([curve.position for curve in curves])
             )
-        if not curves:
-            return None
-        self._refuse_a_multiple(curves[0])
-        return curves[0]
-
-    def _position_of(self, equation: Any) -> int:
-        equations = self._file.system.equations
-        text = str(equation).strip()
-        named = [k for k, candidate in enumerate(equations) if text in (candidate.tag, candidate.place)]
-        if text and named:
-            return self._likeliest_of(named)
-        # "line 12" is a line, "equation 12" and "#12" count equations, and a bare "12" may be either.
-        match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
-        if not match:
-            known = [candidate.tag or candidate.place for candidate in equations]
-            raise unknown_name_error("equation", text, known)
-        kind, digits = match.groups()
-        number = int(digits)
-        positions = self._equations_on_line(number) if kind in (None, "line") else []
-        if kind != "line" and 0 < number <= len(equations):
-            positions.append(number - 1)
-        if not positions:
-            raise InputError(f"--equation is {text}, and no equation has that line or number.")
-        return self._likeliest_of(positions)
-
-    def slack_equation(self, marginal_cost: str | None, equation: Any) -> int:
-        """With no curve the wedge goes in ``equation``, or in the one recursion that holds the named cost."""
-        if marginal_cost is None:
+        if curves:
+            self._refuse_a_multiple(curves[0])
+            return curves[0].position, curves[0]
+        if self._options.marginal_cost is None:
             raise self._not_found_error()
-        if equation is not None:
-            return self._position_of(equation)
-        in_cost = set(names_in(marginal_cost))
-        recursions = self._search.recursions()
+        if named is not None:
+            return named, None
+        in_cost, recursions = set(names_in(self._options.marginal_cost)), self._search.recursions()
         with_cost = [k for k in recursions if in_cost & names_of(self._rows[k])]
         if len(with_cost) != 1:
             raise self._not_found_error(with_cost or recursions)
-        return with_cost[0]
+        return with_cost[0], None
+
+    def _position_of(self, option: str) -> int:
+        """An option may mean several equations, as a line in a loop does. Take the likeliest."""
+        text, equations = option.strip(), self._equations
+        positions = [k for k, each in enumerate(equations) if text and text in (each.tag, each.place)]
+        if not positions:
+            # "line 12" is a line, "equation 12" and "#12" count equations, and a bare "12" may be either.
+            match = re.fullmatch(r"(line|equation|#)? ?(\d+)", text)
+            if not match:
+                raise unknown_name_error("equation", text, [each.tag or each.place for each in equations])
+            kind, number, origin = match[1], int(match[2]), self._contents.source.origin
+            statements = enumerate(self._contents.equation_statements) if kind in (None, "line") else ()
+            positions = [k for k, s in statements if s and origin(s.start)[1] <= number <= origin(s.end)[1]]
+            if kind != "line" and 0 < number <= len(equations):
+                positions.append(number - 1)
+        if not positions:
+            raise InputError(f"--equation is {text}, and no equation has that line or number.")
+        with_lead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
+        return ([k for k in with_lead if k in self.with_theta] or with_lead or positions)[0]
 
     def indexation(self) -> float:
         """Return iota from the price index, the first equation a*(pi - iota*pi(-1)) + terms of today = 0; or else 0."""
         now, before = Symbol(self._inflation), Symbol(self._inflation, -1)
-        positions = self.with_theta or range(len(self._rows))
-        for position in positions:
-            row = self._rows[position]
-            rest_is_today = all(symbol.shift == 0 for symbol in row if symbol != before)
-            if now in row and before in row and rest_is_today:
+        for row in [self._rows[k] for k in self.with_theta] or self._rows:
+            if now in row and {symbol for symbol in row if symbol.shift} == {before}:
                 iota = -row[before] / row[now]
                 if 0 < iota <= 1 + 1e-9:  # full indexation may round to just over 1
                     return iota
@@ -103,7 +99,7 @@ class Finder:
         if candidates is None:
             candidates = [k for k, row in enumerate(self._rows) if inflation in discounted_names(row)]
         if candidates:
-            which = f" that depends on {self._theta_text}" if self.with_theta else ""
+            which = f" that depends on {self._options.theta}" if self.with_theta else ""
             return InputError(
                 f"no equation{which} reads {inflation} = beta*{inflation}(+1) + ... with a plausible beta and no other "
                 f"variable at both t and t+1.{hint} If it is one of these, say which:"
@@ -112,7 +108,7 @@ class Finder:
         now, ahead, written = Symbol(inflation), Symbol(inflation, 1), self._model.coefficients.equations
         vanishing = [k for k, row in enumerate(self._rows) if now in row and ahead in written[k].slopes]
         if vanishing:
-            equation = self._file.system.equations[vanishing[0]]
+            equation = self._equations[vanishing[0]]
             return InputError(
                 f"{inflation}(+1) drops out of the equation at {equation.place} when it is linearised: its "
                 "coefficient is zero in the steady state. So to first order there is no Phillips curve to replace. "
@@ -125,42 +121,32 @@ class Finder:
             f"no equation holds both {inflation} and {inflation}(+1), so there is no Phillips curve to replace.{hint}"
         )
 
-    def _equations_on_line(self, line: int) -> list[int]:
-        source = self._file.contents.source
-        return [
-            position
-            for position, statement in enumerate(self._file.contents.equation_statements)
-            if statement and source.origin(statement.start)[1] <= line <= source.origin(statement.end)[1]
-        ]
-
     def _refuse_a_multiple(self, curve: Relation) -> None:
         """An annualised rate obeys the same curve and passes the check, but makes marginal cost too large."""
         # Follow the definitions. Inflation moves ``multiple`` times as much as ``source``, or as its change.
-        source = self._inflation
-        multiple = 1.0
-        is_price_level = False
-        unused = curve.equation_positions  # of the equations that were summed to form the curve
+        model, source, multiple, is_price_level = self._model, self._inflation, 1.0, False
+        unused = curve.equation_positions
         while True:
             with_source = [k for k in unused if source in names_of(self._rows[k])]
-            if len(with_source) != 1 or not self._only_restates(with_source[0], source):
+            if len(with_source) != 1 or with_source[0] in self.with_theta:
                 break
-            (definition,) = with_source
-            row = self._rows[definition]
-            (next_source,) = names_of(row) - {source}
-            multiple *= abs(row[Symbol(next_source)] / row[Symbol(source)])
-            is_price_level = Symbol(next_source, -1) in row
-            source = next_source
-            unused = [k for k in unused if k != definition]
+            row = self._rows[with_source[0]]
+            other = min(names_of(row) - {source}, default="")
+            if row.keys() - {Symbol(other, -1)} != {Symbol(source), Symbol(other)}:
+                break  # it is neither pa = 4*p nor p = P - P(-1)
+            multiple *= abs(row[Symbol(other)] / row[Symbol(source)])
+            source, is_price_level = other, Symbol(other, -1) in row
+            unused.remove(with_source[0])
         if source == self._inflation:
             return
         # Gross rates and price levels are compared in logs: dlog(x) = dx/x.
-        if self._model.is_gross_rate(self._inflation):
-            multiple /= self._model.steady_value(self._inflation)
-        if self._model.is_gross_rate(source):
-            multiple *= self._model.steady_value(source)
-        elif is_price_level and self._model.steady_value(source) > 0:
+        if model.is_gross_rate(self._inflation):
+            multiple /= model.steady_value(self._inflation)
+        if model.is_gross_rate(source):
+            multiple *= model.steady_value(source)
+        elif is_price_level and model.steady_value(source) > 0:
             # A level in logs already needs no factor. Not knowing which it is, take the one less likely to refuse.
-            multiple *= min(self._model.steady_value(source), 1)
+            multiple *= min(model.steady_value(source), 1)
         if multiple < _LEAST_MULTIPLE:
             return
         true_rate = f"the change in {source}" if is_price_level else source
@@ -169,23 +155,6 @@ class Finder:
             f"{self._inflation} moves {multiple:.3g} times as much as {true_rate}, as an annualised or observed rate "
             f"does, so marginal cost would be too large by that factor. Give --inflation {suggestion}."
         )
-
-    def _only_restates(self, position: int, name: str) -> bool:
-        """Say whether an equation gives ``name`` from one other variable alone: pa = 4*p, or p = P - P(-1)."""
-        row = self._rows[position]
-        sources = names_of(row) - {name}
-        if position in self.with_theta or len(sources) != 1:
-            return False
-        (source,) = sources
-        today = {Symbol(name), Symbol(source)}
-        return set(row) in (today, today | {Symbol(source, -1)})
-
-    def _slope_ignores_theta(self) -> bool:
-        """Theta's equations hold inflation but none looks ahead, as when it is left only in price dispersion."""
-        holds_inflation = set(self.with_theta) & set(
-            self._model.equations_depending_on.get(self._inflation, [])
-        )
-        return bool(holds_inflation) and not any(map(self._search.looks_ahead, self.with_theta))
 
     def _irreducible_message(self, hint: str) -> str:
         recursions = self._search.recursions()
@@ -205,35 +174,26 @@ class Finder:
             f"{condition}:{self._equation_choices(recursions)}\n{hint.strip() or request}"
         )
 
-    def _likeliest_of(self, positions: list[int]) -> int:
-        """An option may mean several equations, as a line in a loop does."""
-        with_lead = [k for k in positions if Symbol(self._inflation, 1) in self._rows[k]]
-        with_lead_and_theta = [k for k in with_lead if k in self.with_theta]
-        return (with_lead_and_theta or with_lead or positions)[0]
-
     def _equation_choices(self, positions: Sequence[int]) -> str:
-        equations = self._file.system.equations
-        places = [equation.place for equation in equations]
+        places, lines = [equation.place for equation in self._equations], ""
+        for k in positions[:_MOST_LISTED]:
+            has_own_line = places.count(places[k]) == 1 and " of " not in places[k]  # as in "line 3 of a.mod"
+            selector = places[k].removeprefix("line ") if has_own_line else f"#{k + 1}"
+            lines += f"\n  --equation {selector!r}  ({places[k]}) {for_message(self._equations[k].text)}"
+        return lines
 
-        def selector(k: int) -> str:
-            is_alone_on_line = places.count(places[k]) == 1
-            is_in_main_file = " of " not in places[k]  # unlike "line 3 of pricing.mod"
-            return places[k].removeprefix("line ") if is_alone_on_line and is_in_main_file else f"#{k + 1}"
 
-        return "".join(
-            f"\n  --equation {selector(k)!r}  ({places[k]}) {for_message(equations[k].text)}"
-            for k in positions[:_MOST_LISTED]
-        )
+def check_inflation(file: ModFile, name: str) -> None:
+    if name not in file.contents.declared["var"]:
+        raise unknown_name_error("variable in --inflation", name, file.contents.declared["var"])
 
 
 def _checked_theta(model: Linearised, theta: str) -> float:
-    system = model.system
     for name in names_in(theta):
-        if name not in (*system.parameters, *system.shorthands) and name not in ("exp", "log", "sqrt"):
-            raise unknown_name_error("parameter in --theta", name, system.parameters)
+        if name not in (*model.system.parameters, *model.system.shorthands, "exp", "log", "sqrt"):
+            raise unknown_name_error("parameter in --theta", name, model.system.parameters)
     value = model.steady_value(theta)
-    is_constant = not model.coefficients.expand(theta).variables_and_shocks
-    if not (is_constant and 0 < value < 1):
+    if model.coefficients.expand(theta).variables_and_shocks or not 0 < value < 1:
         raise InputError(
             f"--theta is {theta} = {value:g}. It must be the share of prices that stay fixed in a period, "
             "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."

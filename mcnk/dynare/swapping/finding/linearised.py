@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -42,6 +43,11 @@ def reporting_equations(variables_in: Sequence[set[str]], kept: Collection[int])
             return reporting
 
 
+class Moved(NamedTuple):
+    model: "Linearised"
+    relation: Relation
+
+
 class Linearised:
     """A system's equations to first order. Each of ``rows`` is one equation's {dated variable: derivative} at the
     steady state. ``coefficients`` holds the same derivatives as formulas, which are nodes of a graph."""
@@ -49,10 +55,10 @@ class Linearised:
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
         self.system = system
         self.coefficients = coefficients or Coefficients(system)
-        self._node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
+        self.node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
-            row = {symbol: self._node_values[node] for symbol, node in dated_slopes(expansion).items()}
+            row = {symbol: self.node_values[node] for symbol, node in dated_slopes(expansion).items()}
             if not all(abs(value) < 1e300 for value in row.values()):  # NaN fails this too
                 equation = self.coefficients.describe_equation(position)
                 raise InputError(f"{equation}: a coefficient is infinite or undefined.")
@@ -97,8 +103,8 @@ class Linearised:
     def node_value(self, node: Node) -> float:
         """Return a node's value at the steady state, even if it was added to the graph after the rows."""
         graph = self.coefficients.graph
-        self._node_values += graph.values[len(self._node_values) :]
-        return run_program(graph.program(outputs=[node]), self._node_values)[node]
+        self.node_values += graph.values[len(self.node_values) :]
+        return run_program(graph.program(outputs=[node]), self.node_values)[node]
 
     def steady_value(self, text: str) -> float:
         return self.node_value(self.coefficients.expand(text).value)
@@ -110,33 +116,38 @@ class Linearised:
 
     def is_gross_rate(self, variable: str) -> bool:
         """Say whether a rate of inflation is written as 1.005, and not as 0.005."""
-        if not 0.9 < self.steady_value(variable) < 1.5:  # -10% to 50% a period
-            return False
-        return not all(map(self.is_linear, self.equations_using[variable]))
+        is_near_one = 0.9 < self.steady_value(variable) < 1.5  # -10% to 50% a period
+        return is_near_one and not all(map(self.is_linear, self.equations_using[variable]))
 
-    def curve_like(self, relation: Relation, inflation: str, theta: float = 0) -> Relation | None:
+    def curve_like(self, relation: Relation, theta: float = 0) -> Relation | None:
         """Return the curve that the equations of ``relation`` form in this model. Only a trend needs ``theta``."""
-        dated_equations = list(relation.weights)  # as (position, shift in time)
-        if relation.is_under_trend:  # it comes from Calvo's recursions under such a trend
-            positions = [position for position, _ in dated_equations]
-            return relation_from_recursions(self.rows, positions, relation.helpers, inflation, theta)
-        weights, is_exact = relations.eliminating_weights(self.rows, dated_equations, relation.helpers)
-        return relations.as_relation(self.rows, weights, inflation, relation.helpers) if is_exact else None
+        inflation, helpers = relation.inflation, relation.helpers
+        if relation.is_under_trend:
+            positions = [position for position, _ in relation.weights]
+            return relation_from_recursions(self.rows, positions, helpers, inflation, theta)
+        weights, is_exact = relations.eliminating_weights(self.rows, list(relation.weights), helpers)
+        return relations.curve_from(self.rows, weights, inflation, helpers) if is_exact else None
 
-    def parameters_that_break(self, relation: Relation, inflation: str, names: list[str]) -> list[str]:
+    def curve_at(self, relation: Relation, values: Mapping[str, float]) -> Moved | None:
+        """Return the host and its curve at other parameter values, if it has a steady state and such a curve there."""
+        try:
+            model = self.moved(values)
+        except McnkError:
+            return None
+        curve = model.curve_like(relation)
+        return Moved(model, curve) if curve else None
+
+    def parameters_that_break(self, relation: Relation, names: list[str]) -> list[str]:
         """Find by bisection the ``names`` that cannot move slightly without ``relation`` ceasing to be a curve."""
-        values = self.system.parameters
-        moved = {name: 0.999 * float(values[name]) if float(values[name]) else 0.001 for name in names}
+        moved = {name: 0.999 * float(self.system.parameters[name]) or 0.001 for name in names}
         with contextlib.suppress(McnkError):  # a parameter that leaves no steady state is not blamed
-            if self.moved(moved).curve_like(relation, inflation):
+            if self.moved(moved).curve_like(relation):
                 return []
             if len(names) == 1:
                 return names
-        if len(names) <= 1:
-            return []
         middle = len(names) // 2
-        in_first_half = self.parameters_that_break(relation, inflation, names[:middle])
-        return in_first_half + self.parameters_that_break(relation, inflation, names[middle:])
+        halves = (names[:middle], names[middle:]) if middle else ()
+        return [name for half in halves for name in self.parameters_that_break(relation, half)]
 
     def exogenous_names(self, inflation: str = "") -> set[str]:
         """Return the shocks, and what follows from them alone, as a does in a = rho*a(-1) + e; but never inflation."""
@@ -144,8 +155,7 @@ class Linearised:
         names_by_equation = [names_of(row) for row in self.rows if not has_lead(row)]
         for _ in range(_LONGEST_CHAIN):
             for names in names_by_equation:
-                defines_one_more = names & exogenous and len(names - exogenous) == 1
-                if defines_one_more:
+                if names & exogenous and len(names - exogenous) == 1:
                     exogenous |= names - {inflation}
         return exogenous
 
@@ -153,11 +163,13 @@ class Linearised:
         variables_in = [names_of(row).difference(self.system.shocks) for row in self.rows]
         return set(range(len(self.rows))) - reporting_equations(variables_in, kept).keys()
 
-    def lone_processes(self, names: Collection[str], curve: Collection[int], inflation: str) -> set[str]:
-        """Return the ``names`` that inflation does not move, and that move it only through the ``curve``."""
+    def lone_processes(self, relation: Relation) -> set[str]:
+        """Return the names in a curve that inflation does not move, and that move it only through the curve."""
+        curve, inflation = relation.equation_positions, relation.inflation
         index = {name: k for k, name in enumerate(self.equations_using)}
-        feeding = self.feeding_equations(kept=curve)
-        pairs = [(k, index[name]) for k in feeding for name in names_of(self.rows[k])]
+        pairs = [
+            (k, index[name]) for k in self.feeding_equations(kept=curve) for name in names_of(self.rows[k])
+        ]
         equations, held = np.array(pairs, dtype=np.int32).T
         holds = csr_array((np.ones(len(pairs)), (equations, held)), shape=(len(self.rows), len(index)))
         # Give each equation a variable to determine. Who then moves whom does not depend on the choice.
@@ -166,16 +178,13 @@ class Linearised:
         determined = own[equations]
 
         def moving(target: str, links: np.ndarray) -> set[int]:
-            links = links & (determined >= 0)
-            graph = csr_array(
-                (np.ones(links.sum()), (determined[links], held[links])), shape=(len(index),) * 2
-            )
+            graph = csr_array((np.ones(links.sum()), (determined[links], held[links])), (len(index),) * 2)
             return set(csgraph.breadth_first_order(graph, index[target], return_predecessors=False))
 
         # Under optimal policy some variable has no equation, and is an instrument.
         endogenous = {index[inflation], *(set(range(count)) - set(own))}
-        everywhere = np.ones(len(pairs), dtype=bool)
-        processes = [name for name in names if endogenous.isdisjoint(moving(name, everywhere))]
-        is_direct = np.isin(equations, list(curve)) & np.isin(held, [index[name] for name in processes])
-        elsewhere = moving(inflation, ~is_direct)
+        links = determined >= 0
+        processes = [x for x in names_of(relation.forcing) if endogenous.isdisjoint(moving(x, links))]
+        is_direct = np.isin(equations, curve) & np.isin(held, [index[name] for name in processes])
+        elsewhere = moving(inflation, links & ~is_direct)
         return {name for name in processes if index[name] not in elsewhere}

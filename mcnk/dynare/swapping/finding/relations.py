@@ -5,7 +5,7 @@ q(+1) + X, where q = p - iota p(-1), iota = -m/k, beta = -f/k, and X is all the 
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,8 +23,9 @@ class Relation(NamedTuple):
     """A weighted sum of dated equations, in which the ``helpers`` cancel. The first has a weight of 1 and no shift.
     ``forcing`` is X and ``scale`` is k. Under unindexed trend inflation there is no k, and X is marginal cost."""
 
+    inflation: str
     weights: Weights
-    helpers: frozenset[str]
+    helpers: Set[str]
     scale: float | None
     iota: float
     beta: float
@@ -38,8 +39,7 @@ class Relation(NamedTuple):
     @property
     def position(self) -> int:
         """The equation that takes the wedge."""
-        first_position, _shift = next(iter(self.weights))
-        return first_position
+        return next(position for position, _ in self.weights)
 
     @property
     def equation_positions(self) -> list[int]:
@@ -62,14 +62,11 @@ class Relation(NamedTuple):
     @property
     def indices(self) -> set[str]:
         """The names that enter only as inflation does, as x - beta x(+1)."""
-        own = {
-            name: {s: x for s, x in self.forcing.items() if s.name == name} for name in names_of(self.forcing)
-        }
-        return {name for name, terms in own.items() if discounted_sum(terms, self.beta) is not None}
+        own_terms = by_name(self.forcing).items()
+        return {name for name, terms in own_terms if discounted_sum(terms, self.beta) is not None}
 
 
 def calvo_slope(theta: float, beta: float) -> float:
-    """Return lambda, the slope of Calvo's Phillips curve in marginal cost."""
     return (1 - theta) * (1 - beta * theta) / theta
 
 
@@ -85,12 +82,10 @@ def discounted_names(row: Row) -> dict[str, float]:
 def discounted_sum(terms: Row, beta: float) -> Row | None:
     """Return the z that solves z - beta z(+1) = ``terms`` whatever their paths; or None, if it has no last term."""
     total: Row = {}
-    for name in dict.fromkeys(symbol.name for symbol in terms):
-        shifts = [symbol.shift for symbol in terms if symbol.name == name]
-        carried = 0.0
-        for shift in range(min(shifts), max(shifts) + 1):
+    for name, own in by_name(terms).items():
+        first, last, carried = min(own), max(own), 0.0
+        for shift in range(first.shift, last.shift + 1):
             carried = total[Symbol(name, shift)] = terms.get(Symbol(name, shift), 0) + beta * carried
-        last = Symbol(name, max(shifts))
         if abs(total.pop(last)) > 1e-6 * abs(terms[last]):
             return None
     return total
@@ -104,7 +99,14 @@ def has_lead(row: Row) -> bool:
     return any(symbol.shift > 0 for symbol in row)
 
 
-def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
+def by_name(row: Row) -> dict[str, Row]:
+    terms: dict[str, Row] = {}
+    for symbol, size in row.items():
+        terms.setdefault(symbol.name, {})[symbol] = size
+    return terms
+
+
+def weighted_row(rows: list[Row], weights: Weights, helpers: Collection[str]) -> Row:
     total: Row = {}
     largest: Row = {}  # the largest part of each total, against which it may have cancelled
     for (position, shift), weight in weights.items():
@@ -116,9 +118,7 @@ def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]
     return {symbol: value for symbol, value in total.items() if abs(value) > _CANCELS * largest[symbol]}
 
 
-def as_relation(
-    rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
-) -> Relation | None:
+def curve_from(rows: list[Row], weights: Weights, inflation: str, helpers: Set[str]) -> Relation | None:
     """Return a sum of ``rows`` as a curve, or None if it lacks p or p(+1), or has no real k."""
     total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
@@ -137,37 +137,28 @@ def as_relation(
             total[Symbol(inflation)] = z - k - m * f / k
     # An elimination leaves small remainders, which are no terms of the curve.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
-    forcing = {
-        symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
-    }
+    forcing = {symbol: -size / k for symbol, size in total.items() if abs(size) > max(noise, 1e-12 * abs(k))}
     iota = -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0
-    return Relation(weights, helpers, scale=k, iota=iota, beta=-f / k, forcing=forcing)
+    return Relation(inflation, weights, helpers, scale=k, iota=iota, beta=-f / k, forcing=forcing)
 
 
-def equation_as_relation(rows: Sequence[Row], position: int, inflation: str) -> Relation | None:
-    return as_relation(rows, weights={(position, 0): 1.0}, inflation=inflation)
+def curve_in(rows: list[Row], position: int, inflation: str) -> Relation | None:
+    return curve_from(rows, {(position, 0): 1.0}, inflation, helpers=frozenset())
 
 
 def eliminating_weights(
-    rows: Sequence[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
+    rows: list[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
     """Return the weights on some (position, shift), 1 on the first, that best cancel the helpers by least squares; and
     whether they cancel them, and are the only such weights."""
-    first_alone = {dated_equations[0]: 1.0}
-    if not helpers:
-        return first_alone, True
-    columns: dict[tuple[str, int], int] = {}  # numbered as the dated helpers turn up
-    entries = []
-    for line, (position, shift) in enumerate(dated_equations):
-        for symbol, coefficient in rows[position].items():
-            if symbol.name in helpers:
-                column = columns.setdefault((symbol.name, symbol.shift + shift), len(columns))
-                entries.append((line, column, coefficient))
-    matrix = np.zeros((len(dated_equations), len(columns)))
-    for line, column, coefficient in entries:
-        matrix[line, column] = coefficient
-    if not matrix.any(axis=1).all():  # some equation holds no helper
-        return first_alone, False
+    in_each = [
+        {(s.name, s.shift + shift): size for s, size in rows[position].items() if s.name in helpers}
+        for position, shift in dated_equations
+    ]
+    if not all(in_each):  # some equation holds no helper
+        return {dated_equations[0]: 1.0}, not helpers
+    dated_helpers = dict.fromkeys(helper for sizes in in_each for helper in sizes)
+    matrix = np.array([[sizes.get(helper, 0.0) for helper in dated_helpers] for sizes in in_each])
     # Scale each column and then each line to a largest entry of 1, so that units do not matter.
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)

@@ -6,48 +6,42 @@ no such curve exists, but marginal cost is still the log ratio of the two flows.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
-from mcnk.dynare.swapping.finding.relations import Relation, Row, discounted_names, eliminating_weights
+from mcnk.dynare.swapping.finding import relations
+from mcnk.dynare.swapping.finding.relations import Relation, Row, by_name, discounted_names
 from mcnk.equations.syntax import Symbol
 
 
 def relation_from_recursions(
-    rows: Sequence[Row], members: Sequence[int], helpers: frozenset[str], inflation: str, theta: float
+    rows: list[Row], members: Sequence[int], helpers: Set[str], inflation: str, theta: float
 ) -> Relation | None:
     """Return a ``Relation`` whose X is marginal cost: the lasting change in the reset price, if firms expected no
     change in inflation. ``members`` are the two recursions, the reset price and the price index."""
     ahead, now, before = (Symbol(inflation, shift) for shift in (1, 0, -1))
     recursions = [k for k in members if ahead in rows[k]]
-    has_lagged_helper = any(
-        symbol.shift < 0 and symbol.name in helpers for k in members for symbol in rows[k]
-    )
-    if has_lagged_helper or len(recursions) != 2:
+    if len(recursions) != 2 or any(s.shift < 0 and s.name in helpers for k in members for s in rows[k]):
         return None
     static = [k for k in members if k not in recursions]  # the reset price and the price index
-    # Prices follow whatever stands beside inflation, in one proportion, in the price index and in both recursions.
-    followed = {
-        symbol
-        for row in (rows[k] for k in static if now in rows[k])
-        for symbol, size in row.items()
-        if symbol.name != inflation
-        and all(
-            math.isclose(rows[k].get(_next(symbol), 0) / rows[k][ahead], size / row[now], rel_tol=1e-6)
-            for k in recursions
-        )
-    }
-    expected = set(map(_next, followed))
-    rows = [
-        {s: x for s, x in row.items() if s not in expected} if k in recursions else row
-        for k, row in enumerate(rows)
-    ]
+
+    def is_followed(symbol: Symbol, ratio: float) -> bool:
+        """Prices follow what stands beside inflation, in one ratio, in the price index and in both recursions."""
+        ratios = (rows[k].get(_next(symbol), 0) / rows[k][ahead] for k in recursions)
+        return symbol.name != inflation and all(math.isclose(r, ratio, rel_tol=1e-6) for r in ratios)
+
+    indices = [rows[k] for k in static if now in rows[k]]
+    followed = {s for row in indices for s, size in row.items() if is_followed(s, size / row[now])}
+    rows, expected = rows.copy(), set(map(_next, followed))
+    for k in recursions:
+        rows[k] = {symbol: size for symbol, size in rows[k].items() if symbol not in expected}
     # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
     lasting_rows = [_without_dates(row) if k in members else {} for k, row in enumerate(rows)]
-    weights, is_exact = eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
+    weights, is_exact = relations.eliminating_weights(lasting_rows, [(k, 0) for k in members], helpers)
     if not is_exact or len(weights) < len(members):
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
-    discounts = [_weight_on_future(rows[k], helpers) for k in recursions]  # the r_i
+    on_future = [discounted_names(rows[k]) for k in recursions]
+    discounts = [max((r for name, r in each.items() if name in helpers), default=0) for each in on_future]
     # The weighted sum then reads on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0.
     on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
     on_past_inflation = sum(weight_of[k] * rows[k].get(before, 0) for k in static)
@@ -57,10 +51,8 @@ def relation_from_recursions(
     def future_elasticities(symbol: Symbol, equations: Sequence[Row]) -> list[float]:
         """Return the elasticity of each recursion's next-period term to a variable, up to a common factor and a
         sign. That term is a share r of its sum, and the recursion's weight goes as 1/(1 - r)."""
-        return [
-            weight_of[k] * equations[k].get(symbol, 0) * (1 - r) / r
-            for k, r in zip(recursions, discounts, strict=True)
-        ]
+        sizes = [weight_of[k] * equations[k].get(symbol, 0) for k in recursions]
+        return [size * (1 - r) / r for size, r in zip(sizes, discounts, strict=True)]
 
     # The a_i are known up to a common factor. That of costs is the larger: with a demand elasticity e, the textbook
     # has e for costs and e - 1 for revenue.
@@ -97,23 +89,15 @@ def relation_from_recursions(
             # share/(1 - share) times as much.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
-    return Relation(
-        weights, helpers, scale=None, iota=iota, beta=beta, forcing=cost, followed=tuple(index.items())
-    )
+    return Relation(inflation, weights, helpers, None, iota, beta, cost, followed=tuple(index.items()))
 
 
 def _next(symbol: Symbol) -> Symbol:
     return Symbol(symbol.name, symbol.shift + 1)
 
 
-def _weight_on_future(recursion: Row, helpers: frozenset[str]) -> float:
-    return max((weight for name, weight in discounted_names(recursion).items() if name in helpers), default=0)
-
-
 def _without_dates(row: Row) -> Row:
     """Return a row with each variable's coefficients summed over its dates: the effect of a permanent change."""
-    total: Row = {}
-    for symbol, value in row.items():
-        total[Symbol(symbol.name)] = total.get(Symbol(symbol.name), 0) + value
+    total = {Symbol(name): sum(terms.values()) for name, terms in by_name(row).items()}
     rounding = 1e-12 * max(map(abs, row.values()), default=0)
     return {symbol: value for symbol, value in total.items() if abs(value) > rounding}

@@ -8,17 +8,25 @@ beta*theta*N(+1), the flow is this period's term, mc*y.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import islice, pairwise
 from typing import NamedTuple, TypeAlias
 
 from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
 from mcnk.dynare.swapping.finding.relations import Relation, has_lead
-from mcnk.equations import syntax
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.formulas import formula_of
 from mcnk.equations.graph import ONE, ZERO, Node
-from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, parse, parse_residual
+from mcnk.equations.syntax import (
+    NAME,
+    Operation,
+    Sum,
+    Symbol,
+    Tree,
+    parse,
+    parse_residual,
+    substitute_symbols,
+)
 
 Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linearised curve
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
@@ -47,37 +55,35 @@ def weighted_deviation(model: Linearised, symbol: Symbol, size: Node, in_logs: b
 
 def exact_marginal_cost(model: Linearised, relation: Relation, sizes: Sizes) -> Cost | None:
     """Return the cost that matches ``sizes`` to first order and is exact beyond it, or None if it is not identified."""
-    equations = model.coefficients.equations
-    cost_equations = [k for k in relation.equation_positions if sizes.keys() & equations[k].slopes.keys()]
-    if all(map(model.is_linear, cost_equations)):  # the first-order terms are then exact as they stand
+    positions = relation.equation_positions
+    with_costs = [k for k in positions if sizes.keys() & model.coefficients.equations[k].slopes.keys()]
+    if all(map(model.is_linear, with_costs)):  # the first-order terms are then exact as they stand
         return {deviation_text(model, str(symbol), in_logs=False): size for symbol, size in sizes.items()}
-    if any(symbol.shift > 0 for symbol in sizes):  # a cost term with a lead, which no shape below allows for
+    if any(symbol.shift > 0 for symbol in sizes):  # no shape below allows for a lead
         return None
-    flow_ratio = _ratio_of_flows(model, relation)
-    if flow_ratio is None:  # no recursions, as with Rotemberg's curve
-        return _cost_from_one_equation(model, cost_equations, sizes)
-    without_leads = [k for k in relation.equation_positions if not has_lead(model.rows[k])]
-    terms = [term for k in without_leads for _sign, term in residual_tree(model, k).terms]
+    ratio = _ratio_of_flows(model, relation)
+    if ratio is None:  # no recursions, as with Rotemberg's curve
+        return _cost_from_one_equation(model, with_costs[0], sizes) if len(with_costs) == 1 else None
+    static = [residual_tree(model, k) for k in positions if not has_lead(model.rows[k])]
+    terms = [term for residual in static for _sign, term in residual.terms]
     # First try a plain product of the variables' powers. If the flows hold a sum, take the log of their whole ratio.
-    as_product = _cost_from_factors(model, [flow_ratio, *terms], sizes)
-    return as_product or _cost_from_flows(model, relation, flow_ratio, terms=terms, sizes=sizes)
+    as_product = _cost_from_factors(model, [ratio, *terms], sizes)
+    return as_product or _cost_from_flows(model, relation, ratio, terms, sizes)
 
 
 def deviation_text(model: Linearised, text: str, in_logs: bool) -> str:
     """Write the distance of an expression, or of its log, from the steady state."""
     is_one_variable = re.fullmatch(rf"{NAME}(\([-+]\d+\))?", text)  # such as w or w(-1)
-    bracketed = text if is_one_variable else f"({text})"
-    steady = in_steady_state(model, text)
+    bracketed, steady = text if is_one_variable else f"({text})", _in_steady_state(model, text)
     if in_logs:
         return f"log({bracketed}/{steady})"
     # In a nonlinear model, a steady state of zero may be so only at the file's parameter values.
     zero_stays_zero = model.system.steady.linear or text in model.system.shocks
-    if zero_stays_zero and abs(model.steady_value(text)) < 1e-12:
-        return bracketed
-    return f"({bracketed} - {steady})"
+    is_deviation = zero_stays_zero and abs(model.steady_value(text)) < 1e-12
+    return bracketed if is_deviation else f"({bracketed} - {steady})"
 
 
-def in_steady_state(model: Linearised, text: str) -> str:
+def _in_steady_state(model: Linearised, text: str) -> str:
     """Write an expression's steady state. Each variable gets its own steady_state(): of a longer expression,
     Dynare 5.3 drops the brackets around any part that other equations share."""
     system = model.system
@@ -86,12 +92,10 @@ def in_steady_state(model: Linearised, text: str) -> str:
         if symbol.name in system.shocks:  # Dynare's steady_state() takes none
             return f"({model.steady_value(symbol.name)!r})"
         if symbol.name in system.shorthands and model.coefficients.expand(symbol.name).slopes:
-            return in_steady_state(model, system.shorthands[symbol.name])
-        if symbol.name in system.variables:
-            return f"steady_state({symbol.name})"
-        return None  # a constant stays as it is
+            return _in_steady_state(model, system.shorthands[symbol.name])
+        return f"steady_state({symbol.name})" if symbol.name in system.variables else None
 
-    steady = syntax.substitute_symbols(text, steady_text)
+    steady = substitute_symbols(text, steady_text)
     steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", steady)
     return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
@@ -105,35 +109,37 @@ def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
     flows = [_flow_of(model, k, relation.helpers) for k in recursions]
     if len(flows) != 2 or flows[0] is None or flows[1] is None:
         return None
-    costs, revenue = flows[0], flows[1]
-    ratio = costs if revenue == 1 else Operation("/", (costs, revenue))  # a tree may be a plain number
-    return ratio if value_at(model, ratio, moved={}) > 0 else None
+    ratio = flows[0] if flows[1] == 1 else Operation("/", (flows[0], flows[1]))  # a tree may be a number
+    return ratio if value_at(model, ratio) > 0 else None
 
 
-def _flow_of(model: Linearised, position: int, helpers: frozenset[str]) -> Tree | None:
+def _flow_of(model: Linearised, position: int, helpers: Set[str]) -> Tree | None:
     """Return a recursion's flow with the ``helpers`` held steady. The sum itself is taken to be the largest term."""
+
+    def held(symbol: Symbol) -> Tree:
+        return Operation("steady_state", (Symbol(symbol.name),)) if symbol.name in helpers else symbol
+
     signed_terms = residual_tree(model, position).terms
-    sum_sign, discounted_sum = max(signed_terms, key=lambda signed: abs(value_at(model, signed[1], moved={})))
-    sum_sign *= 1 if value_at(model, discounted_sum, moved={}) > 0 else -1
+    sum_sign, discounted_sum = max(signed_terms, key=lambda signed: abs(value_at(model, signed[1])))
+    sum_sign *= 1 if value_at(model, discounted_sum) > 0 else -1
     # The equation is sum - flow - future = 0, so the flow's terms change sign as they move to the other side.
     flow_terms = [
-        (-sum_sign * sign, _held_steady(term, helpers))
+        (-sum_sign * sign, _with_symbols_replaced(term, held))
         for sign, term in signed_terms
         if term is not discounted_sum and all(s.shift != 1 for s in _expression_slopes(model, term))
     ]
-    has_future = len(flow_terms) + 1 != len(signed_terms)  # a term besides the flow and the sum
-    if not (flow_terms and has_future):
+    if not flow_terms or len(flow_terms) + 1 == len(signed_terms):  # it has no flow, or no future
         return None
     first_sign, first_term = flow_terms[0]
     return first_term if len(flow_terms) == 1 and first_sign > 0 else Sum(tuple(flow_terms))
 
 
 def _cost_from_flows(
-    model: Linearised, relation: Relation, flow_ratio: Tree, terms: Sequence[Tree], sizes: Sizes
+    model: Linearised, relation: Relation, flow_ratio: Tree, terms: list[Tree], sizes: Sizes
 ) -> Cost | None:
     """Return weight * log(``flow_ratio``), plus any factors outside it, such as a relative price. One variable, the
     anchor, sets the weight. What is left of ``sizes`` must be factors of ``terms``."""
-    apply = model.coefficients.graph.apply  # apply("/", a, b) is the node for the formula a/b
+    apply = model.coefficients.graph.apply
     log_slopes = _expression_slopes(model, Operation("log", (flow_ratio,)))
     in_flows = [symbol for symbol in relation.forcing if symbol in log_slopes]
     # A variable that is in one equation only owes its whole coefficient to the flows, so it is the best anchor.
@@ -155,39 +161,35 @@ def _cost_from_flows(
     factors = _cost_from_factors(model, terms, remainders) if remainders.keys() <= in_terms else None
     if factors is None:
         return None
-    log_ratio = deviation_text(model, formula_of(flow_ratio), in_logs=True)
-    return {log_ratio: weight} | factors
+    return {deviation_text(model, formula_of(flow_ratio), in_logs=True): weight} | factors
 
 
-def _cost_from_factors(model: Linearised, products: Sequence[Tree], sizes: Sizes) -> Cost | None:
+def _cost_from_factors(model: Linearised, products: list[Tree], sizes: Sizes) -> Cost | None:
     """Each variable must enter ``products`` as a factor: x^a gives a log deviation, and exp(a*x) a plain one."""
 
     def is_factor(deviation: _Deviation) -> bool:  # equal steps multiply each product by equal amounts
         steps = [deviation.moved_by(k * _STEP) for k in range(3)]
         return all(_is_geometric([value_at(model, product, at) for at in steps]) for product in products)
 
-    deviations = _fitting_deviations(model, sizes, fits=is_factor)
+    deviations = _fitting(model, sizes, is_factor)
     return None if deviations is None else {deviation.text: deviation.weight for deviation in deviations}
 
 
 # One equation, such as Rotemberg's: marginal cost enters it times a constant, plus a constant
 
 
-def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], sizes: Sizes) -> Cost | None:
+def _cost_from_one_equation(model: Linearised, position: int, sizes: Sizes) -> Cost | None:
     """The equation must hold the variables only through one product of their powers."""
-    if len(cost_equations) != 1:
-        return None
-    residual = residual_tree(model, cost_equations[0])
+    residual = residual_tree(model, position)
 
     def residual_change(deviation: _Deviation, distance: float) -> float:
-        return value_at(model, residual, deviation.moved_by(distance)) - value_at(model, residual, moved={})
+        return value_at(model, residual, deviation.moved_by(distance)) - value_at(model, residual)
 
-    def is_power(deviation: _Deviation) -> bool:
-        # The residual is then a + b*exp(c*distance), whose differences are geometric.
+    def is_power(deviation: _Deviation) -> bool:  # a + b*exp(c*distance) has geometric differences
         path = [residual_change(deviation, k * _STEP) for k in range(4)]
         return _is_geometric([after - before for before, after in pairwise(path)])
 
-    deviations = _fitting_deviations(model, sizes, fits=is_power)
+    deviations = _fitting(model, sizes, is_power)
     if deviations is None:
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
@@ -198,21 +200,17 @@ def _cost_from_one_equation(model: Linearised, cost_equations: Sequence[int], si
     return {deviation.text: deviation.weight for deviation in deviations} if is_one_product else None
 
 
-def _fitting_deviations(
-    model: Linearised, sizes: Sizes, fits: Callable[[_Deviation], bool]
-) -> list[_Deviation] | None:
+def _fitting(model: Linearised, sizes: Sizes, fits: Callable[[_Deviation], bool]) -> list[_Deviation] | None:
     deviations: list[_Deviation] = []
     for symbol, size in sizes.items():
         level = model.steady_value(symbol.name)
         shapes = (True, False) if level > _NEAR_ZERO else (False,)
-        tried = (
-            _Deviation(symbol, level, logs, *weighted_deviation(model, symbol, size, logs)) for logs in shapes
-        )
+        tried = (_Deviation(symbol, level, x, *weighted_deviation(model, symbol, size, x)) for x in shapes)
         deviations += islice(filter(fits, tried), 1)
     return deviations if len(deviations) == len(sizes) else None
 
 
-def _is_geometric(path: Sequence[float]) -> bool:
+def _is_geometric(path: list[float]) -> bool:
     first, middle, last = path
     # For a wrong shape two successive growth rates differ by about the step squared.
     return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
@@ -243,16 +241,10 @@ def _signed_terms(tree: Tree, sign: int) -> Iterator[tuple[int, Tree]]:
         yield sign, tree
 
 
-def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float]) -> float:
+def value_at(model: Linearised, tree: Tree, moved: Mapping[Symbol, float] = {}) -> float:
     """Return an expression's value with some dated variables ``moved``, and the rest at their steady state."""
     at_moved = _with_symbols_replaced(tree, lambda symbol: moved.get(symbol, symbol))
     return constant_value(at_moved, value_of=lambda symbol: model.steady_value(symbol.name))
-
-
-def _held_steady(tree: Tree, names: Collection[str]) -> Tree:
-    return _with_symbols_replaced(
-        tree, lambda s: Operation("steady_state", (Symbol(s.name),)) if s.name in names else s
-    )
 
 
 def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree:
@@ -260,7 +252,5 @@ def _with_symbols_replaced(tree: Tree, change: Callable[[Symbol], Tree]) -> Tree
     if isinstance(tree, Sum):
         return Sum(tuple((sign, _with_symbols_replaced(term, change)) for sign, term in tree.terms))
     if isinstance(tree, Operation) and tree.operator != "steady_state":
-        return Operation(
-            tree.operator, tuple(_with_symbols_replaced(argument, change) for argument in tree.arguments)
-        )
+        return Operation(tree.operator, tuple(_with_symbols_replaced(x, change) for x in tree.arguments))
     return change(tree) if isinstance(tree, Symbol) else tree

@@ -17,40 +17,33 @@ from mcnk.base.report import format_cell
 from mcnk.blocks.block import PREFIX
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.orders import describe_later_change
-from mcnk.dynare.swapping.finding.finder import Finder
+from mcnk.dynare.swapping.finding.finder import CurveOptions, Finder
 from mcnk.dynare.swapping.finding.linearised import Linearised
-from mcnk.dynare.swapping.finding.relations import Relation, Row, calvo_slope, discounted_sum
+from mcnk.dynare.swapping.finding.relations import Relation, Row, by_name, calvo_slope, discounted_sum
 from mcnk.dynare.swapping.tying.costs import deviation_text, exact_marginal_cost, weighted_deviation
 from mcnk.dynare.swapping.tying.formulas import Formulas
-from mcnk.dynare.swapping.tying.roles import Terms, sorted_terms
+from mcnk.dynare.swapping.tying.roles import Roles, Terms
 from mcnk.economy.hosts.ties import Tie
 from mcnk.equations.graph import Node
 from mcnk.equations.syntax import Symbol, names_in
-from mcnk.equations.system import System
-
-
-class CurveOptions(NamedTuple):
-    inflation: str
-    theta: str | None = None
-    equation: Any = None
-    marginal_cost: str | None = None
+from mcnk.equations.system import Equation, System
 
 
 class Curve(NamedTuple):
-    """A curve that was found, whose ``relation`` is None if only a named marginal cost made the swap possible. The
-    equation at ``position`` takes the wedge. ``marginal_cost``, ``markup`` and ``own_inflation`` (q) are for
-    reports."""
+    """A curve that was found. Its ``equation``, at ``position``, takes the wedge. ``relation`` is None if only a named
+    marginal cost made the swap possible. ``marginal_cost``, ``markup`` and ``own_inflation`` (q) are for reports."""
 
     options: CurveOptions
     position: int
+    equation: Equation
     relation: Relation | None
     with_theta: list[int]
     theta: float | None
     indexation: float
-    marginal_cost: str
     tie: Tie
     dispersion_position: int | None = None  # of the host's price dispersion, if the block's replaces it
     terms: Terms = Terms({}, {})
+    marginal_cost: str = ""
     markup: str = ""
     own_inflation: str = ""
 
@@ -73,17 +66,16 @@ class Curve(NamedTuple):
             return {self.position: self.wedge}
         return {self.position: self.wedge, self.dispersion_position: f"{self.tie.prefix}dispersion_wedge"}
 
+    def tied(self, **changes: Any) -> "Curve":
+        return self._replace(tie=self.tie._replace(**changes))
+
 
 def find_curves(
     file: ModFile, model: Linearised, wanted: Sequence[CurveOptions], unit: float | None = None
 ) -> list[Curve]:
     """Return each of the ``wanted`` curves, with its tie. ``unit`` is 0.01 for a host in per cent."""
-    has_a_block_already = f"{PREFIX}pinf" in file.system.variables
-    is_only_block = len(wanted) == 1 and not has_a_block_already
-    curves = [
-        _find_curve(file, model, options, prefix=PREFIX if is_only_block else f"{PREFIX}{options.inflation}_")
-        for options in wanted
-    ]
+    is_only_block = len(wanted) == 1 and f"{PREFIX}pinf" not in file.system.variables
+    curves = [_find_curve(file, model, options, is_only_block) for options in wanted]
     if len({curve.position for curve in curves}) < len(curves):
         raise InputError(
             "two of the variables in --inflation lead to one equation. Say which is whose, with --equation."
@@ -91,15 +83,15 @@ def find_curves(
     has_gross_rate = any(curve.tie.unit for curve in curves)  # so far, only such a curve has a unit
     if unit and unit <= 0.01 and has_gross_rate:  # per cent, or a finer unit such as annualised per cent
         raise InputError("inflation is a gross rate here, so its log is a fraction. Leave out --units.")
-    return [curve._replace(tie=curve.tie._replace(unit=unit or curve.tie.unit)) for curve in curves]
+    return [curve.tied(unit=unit or curve.tie.unit) for curve in curves]
 
 
 def with_wedges(system: System, curves: Sequence[Curve]) -> System:
     equations = list(system.equations)
     wedges = {position: wedge for curve in curves for position, wedge in curve.wedges.items()}
     for position, wedge in wedges.items():
-        equation = equations[position]
-        equations[position] = equation._replace(text=equation.text + wedge_term(equation.text, wedge))
+        text = equations[position].text
+        equations[position] = equations[position]._replace(text=text + wedge_term(text, wedge))
     return replace(system, variables=(*system.variables, *wedges.values()), equations=tuple(equations))
 
 
@@ -109,55 +101,44 @@ def wedge_term(equation: str, wedge: str) -> str:
     return f" + {wedge}" if has_right_side else f" - {wedge}"
 
 
-def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, prefix: str) -> Curve:
-    finder = Finder(file, model, inflation=options.inflation, theta=options.theta)
-    relation = finder.find_curve(options.equation)
-    position = (
-        relation.position if relation else finder.slack_equation(options.marginal_cost, options.equation)
-    )
-    equation = file.system.equations[position]
+def _find_curve(file: ModFile, model: Linearised, options: CurveOptions, is_only_block: bool) -> Curve:
+    finder = Finder(file, model, options)
+    position, relation = finder.find()
+    equation, inflation = file.system.equations[position], options.inflation
     if any(name.startswith(PREFIX) and name.endswith("wedge") for name in names_in(equation.text)):
         raise InputError(f"the curve at {equation.place} is swapped already. Start from the original file.")
-    level, is_gross_rate = model.steady_value(options.inflation), model.is_gross_rate(options.inflation)
-    tie = Tie(
-        inflation="",
-        marginal_cost="",
-        prefix=prefix,
-        variable=options.inflation,
-        beta=relation.beta if relation else None,
-        unit=1.0 if is_gross_rate else None,  # the log of a gross rate is a fraction
-        steady_inflation=level,
-    )
-    indexation = relation.iota if relation else finder.indexation()
-    curve = Curve(options, position, relation, finder.with_theta, finder.theta, indexation, "", tie)
+    prefix = PREFIX if is_only_block else f"{PREFIX}{inflation}_"
+    iota, beta = (relation.iota, relation.beta) if relation else (finder.indexation(), None)
+    # The log of a gross rate is a fraction.
+    level, unit = model.steady_value(inflation), 1.0 if model.is_gross_rate(inflation) else None
+    tie = Tie("", "", prefix, variable=inflation, beta=beta, unit=unit, steady_inflation=level)
+    curve = Curve(options, position, equation, relation, finder.with_theta, finder.theta, iota, tie)
+
     if options.marginal_cost:
         with errors_located_at("--marginal-cost"):
             cost = _named_cost(model, file.contents.retimed(" ".join(options.marginal_cost.split()), -1))
-        iota = {f"{prefix}iota": repr(indexation).removesuffix(".0")}
-        tie = tie._replace(marginal_cost=cost, shorthands=iota, static=f"{curve.wedge} = 0")
-        curve = curve._replace(marginal_cost=cost, tie=tie)
+        shorthands = {f"{prefix}iota": repr(iota).removesuffix(".0")}
+        curve = curve.tied(marginal_cost=cost, shorthands=shorthands, static=f"{curve.wedge} = 0")
+        curve = curve._replace(marginal_cost=cost)
     if relation:
-        theta = options.theta if curve.depends_on_theta else None
-        in_named_cost = file.system.names_through_definitions([options.marginal_cost or ""])
-        terms = sorted_terms(model, relation, options.inflation, theta, in_named_cost)
-        curve = _tied_to_terms(file, model, curve._replace(terms=terms))
+        roles = Roles(model, relation, str(options.theta) if curve.depends_on_theta else "")
+        terms = roles.sorted_terms(file.system.names_through_definitions([options.marginal_cost or ""]))
+        curve = _tied_to_terms(file, model, curve._replace(terms=terms), relation)
     if curve.tie.static and file.contents.optimal_policy:
         # Under its optimal-policy commands Dynare takes no [static] equation. This term is zero, and has that effect.
         cost = f"{curve.tie.marginal_cost} - steady_state({curve.wedge})"
-        curve = curve._replace(tie=curve.tie._replace(marginal_cost=cost, static=""))
+        curve = curve.tied(marginal_cost=cost, static="")
     return _tied_to_inflation(model, curve)
 
 
-def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
+def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve, relation: Relation) -> Curve:
     """Write the markup shock, the terms that prices follow and, unless it is named, marginal cost. Their weights are
     formulas in the host's parameters, except under a trend. The followed terms are left in ``tie.inflation``."""
-    relation, tie, terms = curve.relation, curve.tie, curve.terms
-    assert relation
-    prefix, graph = tie.prefix, model.coefficients.graph
-    formulas = Formulas(model, relation, inflation=tie.variable)
+    tie, terms, prefix, graph = curve.tie, curve.terms, curve.tie.prefix, model.coefficients.graph
+    formulas = Formulas(model, relation)
     sizes = formulas.sizes()  # the coefficients in k X, from which those outside the slope are now taken
     # A gross rate moves by its steady state times the change in its log.
-    level = model.steady_value(tie.variable) if tie.unit else 1.0
+    level = tie.steady_inflation if tie.unit else 1.0
     scale = f"({prefix}scale*steady_state({tie.variable}))" if tie.unit else f"{prefix}scale"
     weights: dict[str, Node] = {}
 
@@ -167,25 +148,20 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         products = [f"{prefix}{name}*{term}" for name, term in zip(names, weighted, strict=True)]
         return f"({' + '.join(products)})/{scale}" if products else ""
 
-    def taken_out(row: Row) -> dict[str, Node]:
-        weighted: dict[str, Node] = {}
-        for symbol, size in row.items():
-            node = sizes.pop(symbol)
-            if size != relation.forcing[symbol]:  # the rest is a cost
-                whole, node = node, graph.constant(size * (relation.scale or 1))
-                sizes[symbol] = graph.apply("-", whole, node)
-            in_logs = bool(tie.unit) and model.is_gross_rate(symbol.name)
-            weighted.update([weighted_deviation(model, symbol, node, in_logs)])
-        return weighted
+    def taken_out(symbol: Symbol, size: float) -> tuple[str, Node]:
+        node = sizes.pop(symbol)
+        if size != relation.forcing[symbol]:  # the rest is a cost
+            whole, node = node, graph.constant(size * (relation.scale or 1))
+            sizes[symbol] = graph.apply("-", whole, node)
+        return weighted_deviation(model, symbol, node, bool(tie.unit) and model.is_gross_rate(symbol.name))
 
     outside = {} if relation.is_under_trend else terms.markup | terms.followed
     if outside:
-        tie = tie._replace(
-            markup=formula(taken_out(terms.markup)), inflation=formula(taken_out(terms.followed))
-        )
+        markup, followed = (dict(map(taken_out, row, row.values())) for row in (terms.markup, terms.followed))
+        curve = curve.tied(markup=formula(markup), inflation=formula(followed))
     curve = curve._replace(markup=_sum_text({s: size / level for s, size in terms.markup.items()}))
     if curve.options.marginal_cost:
-        return curve._replace(tie=tie._replace(shorthands=formulas.definitions(prefix, weights)))
+        return curve.tied(shorthands=formulas.definitions(prefix, weights))
 
     assert curve.theta
     slope = 1.0 if relation.is_under_trend else calvo_slope(curve.theta, relation.beta)
@@ -204,74 +180,64 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve) -> Curve:
         numbers = {deviation_text(model, str(s), False): size / (slope * level) for s, size in costs.items()}
         reported = _sum_text({symbol: size / (slope * level) for symbol, size in costs.items()})
 
-    beta, slope_formula = f"{prefix}host_beta", {}
     if relation.is_under_trend:
-        cost = _sum_text(numbers, repr)
+        cost, slope_formula = _sum_text(numbers, repr), {}
     else:
-        less_markup = f" - {tie.markup}" if tie.markup else ""
+        beta, theta = f"{prefix}host_beta", _theta_text(file, model, curve)
+        less_markup = f" - {curve.tie.markup}" if curve.tie.markup else ""
         backed_out = f"({prefix}pinf - {beta}*{prefix}pinf(+1) - {prefix}wedge/{scale}{less_markup})"
         cost = f"{formula(exact) if exact else backed_out}/{prefix}lambda"
-        theta = _theta_text(file, model, curve)
         slope_formula = {f"{prefix}lambda": f"(1 - {theta})*(1 - {beta}*{theta})/{theta}"}
-    tie = tie._replace(
+    return curve._replace(marginal_cost=reported).tied(
         marginal_cost=cost,
         shorthands=formulas.definitions(prefix, weights) | slope_formula,
         # A cost that is backed out of the wedge keeps that at zero in the steady state. Any other needs an equation.
         static=f"{curve.wedge} = 0" if exact or relation.is_under_trend else "",
         to_first_order=not (is_linear or exact),
     )
-    return curve._replace(marginal_cost=reported, tie=tie)
 
 
 def _tied_to_inflation(model: Linearised, curve: Curve) -> Curve:
     """Tie the block to the q that solves q - beta q(+1) = p - beta p(+1) - Z. Here p is inflation less its indexation,
     in logs if it is a gross rate, and Z the terms that prices follow."""
-    tie = curve.tie
-    iota, beta, followed = f"{tie.prefix}iota", f"{tie.prefix}host_beta", tie.inflation
+    tie, followed, iota = curve.tie, curve.terms.followed, f"{curve.tie.prefix}iota"
     is_indexed = tie.shorthands[iota] != "0"
     shorthands = {name: text for name, text in tie.shorthands.items() if is_indexed or name != iota}
-
-    def indexed(shift: int) -> str:
-        now, before = (
-            deviation_text(model, str(Symbol(tie.variable, shift - k)), bool(tie.unit)) for k in (0, 1)
-        )
-        return f"{now} - {iota}*{before}" if is_indexed else now
-
-    inflation = indexed(0)
+    dated = (str(Symbol(tie.variable, shift)) for shift in (-1, 0, 1))
+    before, now, ahead = (deviation_text(model, text, in_logs=bool(tie.unit)) for text in dated)
+    inflation = f"{now} - {iota}*{before}" if is_indexed else now
+    expected = f"{ahead} - {iota}*{now}" if is_indexed else ahead
     reported = {Symbol(tie.variable): 1.0, Symbol(tie.variable, -1): -curve.indexation}
     own_inflation = _sum_text(reported)
-    if curve.terms.followed and tie.beta:
-        closed_form = _closed_form(model, curve.terms.followed, tie.beta)
+    if followed and tie.beta:
+        closed_form = _closed_form(model, followed, tie.beta)
         if closed_form is None:
-            own_inflation += f" - z, where z = beta*z(+1) + {_sum_text(curve.terms.followed)}"
+            own_inflation += f" - z, where z = beta*z(+1) + {_sum_text(followed)}"
         else:
             own_inflation = _sum_text(reported | {s: reported.get(s, 0) - z for s, z in closed_form.items()})
-        if followed and tie.beta < 1 - 1e-5:  # otherwise this equation has many solutions
-            inflation += f" + {beta}*({tie.prefix}pinf(+1) - ({indexed(1)})) - {followed}"
+        if tie.inflation and tie.beta < 1 - 1e-5:  # otherwise this equation has many solutions
+            inflation += f" + {tie.prefix}host_beta*({tie.prefix}pinf(+1) - ({expected})) - {tie.inflation}"
         elif closed_form is None:
             raise InputError(
-                f"prices follow {_sum_text(curve.terms.followed)} without being reset, and with the curve's beta "
+                f"prices follow {_sum_text(followed)} without being reset, and with the curve's beta "
                 f"of {tie.beta:.6g} that has no present value. Use a beta below 1."
             )
         else:
-            level = model.steady_value(tie.variable) if tie.unit else 1.0
+            level = tie.steady_inflation if tie.unit else 1.0
             deviations = {deviation_text(model, str(s), False): z / level for s, z in closed_form.items()}
             inflation += f" - ({_sum_text(deviations, repr)})"
-    return curve._replace(
-        own_inflation=own_inflation, tie=tie._replace(inflation=inflation, shorthands=shorthands)
-    )
+    return curve._replace(own_inflation=own_inflation).tied(inflation=inflation, shorthands=shorthands)
 
 
 def _closed_form(model: Linearised, followed: Row, beta: float) -> Row | None:
     """Return the present value of some terms, if it has a last term or each further one is that of an AR(1)."""
     terms, tails = dict(followed), {}
-    for name in dict.fromkeys(symbol.name for symbol in followed):
+    for name, own in by_name(followed).items():
         now, before = Symbol(name), Symbol(name, -1)
-        own = {symbol: size for symbol, size in followed.items() if symbol.name == name}
         for row in model.rows_with(name):
             rest = {s for s in row if s.shift or s.name not in model.system.shocks}
             rho = -row.get(before, 0) / row[now] if rest - {before} == {now} else math.inf
-            if discounted_sum(own, beta) is None and min(s.shift for s in own) >= 0 and abs(beta * rho) < 1:
+            if discounted_sum(own, beta) is None and min(own).shift >= 0 and abs(beta * rho) < 1:
                 tails[now] = sum(terms.pop(s, 0) * rho**s.shift for s in own) / (1 - beta * rho)
                 break
     finite = discounted_sum(terms, beta)
@@ -307,11 +273,9 @@ def _named_cost(model: Linearised, cost: str) -> str:
 
 def _sum_text(weights: Mapping[Any, float], format_number: Callable[[float], str] = format_cell) -> str:
     largest = max(map(abs, weights.values()), default=0)
-    signed_terms = []
+    text = ""
     for term, weight in weights.items():
         if abs(weight) > 1e-12 * largest:
-            sign = "-" if weight < 0 else "+"
             size = format_number(abs(weight))
-            signed_terms.append(f"{sign} {term}" if size == "1" else f"{sign} {size}*{term}")
-    text = " ".join(signed_terms)
-    return "-" + text.removeprefix("- ") if text.startswith("-") else text.removeprefix("+ ")
+            text += (" - " if weight < 0 else " + ") + (str(term) if size == "1" else f"{size}*{term}")
+    return "-" + text.removeprefix(" - ") if text.startswith(" - ") else text.removeprefix(" + ")
