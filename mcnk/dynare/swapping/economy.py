@@ -72,7 +72,9 @@ def read_economy(
                     f"{file.contents.source.place(command.start)}: with {command.keyword}, Dynare "
                     "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
                 )
-            if _is_without_curve(file, settings):
+            is_short = len(file.system.equations) < len(file.system.variables)
+            names_a_curve = settings.keys() & {"theta", "equation"}
+            if not names_a_curve and (is_short or settings.keys() >= {"inflation", "marginal_cost"}):
                 layout = _layout_without_curve(file, settings)
             else:
                 layout = _layout_with_slack_curves(file, settings, period, force, swap)
@@ -87,17 +89,9 @@ def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], perio
     return economy_from_layout(layout, period, file.contents.source.path.name)
 
 
-def _is_without_curve(file: ModFile, settings: Mapping[str, Any]) -> bool:
-    if settings.keys() & {"theta", "equation"}:  # both describe a curve that is in the file
-        return False
-    is_short = len(file.system.equations) < len(file.system.variables)
-    return is_short or settings.keys() >= {"inflation", "marginal_cost"}
-
-
 def _layout_without_curve(file: ModFile, settings: Mapping[str, Any]) -> Layout:
-    missing = [key for key in ("inflation", "marginal_cost") if key not in settings]
-    if missing:
-        questions = [asking.question_for(key) for key in missing]
+    questions = [asking.question_for(key) for key in ("inflation", "marginal_cost") if key not in settings]
+    if questions:
         questions[0] = f"it is an equation short, as if its Phillips curve were deleted. So {questions[0]}"
         raise asking.joint_error(questions)
     tie = Tie(settings["inflation"], settings["marginal_cost"], unit=unit_of(settings.get("units")))
@@ -111,7 +105,7 @@ def _layout_with_slack_curves(
     curves, guess_notes = asking.curves_in(file, model, settings, period)
     if not swap:
         return slack_layout(file, curves)._replace(notes=file.notes, takes_blocks=False)
-    curves = with_blocks_dispersion(file, model, curves)
+    curves = [with_blocks_dispersion(file, model, curve) for curve in curves]
     notes: list[str] = []
     fixed: dict[str, str] = {}
     for curve in curves:
@@ -130,12 +124,8 @@ def _layout_with_slack_curves(
 
 def slack_layout(file: ModFile, curves: Sequence[Curve]) -> Layout:
     wedges = [wedge for curve in curves for wedge in curve.wedges.values()]
-    return Layout(
-        with_wedges(file.system, curves),
-        ties=tuple(curve.tie for curve in curves),
-        fixed=file.why_fixed,
-        hidden=frozenset([*file.contents.expectation_variables, *wedges]),
-    )
+    hidden = frozenset([*file.contents.expectation_variables, *wedges])
+    return Layout(with_wedges(file.system, curves), tuple(c.tie for c in curves), file.why_fixed, hidden)
 
 
 def _fixed_parameters(model: Linearised, curve: Curve) -> dict[str, str]:

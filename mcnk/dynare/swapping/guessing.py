@@ -134,12 +134,9 @@ class Guesser:
         is_too_slow = len(for_prices) > 1 and len(for_prices) * len(self._model.rows) > _MOST_CHECKED
         if len(named) > 1 or is_too_slow or self._screen.file.contents.optimal_policy:
             return candidates
-
-        def fails(c: Candidate) -> bool:
-            curve = None if c.non_price_subject else c.curve
-            return bool(curve and check_swap(self._model, curve, self._period).status == "failed")
-
-        return [c._replace(doubt=_FAILS_CHECK) if fails(c) else c for c in candidates]
+        curves = [c.curve for c in candidates if c.curve and not c.non_price_subject]
+        failing = [c for c in curves if check_swap(self._model, c, self._period).status == "failed"]
+        return [c._replace(doubt=_FAILS_CHECK) if c.curve in failing else c for c in candidates]
 
     def _without_duplicates(self, candidates: list[Candidate]) -> list[Candidate]:
         def restates(one: Candidate, other: Candidate) -> bool:

@@ -183,9 +183,9 @@ class Swap(Printable):
             headings = ("shock", "variable", *self._change.paths)
             parts += ["Peak responses to one standard deviation:", Table(headings, rows)]
         if self.closest_theta:
-            parts.append(
+            parts += [
                 f"The Calvo curve that comes closest to the block has theta = {self.closest_theta:.3f}."
-            )
+            ]
         parts += [*self.notes, *(f"Wrote {name}." for name in self.other_files)]
         return Report(f"Menu costs in {self._host}", parts)
 

@@ -95,7 +95,7 @@ def swap(
             file = _read_host(path, settings)
             model = Linearised(file.system)
             curves, notes = asking.curves_in(file, model, settings, period, needs_units=writes_nonlinear)
-            curves = with_blocks_dispersion(file, model, curves)
+            curves = [with_blocks_dispersion(file, model, curve) for curve in curves]
             stale = list(stale_variables(file, model, curves))
             notes += [message for message, feeds in stale if not feeds]
             for curve in curves:
@@ -123,18 +123,16 @@ def swap(
     with errors_located_at(os.fspath(host)):
         for check in checks:
             traps.refuse_failed(check, force)
+    facts: list[dict[str, Any]] = []
     messages: list[str] = []
     for curve, built, check in zip(curves, blocks, checks, strict=True):
+        facts.append(curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation})
         messages += traps.curve_warnings(file, curve, curves, period)
         messages += [*traps.check_warnings(curve, check), *traps.file_warnings(file, curve, built)]
     for message in dict.fromkeys(messages + [message for message, feeds in stale if feeds]):
         warn(message)
     change = compare_responses(file, curves, blocks, period)
     steady_files = [] if output is None else write_copy(file, curves, blocks, Path(output))
-    facts = [
-        curve_facts(file, curve) | {"check": check.status, "check_details": check.explanation}
-        for curve, check in zip(curves, checks, strict=True)
-    ]
     notes += [*file.notes, *(note for built in blocks for note in built.notes)]
     return Swap(
         file=None if output is None else os.fspath(output),

@@ -235,9 +235,8 @@ def _why_inflation_is_wrong(model: Linearised, curve: Curve, relation: Relation)
         today = {symbol.name for symbol in row if symbol.shift >= 0} - exogenous
         smoothed = rivals if Symbol(inflation, -1) in row else set()
         if not has_lead(row) and today - smoothed == {inflation}:
-            return (
-                f"{inflation} follows the past, as a target or an index does. Try --inflation {min(rivals)}"
-            )
+            advice = f"Try --inflation {min(rivals)}"
+            return f"{inflation} follows the past, as a target or an index does. {advice}"
 
     def is_relative_price(name: str) -> bool:
         # With d = x - x(-1), the terms (d - iota d(-1)) - beta (d(+1) - iota d) put -beta on x(+1) and

@@ -35,23 +35,19 @@ class _Reading(NamedTuple):
     erosion: float
 
 
-def with_blocks_dispersion(file: ModFile, model: Linearised, curves: Sequence[Curve]) -> list[Curve]:
-    """Tie each curve to the host's price dispersion, if it has exactly one that can be read. That holds under full
+def with_blocks_dispersion(file: ModFile, model: Linearised, curve: Curve) -> Curve:
+    """Tie a curve to the host's price dispersion, if it has exactly one that can be read. That holds under full
     indexation too, since a menu-cost firm's price erodes with the trend at which the block stands."""
-    tied = []
-    for curve in curves:
-        equations = _equations_on_prices(model, curve).items()
-        texts = {k: _log_deviation(model, curve, k, *names) for k, names in equations if len(names) == 1}
-        found = [(position, text) for position, text in texts.items() if text]
-        if len(found) == 1:
-            ((position, text),) = found
-            curve = curve._replace(dispersion_position=position)
-            if file.contents.optimal_policy or file.contents.has_option("nocheck"):
-                # Neither goes with a [static] equation. This term is zero, and keeps the wedge so in the steady state.
-                text += f" - steady_state({curve.wedges[position]})"
-            curve = curve.tied(dispersion=text)
-        tied.append(curve)
-    return tied
+    equations = _equations_on_prices(model, curve).items()
+    texts = {k: _log_deviation(model, curve, k, *names) for k, names in equations if len(names) == 1}
+    found = [(position, text) for position, text in texts.items() if text]
+    if len(found) != 1:
+        return curve
+    ((position, text),) = found
+    if file.contents.optimal_policy or file.contents.has_option("nocheck"):
+        # Neither goes with a [static] equation. This term is zero, and keeps the wedge so in the steady state.
+        text += f" - steady_state({curve.tie.prefix}dispersion_wedge)"
+    return curve._replace(dispersion_position=position).tied(dispersion=text)
 
 
 def _equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]:
@@ -77,8 +73,7 @@ def _equations_on_prices(model: Linearised, curve: Curve) -> dict[int, set[str]]
             continue
         has_theta, has_reset = k in curve.with_theta, bool(names_in[k] & resets)
         # The root is theta times the erosion of a price that is kept. 0.8 allows for deflation.
-        root = _root(model, k, *new) if len(new) == 1 else 0
-        lingers = 0.8 * (curve.theta or 0.1) < root < 1
+        lingers = len(new) == 1 and 0.8 * (curve.theta or 0.1) < _root(model, k, *new) < 1
         if has_theta:
             has_named_lag = new in pairs and new != names_in[k]
             is_calvos = lingers or has_reset or has_named_lag
@@ -162,11 +157,10 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Read
             return relative(moves[last], k) / relative(last, k) - root
 
         k = round(_solve(bend, start=0.5), 8)
-        if not abs(bend(k, last=-2 * _STEP)) < 1e-9:  # which leaves room for rounding k
-            continue
-        with_inflation = relative(move(_STEP, 1e-3), k) - relative(move(0, 1e-3), k)
-        erosion = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
-        return _Reading(is_power, k, round(erosion, 5) if k else 0)
+        if abs(bend(k, last=-2 * _STEP)) < 1e-9:  # which leaves room for rounding k
+            with_inflation = relative(move(_STEP, 1e-3), k) - relative(move(0, 1e-3), k)
+            erosion = (with_inflation / relative(moves[_STEP], k) - 1) / 1e-3
+            return _Reading(is_power, k, round(erosion, 5) if k else 0)
     return _Reading(False, 0, 0)
 
 
@@ -210,9 +204,8 @@ def stale_variables(file: ModFile, model: Linearised, curves: Sequence[Curve]) -
         keep, they = ("keep their", "they follow") if len(stale) > 1 else ("keeps its", "it follows")
         text = f"{listed(stale)} {keep} Calvo meaning: {they} the old {curve.options.theta}, "
         text += "and not the block's prices. "
-        # Going backwards, each reported variable is met after those from which it is computed.
         followers = set(stale)
-        for position, name in reversed(reporting.items()):
+        for position, name in reversed(reporting.items()):  # each after those from which it is computed
             if variables_in[position] & followers:
                 followers.add(name)
         if followers - stale:
@@ -229,11 +222,10 @@ def _stale_in(model: Linearised, curve: Curve, pricing: set[int], variables_in: 
         return set()
     used_elsewhere = {name for k, names in enumerate(variables_in) if k not in pricing for name in names}
     stale: set[str] = set()
-    for position in curve.equation_positions:
-        variables = variables_in[position]
+    for k in curve.equation_positions:
         # What a recursion holds only for this period is a flow, such as output, and the economy sets that.
-        with_lead = {symbol.name for symbol in model.rows[position] if symbol.shift > 0}
-        stale |= (with_lead or variables) & helpers | (variables - used_elsewhere)
+        with_lead = {symbol.name for symbol in model.rows[k] if symbol.shift > 0}
+        stale |= (with_lead or variables_in[k]) & helpers | (variables_in[k] - used_elsewhere)
     stale.discard(curve.options.inflation)
 
     # An equation without theta that leaves one of them to determine, as inflation does the price level, keeps it right.

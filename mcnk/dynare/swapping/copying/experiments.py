@@ -15,8 +15,8 @@ from mcnk.dynare.reading.language import HELD, INITIAL, SOLVING
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.statements import Statement
 from mcnk.dynare.swapping.copying.editing import Insertion
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.tying.curves import Curve
-from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import NAME, Symbol, names_in, substitute_symbols
 from mcnk.equations.system import System
 
@@ -37,7 +37,6 @@ def with_texts(system: System, change: Callable[[str], str]) -> System:
 
 
 def changes_values(statement: Statement) -> bool:
-    """Say whether a statement may move the steady state."""
     if statement.keyword == "matlab":
         return "set_param_value" in statement.text or "M_.params" in statement.text
     return statement.keyword == "assignment" or statement.block in ("initval", "endval", "homotopy_setup")
@@ -141,8 +140,8 @@ def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> 
                 continue
             is_held = True
             # Outside a block, a variable's name stands for its level after the last steady.
-            levels = {name: name for name in held} if last_steady else _steady_levels(file.system, held)
-            lines = "".join(f"{INITIAL}{name} = {level};\n" for name, level in levels.items())
+            levels = held if last_steady else map(Linearised(file.system).steady_value, held)
+            lines = "".join(f"{INITIAL}{name} = {level};\n" for name, level in zip(held, levels, strict=True))
             comment = "// added by mcnk: the block stays at the initial steady state"
             insertions.append(Insertion(statement.start, f"{HELD} = 1;  {comment}\n{lines}"))
             if is_stated:
@@ -167,12 +166,6 @@ def _curve_changes(contents: Contents, start: int, change: list[Statement], in_c
             "a shock (varexo), and set it in initval and endval."
         )
     return bool(changed)
-
-
-def _steady_levels(system: System, names: list[str]) -> dict[str, str]:
-    coefficients = pencil_of(system).coefficients
-    slots = coefficients.evaluate(system.parameters, find_steady_state=True)
-    return {name: repr(float(slots[coefficients.levels[name]])) for name in names}
 
 
 def history_insertions(contents: Contents, added: list[str]) -> list[Insertion]:

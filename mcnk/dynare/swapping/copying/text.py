@@ -28,10 +28,9 @@ _USES_ALL_PARAMETERS = re.compile(
 
 
 def check_output_path(file: ModFile, output: Path) -> None:
-    checked_ending(output, allowed=[".mod"])  # raises an error for any other ending
-    check_file_name(output, names=file.system.names)  # Dynare refuses a file named like one of its variables
-    source = file.contents.source
-    host_files = {source.path, *source.included}
+    checked_ending(output, allowed=[".mod"])
+    check_file_name(output, file.system.names)
+    host_files = {file.contents.source.path, *file.contents.source.included}
     if output.exists() and any(path.exists() and output.samefile(path) for path in host_files):
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
     mod_text.refuse_to_overwrite_handwritten(output)

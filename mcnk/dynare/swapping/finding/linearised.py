@@ -53,8 +53,7 @@ class Linearised:
     steady state. ``coefficients`` holds the same derivatives as formulas, which are nodes of a graph."""
 
     def __init__(self, system: System, coefficients: Coefficients | None = None) -> None:
-        self.system = system
-        self.coefficients = coefficients or Coefficients(system)
+        self.system, self.coefficients = system, coefficients or Coefficients(system)
         self.node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
@@ -167,9 +166,7 @@ class Linearised:
         """Return the names in a curve that inflation does not move, and that move it only through the curve."""
         curve, inflation = relation.equation_positions, relation.inflation
         index = {name: k for k, name in enumerate(self.equations_using)}
-        pairs = [
-            (k, index[name]) for k in self.feeding_equations(kept=curve) for name in names_of(self.rows[k])
-        ]
+        pairs = [(k, index[name]) for k in self.feeding_equations(curve) for name in names_of(self.rows[k])]
         equations, held = np.array(pairs, dtype=np.int32).T
         holds = csr_array((np.ones(len(pairs)), (equations, held)), shape=(len(self.rows), len(index)))
         # Give each equation a variable to determine. Who then moves whom does not depend on the choice.

@@ -56,8 +56,7 @@ class Relation(NamedTuple):
 
     def is_clean(self, processes: Collection[str]) -> bool:
         """Say whether only processes and indices stand at both t and t+1. In a wage curve, the wage does."""
-        allowed = {*processes, *(self.indices if self.helpers else ())}
-        return allowed.issuperset(discounted_names(self.forcing))
+        return discounted_names(self.forcing).keys() <= {*processes, *(self.indices if self.helpers else ())}
 
     @property
     def indices(self) -> set[str]:
@@ -72,11 +71,7 @@ def calvo_slope(theta: float, beta: float) -> float:
 
 def discounted_names(row: Row) -> dict[str, float]:
     """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
-    return {
-        symbol.name: -on_lead / row[Symbol(symbol.name)]
-        for symbol, on_lead in row.items()
-        if symbol.shift == 1 and Symbol(symbol.name) in row
-    }
+    return {x: -size / row[Symbol(x)] for (x, shift), size in row.items() if shift == 1 and Symbol(x) in row}
 
 
 def discounted_sum(terms: Row, beta: float) -> Row | None:
@@ -123,8 +118,7 @@ def curve_from(rows: list[Row], weights: Weights, inflation: str, helpers: Set[s
     total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
     # k solves k^2 - z k + m f = 0, whose other root is k beta iota. The larger keeps the size of beta iota at most 1.
-    # At 1 the discriminant is 0, and rounding may leave it just negative.
-    discriminant = z * z - 4 * m * f
+    discriminant = z * z - 4 * m * f  # 0 at that limit, where rounding may leave it just negative
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
@@ -151,14 +145,18 @@ def eliminating_weights(
 ) -> tuple[Weights, bool]:
     """Return the weights on some (position, shift), 1 on the first, that best cancel the helpers by least squares; and
     whether they cancel them, and are the only such weights."""
-    in_each = [
-        {(s.name, s.shift + shift): size for s, size in rows[position].items() if s.name in helpers}
-        for position, shift in dated_equations
+    columns: dict[tuple[str, int], int] = {}  # numbered as the dated helpers turn up
+    entries = [
+        (line, columns.setdefault((symbol.name, symbol.shift + shift), len(columns)), coefficient)
+        for line, (position, shift) in enumerate(dated_equations)
+        for symbol, coefficient in rows[position].items()
+        if symbol.name in helpers
     ]
-    if not all(in_each):  # some equation holds no helper
+    matrix = np.zeros((len(dated_equations), len(columns)))
+    for line, column, coefficient in entries:
+        matrix[line, column] = coefficient
+    if not (helpers and matrix.any(axis=1).all()):  # some equation holds no helper
         return {dated_equations[0]: 1.0}, not helpers
-    dated_helpers = dict.fromkeys(helper for sizes in in_each for helper in sizes)
-    matrix = np.array([[sizes.get(helper, 0.0) for helper in dated_helpers] for sizes in in_each])
     # Scale each column and then each line to a largest entry of 1, so that units do not matter.
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)

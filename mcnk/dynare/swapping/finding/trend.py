@@ -78,15 +78,13 @@ def relation_from_recursions(
     possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
     for symbol in dict.fromkeys(possible_costs):
         parts = [weight_of[k] * lasting_rows[k].get(symbol, 0) for k in members]
-        # A sum below 1e-4 of its parts counts as cancelled, here and below.
         survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))
         # A discount factor multiplies the future of both recursions alike, and is no cost. The two recursions enter
         # the sum with opposite signs, so its two elasticities add up to zero.
         elasticities = future_elasticities(symbol, lasting_rows)
         only_discounts = all(elasticities) and abs(sum(elasticities)) < 1e-4 * abs(elasticities[0])
         if survives_sum and not only_discounts:
-            # Inflation moves by -sum(parts)/on_inflation. By the price index, the reset price moves
-            # share/(1 - share) times as much.
+            # By the price index, the reset price moves share/(1 - share) times as much as inflation.
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
     return Relation(inflation, weights, helpers, None, iota, beta, cost, followed=tuple(index.items()))

@@ -9,24 +9,16 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Set
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
 from mcnk.dynare.swapping.finding.relations import Relation, has_lead
+from mcnk.equations import syntax
 from mcnk.equations.derivatives import constant_value
 from mcnk.equations.formulas import formula_of
 from mcnk.equations.graph import ONE, ZERO, Node
-from mcnk.equations.syntax import (
-    NAME,
-    Operation,
-    Sum,
-    Symbol,
-    Tree,
-    parse,
-    parse_residual,
-    substitute_symbols,
-)
+from mcnk.equations.syntax import NAME, Operation, Sum, Symbol, Tree, parse, parse_residual
 
 Sizes: TypeAlias = Mapping[Symbol, Node]  # each term's coefficient in the linearised curve
 Cost: TypeAlias = dict[str, Node]  # each deviation's weight
@@ -36,7 +28,7 @@ _SAME = 1e-6  # relative; a wrong shape is off by about the step
 _NEAR_ZERO = 1e-7  # a steady state or a slope under this counts as zero
 
 
-class _Deviation(NamedTuple):
+class _Factor(NamedTuple):
     symbol: Symbol
     level: float
     in_logs: bool
@@ -95,15 +87,13 @@ def _in_steady_state(model: Linearised, text: str) -> str:
             return _in_steady_state(model, system.shorthands[symbol.name])
         return f"steady_state({symbol.name})" if symbol.name in system.variables else None
 
-    steady = substitute_symbols(text, steady_text)
+    steady = syntax.substitute_symbols(text, steady_text)
     steady = re.sub(rf"(?i)steady_state\( ?(steady_state\({NAME}\)) ?\)", r"\1", steady)
     return steady if re.fullmatch(rf"steady_state\({NAME}\)", steady) else f"({steady})"
 
 
-# Calvo's recursions: marginal cost is the flow of costs over the flow of revenue
-
-
 def _ratio_of_flows(model: Linearised, relation: Relation) -> Tree | None:
+    """In Calvo's recursions, marginal cost is the flow of costs over the flow of revenue."""
     recursions = [k for k in relation.equation_positions if has_lead(model.rows[k])]
     recursions.sort(key=lambda k: k != relation.position)  # that for costs comes first
     flows = [_flow_of(model, k, relation.helpers) for k in recursions]
@@ -152,8 +142,7 @@ def _cost_from_flows(
     weight = apply("/", sizes[anchor], log_slopes[anchor])
     remainders = {}
     for symbol in dict.fromkeys([*sizes, *log_slopes]):
-        explained = apply("*", weight, log_slopes.get(symbol, ZERO))
-        remainder = apply("-", sizes.get(symbol, ZERO), explained)
+        remainder = apply("-", sizes.get(symbol, ZERO), apply("*", weight, log_slopes.get(symbol, ZERO)))
         if abs(model.node_value(remainder)) > 1e-4 * abs(model.node_value(sizes[anchor])):
             remainders[symbol] = remainder
     # A variable that is in none of ``terms`` would pass for a factor, since it changes nothing.
@@ -165,55 +154,43 @@ def _cost_from_flows(
 
 
 def _cost_from_factors(model: Linearised, products: list[Tree], sizes: Sizes) -> Cost | None:
-    """Each variable must enter ``products`` as a factor: x^a gives a log deviation, and exp(a*x) a plain one."""
-
-    def is_factor(deviation: _Deviation) -> bool:  # equal steps multiply each product by equal amounts
-        steps = [deviation.moved_by(k * _STEP) for k in range(3)]
-        return all(_is_geometric([value_at(model, product, at) for at in steps]) for product in products)
-
-    deviations = _fitting(model, sizes, is_factor)
-    return None if deviations is None else {deviation.text: deviation.weight for deviation in deviations}
-
-
-# One equation, such as Rotemberg's: marginal cost enters it times a constant, plus a constant
+    factors = _factors(model, products, sizes, plus_constant=False)
+    return None if factors is None else {factor.text: factor.weight for factor in factors}
 
 
 def _cost_from_one_equation(model: Linearised, position: int, sizes: Sizes) -> Cost | None:
-    """The equation must hold the variables only through one product of their powers."""
+    """An equation such as Rotemberg's must be one product of the variables' powers, plus a constant."""
     residual = residual_tree(model, position)
-
-    def residual_change(deviation: _Deviation, distance: float) -> float:
-        return value_at(model, residual, deviation.moved_by(distance)) - value_at(model, residual)
-
-    def is_power(deviation: _Deviation) -> bool:  # a + b*exp(c*distance) has geometric differences
-        path = [residual_change(deviation, k * _STEP) for k in range(4)]
-        return _is_geometric([after - before for before, after in pairwise(path)])
-
-    deviations = _fitting(model, sizes, is_power)
-    if deviations is None:
+    factors = _factors(model, [residual], sizes, plus_constant=True)
+    if factors is None:
         return None
     # One rise in marginal cost must do the same to the equation, whichever variable brings it about.
-    weights = {d: weight for d in deviations if abs(weight := model.node_value(d.weight)) > 1e-12}
+    weights = {factor: weight for factor in factors if abs(weight := model.node_value(factor.weight)) > 1e-12}
     rise = _STEP * min(map(abs, weights.values()), default=0)  # so that none moves by more than a step
-    changes = [residual_change(deviation, rise / weight) for deviation, weight in weights.items()]
+    rest = value_at(model, residual)
+    changes = [value_at(model, residual, x.moved_by(rise / weight)) - rest for x, weight in weights.items()]
     is_one_product = all(math.isclose(change, changes[0], rel_tol=_SAME) for change in changes)
-    return {deviation.text: deviation.weight for deviation in deviations} if is_one_product else None
+    return {factor.text: factor.weight for factor in factors} if is_one_product else None
 
 
-def _fitting(model: Linearised, sizes: Sizes, fits: Callable[[_Deviation], bool]) -> list[_Deviation] | None:
-    deviations: list[_Deviation] = []
+def _factors(model: Linearised, trees: list[Tree], sizes: Sizes, plus_constant: bool) -> list[_Factor] | None:
+    """Each variable must enter ``trees`` as a factor: x^a gives a log deviation, and exp(a*x) a plain one."""
+
+    def fits(factor: _Factor, product: Tree) -> bool:
+        """Equal steps multiply a product by equal amounts. For a wrong shape they differ by about the step squared."""
+        path = [value_at(model, product, factor.moved_by(k * _STEP)) for k in range(3 + plus_constant)]
+        first, middle, last = [after - before for before, after in pairwise(path)] if plus_constant else path
+        return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
+
+    factors = []
     for symbol, size in sizes.items():
         level = model.steady_value(symbol.name)
-        shapes = (True, False) if level > _NEAR_ZERO else (False,)
-        tried = (_Deviation(symbol, level, x, *weighted_deviation(model, symbol, size, x)) for x in shapes)
-        deviations += islice(filter(fits, tried), 1)
-    return deviations if len(deviations) == len(sizes) else None
-
-
-def _is_geometric(path: list[float]) -> bool:
-    first, middle, last = path
-    # For a wrong shape two successive growth rates differ by about the step squared.
-    return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
+        for in_logs in (True, False) if level > _NEAR_ZERO else (False,):
+            factor = _Factor(symbol, level, in_logs, *weighted_deviation(model, symbol, size, in_logs))
+            if all(fits(factor, product) for product in trees):
+                factors.append(factor)
+                break
+    return factors if len(factors) == len(sizes) else None
 
 
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
