@@ -10,6 +10,7 @@ from reference import DATA, peak_error
 
 import mcnk
 from mcnk.base.errors import InputError
+from mcnk.dynare.swapping.checking.dispersion import _solve
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -244,3 +245,8 @@ def test_a_predetermined_dispersion_keeps_its_date_in_the_copy(host, dynare, tmp
     path = host((LAW, law), ("y*s = ", "y*s(+1) = "), ("varexo", "predetermined_variables s; varexo"))
     mcnk.swap(path, mcnk.calibrate(FIRMS), tmp_path / "new.mod")
     assert peak_error(dynare(tmp_path / "new.mod")["irfs"]["ly_e_v"], tightening(host())["ly"]) < 1e-8
+
+
+def test_a_search_that_stalls_on_rounding_gives_its_point_and_no_warning(recwarn):
+    assert _solve(lambda x: round(x**3 - 0.2, 7) + 3e-8, start=0.5) == pytest.approx(0.2 ** (1 / 3))
+    assert not recwarn

@@ -166,8 +166,18 @@ def _reading(model: Linearised, curve: Curve, position: int, name: str) -> _Read
 
 def _solve(function: Callable[[float], float], start: float) -> float:
     """Return a zero of a smooth function near ``start``, or NaN. The caller checks what it leads to."""
+    tried: list[float] = []
+
+    def traced(point: float) -> float:
+        tried.append(float(point))
+        return function(point)
+
     try:
-        return float(newton(function, start, tol=1e-13, rtol=1e-10, disp=False))
+        return float(newton(traced, start, tol=1e-13, rtol=1e-10))
+    except (
+        RuntimeError
+    ):  # it stalled, as on rounding near the zero; with disp=False SciPy would warn the user
+        return tried[-1]
     except (ArithmeticError, ValueError, InputError):  # outside the function's domain
         return math.nan
 
