@@ -5,7 +5,7 @@ q(+1) + X, where q = p - iota p(-1), iota = -m/k, beta = -f/k, and X is all the 
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,8 +23,9 @@ class Relation(NamedTuple):
     """A weighted sum of dated equations, in which the ``helpers`` cancel. The first has a weight of 1 and no shift.
     ``forcing`` is X and ``scale`` is k. Under unindexed trend inflation there is no k, and X is marginal cost."""
 
+    inflation: str
     weights: Weights
-    helpers: frozenset[str]
+    helpers: Set[str]
     scale: float | None
     iota: float
     beta: float
@@ -38,8 +39,7 @@ class Relation(NamedTuple):
     @property
     def position(self) -> int:
         """The equation that takes the wedge."""
-        first_position, _shift = next(iter(self.weights))
-        return first_position
+        return next(position for position, _ in self.weights)
 
     @property
     def equation_positions(self) -> list[int]:
@@ -56,41 +56,31 @@ class Relation(NamedTuple):
 
     def is_clean(self, processes: Collection[str]) -> bool:
         """Say whether only processes and indices stand at both t and t+1. In a wage curve, the wage does."""
-        allowed = {*processes, *(self.indices if self.helpers else ())}
-        return allowed.issuperset(discounted_names(self.forcing))
+        return discounted_names(self.forcing).keys() <= {*processes, *(self.indices if self.helpers else ())}
 
     @property
     def indices(self) -> set[str]:
         """The names that enter only as inflation does, as x - beta x(+1)."""
-        own = {
-            name: {s: x for s, x in self.forcing.items() if s.name == name} for name in names_of(self.forcing)
-        }
-        return {name for name, terms in own.items() if discounted_sum(terms, self.beta) is not None}
+        own_terms = by_name(self.forcing).items()
+        return {name for name, terms in own_terms if discounted_sum(terms, self.beta) is not None}
 
 
 def calvo_slope(theta: float, beta: float) -> float:
-    """Return lambda, the slope of Calvo's Phillips curve in marginal cost."""
     return (1 - theta) * (1 - beta * theta) / theta
 
 
 def discounted_names(row: Row) -> dict[str, float]:
     """Return {x: b} for each name that stands at both t and t+1, when the row is read as x = b*x(+1) + ..."""
-    return {
-        symbol.name: -on_lead / row[Symbol(symbol.name)]
-        for symbol, on_lead in row.items()
-        if symbol.shift == 1 and Symbol(symbol.name) in row
-    }
+    return {x: -size / row[Symbol(x)] for (x, shift), size in row.items() if shift == 1 and Symbol(x) in row}
 
 
 def discounted_sum(terms: Row, beta: float) -> Row | None:
     """Return the z that solves z - beta z(+1) = ``terms`` whatever their paths; or None, if it has no last term."""
     total: Row = {}
-    for name in dict.fromkeys(symbol.name for symbol in terms):
-        shifts = [symbol.shift for symbol in terms if symbol.name == name]
-        carried = 0.0
-        for shift in range(min(shifts), max(shifts) + 1):
+    for name, own in by_name(terms).items():
+        first, last, carried = min(own), max(own), 0.0
+        for shift in range(first.shift, last.shift + 1):
             carried = total[Symbol(name, shift)] = terms.get(Symbol(name, shift), 0) + beta * carried
-        last = Symbol(name, max(shifts))
         if abs(total.pop(last)) > 1e-6 * abs(terms[last]):
             return None
     return total
@@ -104,7 +94,14 @@ def has_lead(row: Row) -> bool:
     return any(symbol.shift > 0 for symbol in row)
 
 
-def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]) -> Row:
+def by_name(row: Row) -> dict[str, Row]:
+    terms: dict[str, Row] = {}
+    for symbol, size in row.items():
+        terms.setdefault(symbol.name, {})[symbol] = size
+    return terms
+
+
+def weighted_row(rows: list[Row], weights: Weights, helpers: Collection[str]) -> Row:
     total: Row = {}
     largest: Row = {}  # the largest part of each total, against which it may have cancelled
     for (position, shift), weight in weights.items():
@@ -116,15 +113,12 @@ def weighted_row(rows: Sequence[Row], weights: Weights, helpers: Collection[str]
     return {symbol: value for symbol, value in total.items() if abs(value) > _CANCELS * largest[symbol]}
 
 
-def as_relation(
-    rows: Sequence[Row], weights: Weights, inflation: str, helpers: frozenset[str] = frozenset()
-) -> Relation | None:
+def curve_from(rows: list[Row], weights: Weights, inflation: str, helpers: Set[str]) -> Relation | None:
     """Return a sum of ``rows`` as a curve, or None if it lacks p or p(+1), or has no real k."""
     total = weighted_row(rows, weights, helpers)
     m, z, f = (total.pop(Symbol(inflation, shift), 0.0) for shift in (-1, 0, 1))
     # k solves k^2 - z k + m f = 0, whose other root is k beta iota. The larger keeps the size of beta iota at most 1.
-    # At 1 the discriminant is 0, and rounding may leave it just negative.
-    discriminant = z * z - 4 * m * f
+    discriminant = z * z - 4 * m * f  # 0 at that limit, where rounding may leave it just negative
     if z == 0 or abs(f) <= NEGLIGIBLE * abs(z) or discriminant < -NEGLIGIBLE * z * z:
         return None
     k = (z + math.copysign(math.sqrt(max(discriminant, 0)), z)) / 2
@@ -137,37 +131,32 @@ def as_relation(
             total[Symbol(inflation)] = z - k - m * f / k
     # An elimination leaves small remainders, which are no terms of the curve.
     noise = 1e-7 * max(map(abs, total.values()), default=0) if helpers else 0
-    forcing = {
-        symbol: -value / k for symbol, value in total.items() if abs(value) > max(noise, 1e-12 * abs(k))
-    }
+    forcing = {symbol: -size / k for symbol, size in total.items() if abs(size) > max(noise, 1e-12 * abs(k))}
     iota = -m / k if abs(m) > NEGLIGIBLE * abs(k) else 0.0
-    return Relation(weights, helpers, scale=k, iota=iota, beta=-f / k, forcing=forcing)
+    return Relation(inflation, weights, helpers, scale=k, iota=iota, beta=-f / k, forcing=forcing)
 
 
-def equation_as_relation(rows: Sequence[Row], position: int, inflation: str) -> Relation | None:
-    return as_relation(rows, weights={(position, 0): 1.0}, inflation=inflation)
+def curve_in(rows: list[Row], position: int, inflation: str) -> Relation | None:
+    return curve_from(rows, {(position, 0): 1.0}, inflation, helpers=frozenset())
 
 
 def eliminating_weights(
-    rows: Sequence[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
+    rows: list[Row], dated_equations: Sequence[tuple[int, int]], helpers: Collection[str]
 ) -> tuple[Weights, bool]:
     """Return the weights on some (position, shift), 1 on the first, that best cancel the helpers by least squares; and
     whether they cancel them, and are the only such weights."""
-    first_alone = {dated_equations[0]: 1.0}
-    if not helpers:
-        return first_alone, True
     columns: dict[tuple[str, int], int] = {}  # numbered as the dated helpers turn up
-    entries = []
-    for line, (position, shift) in enumerate(dated_equations):
-        for symbol, coefficient in rows[position].items():
-            if symbol.name in helpers:
-                column = columns.setdefault((symbol.name, symbol.shift + shift), len(columns))
-                entries.append((line, column, coefficient))
+    entries = [
+        (line, columns.setdefault((symbol.name, symbol.shift + shift), len(columns)), coefficient)
+        for line, (position, shift) in enumerate(dated_equations)
+        for symbol, coefficient in rows[position].items()
+        if symbol.name in helpers
+    ]
     matrix = np.zeros((len(dated_equations), len(columns)))
     for line, column, coefficient in entries:
         matrix[line, column] = coefficient
-    if not matrix.any(axis=1).all():  # some equation holds no helper
-        return first_alone, False
+    if not (helpers and matrix.any(axis=1).all()):  # some equation holds no helper
+        return {dated_equations[0]: 1.0}, not helpers
     # Scale each column and then each line to a largest entry of 1, so that units do not matter.
     matrix /= abs(matrix).max(axis=0)
     scales = abs(matrix).max(axis=1)
