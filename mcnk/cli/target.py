@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 import mcnk
-from mcnk.base.errors import InputError
 from mcnk.base.report import Table
 from mcnk.cli import options
 from mcnk.cli.answer import Answer, with_output_options
+from mcnk.cli.options import one_of, option, repeatable
 from mcnk.cli.request import Request
 from mcnk.files.keyed import read_keyed
 from mcnk.files.text import shipped_moments_file
@@ -17,22 +17,18 @@ from mcnk.files.text import shipped_moments_file
 
 @click.command()
 @options.calibration_options
-@click.option(
-    "--complementarity", metavar="C", help="[default: the file's; with none there and no --economy, 0.9]"
-)
-@click.option("--targets", metavar="A,B|FROM:TO:POINTS", help="Yearly.  [default: nine, from 0 to 6%]")
-@click.option("--move", metavar="FROM,TO", help="The move whose room is measured.  [default: 2%,4%]")
-@click.option("--natural-rate", metavar="X", help="Yearly.  [default: 1%]")
-@click.option("--floor-level", metavar="X", help="The lowest interest rate, yearly.  [default: 0]")
+@option("--complementarity", "C", "Of prices.  [default: the file's; with none there and no --economy, 0.9]")
+@option("--targets", "A,B|FROM:TO:POINTS", "Yearly.  [default: nine, from 0 to 6%]")
+@option("--move", "FROM,TO", "The move whose room is measured.  [default: 2%,4%]")
+@option("--natural-rate", "X", "Yearly.  [default: 1%]")
+@option("--floor-level", "X", "The lowest interest rate, yearly.  [default: 0]")
 @options.block_option
-@click.option("--period", type=options.choice("quarter"), help="Of your model.")
+@one_of("--period", ["quarter"], "Of your model.")
 @options.economy_options
 @options.instrument_options
-@click.option("--gap", metavar="NAME", help="Your model's output gap.")
-@click.option(
-    "--loss", metavar="NAME=WEIGHT,...", multiple=True, help="For your model, such as pricing_loss=1,gap=2."
-)
-@click.option("--histories", metavar="N", help="Of 250 quarters each.  [default: 1000]")
+@option("--gap", "NAME", "Your model's output gap.")
+@repeatable("--loss", "NAME=WEIGHT,...", "For your model, such as pricing_loss=1,gap=2.")
+@option("--histories", "N", "Of 250 quarters each.  [default: 1000]")
 @options.seed_option
 @with_output_options("Write the table (.csv or .json).", plot="the time at the floor and the loss")
 def target(request: Request) -> Answer:
@@ -46,21 +42,12 @@ def target(request: Request) -> Answer:
       mcnk target --moments us.yaml --targets 2%,3%,4% --natural-rate 0.5% --floor-level=-0.5%
     """
     given = request.options
-    if given.at_inflation is not None:
-        raise InputError("each target sets trend inflation, so give --targets in place of --at-inflation.")
-    given.refuse_together("complementarity", ("match",) if given.match else ())
+    given.refuse("each target sets trend inflation, so give --targets in place of {}.", "at_inflation")
+    if given.match:
+        given.refuse("--match and {} do not go together. Keep one.", "complementarity")
     calibration = request.calibration
-    keywords = given.given_as_keywords(
-        "targets",
-        "move",
-        "natural_rate",
-        "floor_level",
-        "gap",
-        "loss",
-        "complementarity",
-        "histories",
-        "seed",
-    )
+    keywords = given.given_as_keywords("targets", "move", "natural_rate", "floor_level", "histories", "seed")
+    keywords |= given.given_as_keywords("gap", "loss", "complementarity")
     path = str(given.moments or given.parameters)
     if _states_complementarity(read_keyed(shipped_moments_file(path) or path)):  # which may be 0
         keywords.setdefault("complementarity", calibration.firms.settings.complementarity)
@@ -75,7 +62,8 @@ def target(request: Request) -> Answer:
     request.notes += result.notes
     tables = {"rows": result.table, "calvo_rows": result.calvo_table}
     facts = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
-    answers = ("move", "room", "best_target", "best_target_range", "best_targets", "calvo_best_target")
+    answers = ["move", "room", "nonlinear_room"]
+    answers += ["best_target", "best_target_range", "best_targets", "calvo_best_target"]
     return Answer(
         report=result._report(),
         data=facts | {name: getattr(result, name) for name in answers} | {"block": given.block_kind},

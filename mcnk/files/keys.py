@@ -28,8 +28,8 @@ def moment_table(moments: Moments) -> dict[str, Any]:
         values["second_regime"] = moments.second_regime._asdict()
     if moments.shape == math.inf:  # JSON would make it null, which asks for a fit of the shape
         values["shape"] = "inf"
-    if not moments.product_correlation:  # 0 is the default
-        del values["product_correlation"]
+    for key in ("product_correlation", "complementarity"):  # a default of 0 would pass for the user's choice
+        values[key] = values[key] or None
     return {key: value for key, value in values.items() if value not in (None, {})}
 
 

@@ -11,7 +11,7 @@ from mcnk.calibration.adjust import adjusted_calibration, at_chosen_inflation
 from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.hosts.instrument import describe_rule, instrument_of
+from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.hosts.units import likely_unit
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.model import Model, simulator_of
@@ -74,7 +74,6 @@ def checked(given: Assumptions, target: float, notes: list[str]) -> Assumptions:
         )
     model = replace(given, block="calvo").model_at(target)
     host, system = model.host, model.host.system
-    notes.append(describe_rule(system, instrument_of(host)))
     if len(host.ties) > 1 or system.has_bounds or system.switches:
         raise InputError(
             "the model must have one Phillips curve and no bound of its own. --floor-level sets the floor."

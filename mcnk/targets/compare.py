@@ -1,5 +1,6 @@
 """What a higher inflation target buys: a table by target, the room of one move, and the range of the best target."""
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mcnk.base.arrays import checked_array
-from mcnk.base.errors import InputError, NoAnswerError, warn
+from mcnk.base.errors import InputError, McnkError, NoAnswerError, warn
 from mcnk.base.numbers import checked_in_range, checked_integer, checked_number, checked_seed
 from mcnk.base.report import per_cent
 from mcnk.base.tasks import run_in_order
@@ -21,6 +22,7 @@ from mcnk.targets.assumptions import EARLIER_STOP, Assumptions, checked, other_a
 from mcnk.targets.interpolation import best_target, room
 from mcnk.targets.result import COLUMNS, TargetComparison
 from mcnk.targets.row import QUARTERS, row_at
+from mcnk.targets.slumps import corrected
 
 TARGETS = (0, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.06)  # over which the best one is sought
 _COARSE_TARGETS = (0, 0.01, 0.02, 0.03, 0.045, 0.06)  # and under each other assumption
@@ -104,7 +106,7 @@ def compare_targets(
         histories,
         checked_seed(seed),
     )
-    given = checked(given, move[1], [] if is_default else notes)
+    given = checked(given, move[1], notes)
 
     few = replace(given, histories=max(histories // 10, 10))
     others = {"few": few, **dict(other_assumptions(few, is_default))}
@@ -120,14 +122,15 @@ def compare_targets(
     own, calvo = tables[block], tables["calvo"]
     _judge_rows(own.loc[targets], notes)
     at_floor = [own.loc[move[0], "at_floor"], *(tables[rise]["at_floor"].item() for rise in rises)]
+    after_move = own.loc[move[1], "at_floor"]
+    bought = room([0, *rises], at_floor, after_move, _FEWEST_AT_FLOOR / (histories * QUARTERS))
     best = best_target(own.loc[list(TARGETS)])
     return TargetComparison(
         table=own.loc[targets, COLUMNS],
         calvo_table=calvo.loc[targets, COLUMNS],
         move=(move[0], move[1]),
-        room=room(
-            [0, *rises], at_floor, own.loc[move[1], "at_floor"], _FEWEST_AT_FLOOR / (histories * QUARTERS)
-        ),
+        room=bought,
+        nonlinear_room=_nonlinear_room(given, move, bought, after_move, notes),
         best_target=best,
         best_targets=_other_best_targets({name: tables[name] for name in others}, best),
         calvo_best_target=best_target(calvo.loc[list(TARGETS)]),
@@ -158,6 +161,25 @@ def _tables(
         name: pd.DataFrame([next(rows) for _ in targets], columns=columns).set_index("target")
         for name, (_, targets) in plans.items()
     }
+
+
+def _nonlinear_room(
+    given: Assumptions, move: list[float], bought: float | None, at_floor: float, notes: list[str]
+) -> float | None:
+    if bought is None or given.block == "calvo" or math.isinf(given.calibration.firms.half_band):
+        return None
+    try:
+        result = corrected(given, move[0], move[1], bought, at_floor)
+    except McnkError as error:
+        warn(
+            f"the room is first order, and may be far too small. The nonlinear block could not check it: {error}"
+        )
+        return None
+    notes.append(
+        f"With the nonlinear block, a target of {per_cent(move[1])} leaves about {result.at_floor:.1%} of quarters "
+        f"at the floor, where first order gives {at_floor:.1%}."
+    )
+    return result.room
 
 
 def _other_best_targets(tables: dict[str, pd.DataFrame], best: float | None) -> dict[str, float | None]:
@@ -195,5 +217,5 @@ def _judge_rows(table: pd.DataFrame, notes: list[str]) -> None:
     elif len(excesses):
         notes.append(
             f"The table is first order, and at {len(excesses)} of {len(table)} targets ordinary swings exceed that "
-            "range. docs/targets.md measures what this leaves out."
+            "range. Booms can then pass a tipping point, which no figure here counts: see docs/targets.md."
         )

@@ -39,8 +39,9 @@ class TargetComparison(Printable):
         By target: ``frequency``, ``slope``, ``sacrifice_ratio`` and ``inflation_std``; the shares of quarters
         ``at_floor`` and ``rescued``, and the ``spell_length``; the ``loss``, which is ``steady_loss`` +
         ``fluctuation_loss`` + ``floor_loss``; two standard errors; and the ``problem`` of a row with gaps.
-    move, room
-        The present and the proposed target; and the rise in the natural rate that cuts time at the floor as much.
+    move, room, nonlinear_room
+        The present and the proposed target; the rise in the natural rate that cuts time at the floor as much, to first
+        order; and that rise as the nonlinear block corrects it, which is the figure to quote. Calvo needs none.
     best_target, best_targets, calvo_best_target
         The target with the least loss; that under each other assumption; and Calvo's. One not found is None.
 
@@ -55,6 +56,7 @@ class TargetComparison(Printable):
     calvo_table: pd.DataFrame
     move: tuple[float, float]
     room: float | None
+    nonlinear_room: float | None
     best_target: float | None
     best_targets: Mapping[str, float | None]
     calvo_best_target: float | None
@@ -74,9 +76,15 @@ class TargetComparison(Printable):
             f"The room of a move {move} was not found: it is negative, or too few quarters reach the floor."
         )
         if self.room is not None:
+            points = f"{100 * self.room:.2f} points of room above the floor to first order"
+            if self.nonlinear_room is not None:
+                points = (
+                    f"about {100 * self.nonlinear_room:.1f} points of room above the floor with the nonlinear block, "
+                    f"and {100 * self.room:.2f} in the first-order table below"
+                )
             room = (
-                f"Moving the target {move} buys {100 * self.room:.2f} points of room above the floor, where Calvo says "
-                f"{100 * (proposed - present):.4g}: a natural rate higher by so much would cut time there as far."
+                f"Moving the target {move} buys {points}. Calvo says {100 * (proposed - present):.4g}. Room is the "
+                "rise in the natural rate that would cut time at the floor as much."
             )
         calvo: list[Table | str] = (
             [] if self.calvo_table.equals(self.table) else ["Under Calvo:", _shown(self.calvo_table)]

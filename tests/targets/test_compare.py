@@ -76,11 +76,23 @@ def test_the_us_report_leads_with_the_room_and_gives_a_range():
     result = reference_run(0)
     text = " ".join(str(result).split())
     assert re.search(
-        r"buys 1\.[23]\d points.*Under Calvo.*runs from 0\.[456]% to 2\.[2-6]%.*most if demand", text
+        r"about 1\.6 points.*1\.2[78] in the first-order.*Calvo.*runs from 0\.[456]% to 2\.[2-6]%.*most if demand",
+        text,
     )
     # These firms change prices a little less often than the reference's Calvo firms.
     assert 0.002 < result.calvo_best_target < CASES[1]["answers"]["best_target"]["value"]
     np.testing.assert_allclose(result.calvo_table["frequency"], US.sample_frequency)
+
+
+@pytest.mark.slow
+def test_the_nonlinear_room_meets_a_replay_of_whole_spells():
+    """solvers/floor_replay.py gives 0.63 of the time at 4%, and a room of 1.65. Three errors are allowed."""
+    result = reference_run(0)
+    assert result.nonlinear_room == pytest.approx(0.0165, abs=0.0012)
+    shown = float(re.search(r"leaves about ([\d.]+)%", " ".join(result.notes))[1])
+    assert shown / 100 / result.table["at_floor"][0.04] == pytest.approx(0.63, abs=0.066)
+    # France's band is three times as wide, so first order nearly holds.
+    assert reference_run(2).nonlinear_room == pytest.approx(reference_run(2).room, abs=0.001)
 
 
 def table_in(tmp_path, edits, firms=US, **options):
@@ -243,3 +255,11 @@ def test_unknown_units_and_firms_without_a_trend_are_refused(tmp_path):
         table_in(tmp_path, IN_PER_CENT | SAME_ECONOMIES["no units"])
     with pytest.raises(mcnk.McnkError, match="trend inflation"):
         mcnk.compare_targets(mcnk.calibrate(mcnk.Moments(1.26, 0.08, products=2, trend_inflation=0)))
+
+
+def test_stored_moments_state_no_complementarity_that_nobody_chose(tmp_path):
+    moments = mcnk.read_moments("us.yaml")
+    for complementarity in (0, 0.5):
+        mcnk.write_moments(replace(moments, complementarity=complementarity), tmp_path / "us.yaml")
+        assert ("complementarity" in (tmp_path / "us.yaml").read_text()) == bool(complementarity)
+        assert mcnk.read_moments(tmp_path / "us.yaml").complementarity == complementarity
