@@ -14,7 +14,7 @@ from mcnk.calibration.result import MODEL_TITLES, AnyCalibration, Calibration, S
 from mcnk.calibration.sectors import Sectors, for_each_sector
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.parameters import Parameters
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, process_and_distribution, state_on_band
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only, state_on_band
 from mcnk.pricing.model import FirmParameters
 from mcnk.pricing.settings import settings_of
 
@@ -131,7 +131,8 @@ def _fit_nearby(calibration: Calibration, moments: Moments) -> SteadyState | Non
         return None
     if calibration._which_of_two and not calibration.alternatives:
         return None  # after a refit the other solution is not known, so a crossing to it would go unseen
-    old, distribution = process_and_distribution(calibration.steady_state)
+    state = calvo_plus_only(calibration.steady_state, "band of inaction")
+    old, distribution = state.process, state.distribution
     size, setting = _size_and_setting(moments)
     frequency, old_size = distribution.frequency, setting.size(old, distribution)
     # The search takes the frequency and the size as 1, and inflation as positive, so the lower barrier is the further.

@@ -10,7 +10,13 @@ from mcnk.base.numbers import Percentage, checked_in_range, spells_infinity
 from mcnk.base.periods import PERIODS_PER_YEAR, checked_period
 from mcnk.calibration.sampling_error import checked_correlations, checked_errors
 from mcnk.pricing.hazard.parameters import MAX_SHAPE, MIN_SHAPE
-from mcnk.pricing.settings import checked_inflation, checked_product_count, checked_settings
+from mcnk.pricing.settings import (
+    DISCOUNT_RATE,
+    ELASTICITY,
+    checked_inflation,
+    checked_product_count,
+    checked_settings,
+)
 
 MAX_SIZE = 0.999  # of the std or the mean absolute price change
 DEFAULT_FREE_SHARE, MAX_FREE_SHARE = 0.75, 0.999
@@ -73,8 +79,8 @@ class Moments:
     trend_inflation: float | None = None
     _: KW_ONLY
     frequency_per: str = "year"
-    discount_rate: float = 0.04
-    elasticity: float = 6.0
+    discount_rate: float = DISCOUNT_RATE
+    elasticity: float = ELASTICITY
     complementarity: float = 0.0
     name: str = ""
     products: float | None = None

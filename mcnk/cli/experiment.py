@@ -25,7 +25,6 @@ from mcnk.cli.request import Request
 from mcnk.economy.hosts.roles import main_variables
 from mcnk.economy.models.model import simulator_of
 from mcnk.economy.models.responses import Paths, Simulator, differs_from_first_order
-from mcnk.pricing.model import PricingModel
 
 _ATTRS_IN_JSON = ("shock", "size", "surprise", "dates", "periods_at_bound", "nodes", "policy")
 _ENDINGS = ("", "_lower", "_upper", "_first_order")
@@ -76,7 +75,7 @@ class Experiment:
         facts = {key: attrs[key] for key in _ATTRS_IN_JSON if key in attrs}
         if "policy" in columns:  # a user's variable of that name gets the JSON key
             del facts["policy"]
-        if self.model.host.known_units:  # true only of the four-equation model
+        if self.model.host.is_four_equation:
             losses, sentence = _welfare_loss(paths)
             facts |= losses
             parts.append(sentence)
@@ -102,7 +101,8 @@ class Experiment:
         if differs_from_first_order(columns):
             parts += ["The same to first order:", by_size(self._shown_of(columns, "_first_order"))]
         else:
-            advice = " With --block nonlinear the impact bends." if self._has_nonlinear_block() else ""
+            can_bend = self.request.calibration.firms.has_nonlinear_block
+            advice = " With --block nonlinear the impact bends." if can_bend else ""
             self.request.notes.append(f"This model is linear at these sizes.{advice}")
         self.request.notes += attrs["notes"]
         for point in attrs["tipping_points"]:
@@ -187,17 +187,13 @@ class Experiment:
         """Refuse a first-order path that no firms could follow, unless the user asked for a linear block by name."""
         if self.given.block is None and attrs.get("first_order_impossible"):
             advice = "These firms have no nonlinear block. Give"
-            if self._has_nonlinear_block():
+            if self.request.calibration.firms.has_nonlinear_block:
                 advice = "Give --block nonlinear for the true path, or"
             raise NoAnswerError(
                 f"first order holds up to about {per_cent(attrs['first_order_share'])} of this shock, and at "
                 f"its full size gives a path that no firms could follow. {advice} "
                 "--block exact for the response to a small shock, scaled up."
             )
-
-    def _has_nonlinear_block(self) -> bool:
-        sectors = self.request.calibration.sectors.values()
-        return all(type(sector.firms).nonlinear is not PricingModel.nonlinear for sector in sectors)
 
     def _with_bands(self, paths: Paths) -> Any:
         """Return a DataFrame with NAME_lower and NAME_upper too, or None if too few draws are made or have a path."""

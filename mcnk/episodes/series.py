@@ -55,7 +55,7 @@ def read_series(
     for name in levels:
         observed.table[name] -= trend * length_in_years(options.period)
         observed.has_mean[observed.table.columns.get_loc(name)] = False
-    if tie.unit == 1 and host.known_units:
+    if tie.unit == 1 and host.is_four_equation:
         check_fractions((observed.table**2).mean().pow(0.5).to_dict())
     sentences = [f"{name} is measured from the block's trend of {per_cent(trend)} a year." for name in levels]
     return observed._replace(reading=(*observed.reading, *sentences))

@@ -206,7 +206,7 @@ def estimate(
         free = in_file.free if free is None else free
         start, limits = family.starts_and_bounds(free, bounds or {}, in_file.bounds, data_stds)
     problems.raise_if_any()
-    if model.host.known_units:
+    if model.host.is_four_equation:
         check_fractions(data_stds)
 
     with collect_warnings():  # and drop them: they concern trial values

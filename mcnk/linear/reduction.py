@@ -25,7 +25,6 @@ DEFAULT_TOLERANCE = 5e-4
 WORST_ERROR = 0.01  # of a response's peak; a block further off cannot pass for exact
 
 # The error is measured in the economy of Adams (2026, Table 2), at two persistences.
-_ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
 _EXPERIMENTS = [sequence.Experiment(shock, rho) for shock in ("monetary", "cost") for rho in (0.5, 0.9)]
 _LONGEST_TEST = 1500  # periods
 # A mode fitted to inversion noise is a spurious root near 1, and can make a sound model indeterminate.
@@ -117,14 +116,16 @@ def reduce_to_states(
     """Return the first reduction tried, of this order or of any, that meets the tolerance; or else the best."""
     orders = range(order, order + 1) if order else range(1, 1 + MAX_ORDER)
     length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-    exact = sequence.solve_new_keynesian(kernels, length, complementarity, _ECONOMY, _EXPERIMENTS)
+    exact = sequence.solve_new_keynesian(kernels, length, complementarity, sequence.ECONOMY, _EXPERIMENTS)
     trials = []
     for forward, backward in _stable_realisations(kernels, orders, tolerance):
         # The forward side's only input is the target. The states treat the jump at time 0 as any later change.
         backward_tail = backward.tail(length)
         reduced = Kernels(forward.tail(length)[:, :, 0], backward_tail, backward_tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            responses = sequence.solve_new_keynesian(reduced, length, complementarity, _ECONOMY, _EXPERIMENTS)
+            responses = sequence.solve_new_keynesian(
+                reduced, length, complementarity, sequence.ECONOMY, _EXPERIMENTS
+            )
             errors = sequence.peak_errors(responses, exact, kernels)
             errors = {name: error + kernels.error for name, error in errors.items()}
             trials.append(Reduction(forward, backward, kernels.gains, errors))

@@ -16,6 +16,7 @@ from mcnk.base.errors import NoAnswerError
 from mcnk.linear.kernels import FREQUENCY, PRICE_LEVEL, Kernels
 from mcnk.solvers.toeplitz import Product, cut_or_pad, lower_times_upper, sum_over_future, sum_over_past
 
+ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}  # the defaults: Table 2 of Adams (2026)
 MAX_DENSE = 12_000
 _ALWAYS_DENSE = 2000  # periods
 _ROWS_AT_ONCE = 100

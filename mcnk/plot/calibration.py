@@ -13,7 +13,7 @@ from mcnk.calibration.firm_range import firms_that_fit, label
 from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.plot import style
 from mcnk.pricing.calvo_plus.noise import price_change_densities
-from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only, process_and_distribution
+from mcnk.pricing.calvo_plus.steady_state import SteadyState, calvo_plus_only
 from mcnk.pricing.hazard.steady_state import HazardSteadyState
 from mcnk.pricing.model import PricingModel
 from mcnk.pricing.multi_product.firm import ManyProductsSteadyState
@@ -63,7 +63,7 @@ def _gap_density(state: PricingModel) -> tuple[Array, Array]:
         excess = cumulative_trapezoid((1 - state.policy.share_smaller_than(sizes)) / 2, sizes, initial=0)
         return gap, state.frequency / state.parameters.nu * np.interp(abs(gap), sizes, excess[-1] - excess)
     state = calvo_plus_only(state, "plot of this kind")
-    process, _ = process_and_distribution(state)
+    process = state.process
     # From the lower barrier to the reset point, where the density has a kink, and on to the upper barrier.
     gap = state.reset + np.append(np.linspace(-process.below, 0, 200), np.linspace(0, process.above, 200))
     return gap, state.density(gap)
@@ -85,7 +85,7 @@ def price_changes(calibration: Calibration, ax: Any = None) -> Axes:
     if isinstance(state, HazardSteadyState | ManyProductsSteadyState):
         return _draw_changes([calibration], style.styled_axes(ax, count=1)[0], "Price changes")
     state = calvo_plus_only(state, "plot of this kind")
-    process, _ = process_and_distribution(state)
+    process = state.process
     (panel,) = style.styled_axes(ax, count=1)
     if state.parameters.noise:  # which spreads the changes past the barriers
         edges = state.mean + (state.std or 0) * np.linspace(-4, 4, 49)
@@ -126,7 +126,7 @@ def compare_firms(fits: list[Calibration], ax: Any) -> list[Axes]:
             gap = np.linspace(-reach, reach, 401)
             hazards.plot(100 * gap, state.hazard(gap), color=colour, label=label(fit))
         elif isinstance(state, SteadyState):  # the hazard is infinite at the barriers
-            process, _ = process_and_distribution(state)
+            process = state.process
             gap = np.repeat([-process.below, process.above], 2)
             hazards.plot(100 * gap, [top, process.zeta, process.zeta, top], color=colour, label=label(fit))
     hazards.set_ylim(0, top)
@@ -168,8 +168,7 @@ def binned_changes(calibration: Calibration, edges: Array) -> tuple[Array, Array
     """Return the densities of the free and of the paid price changes, in the bins between ``edges`` (in logs)."""
     state = calibration.steady_state
     if state.parameters.noise:
-        process, _ = process_and_distribution(state)
-        sizes, free, paid = price_change_densities(process, state.frequency, state.parameters.noise)
+        sizes, free, paid = price_change_densities(state.process, state.frequency, state.parameters.noise)
         step = sizes[1] - sizes[0]  # of a fine, even grid
         return binned_density(sizes, free * step, edges), binned_density(sizes, paid * step, edges)
     # With no noise, a paid change is the cut or the rise made at a barrier, and the free ones lie between those two.

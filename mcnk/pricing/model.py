@@ -178,6 +178,11 @@ class PricingModel(Printable):
 
     # Large shocks
 
+    @property
+    def has_nonlinear_block(self) -> bool:
+        """Whether each kind of firm overrides ``nonlinear``."""
+        return all(type(firms).nonlinear is not PricingModel.nonlinear for _, firms in self.parts)
+
     def nonlinear(self, period: str, nodes: int | None) -> Curve:
         """Return the nonlinear equations, with a ``pricing_loss``, on this many nodes or on enough."""
         self.refuse("nonlinear block", "Use the exact block for small shocks, or another kind of firm.")

@@ -20,10 +20,7 @@ class News:
     """A model, ready for wedges. Every path starts from the steady state."""
 
     def __init__(self, matrices: Matrices, law: Dynamics) -> None:
-        """Factorise the equations that give u(t), from a model's ``matrices`` and its law of motion ``law``."""
-        self._transition = law.transition  # one row a variable, and one column a state
-        self._states = law.states  # their positions in y
-        self._forecast_of = matrices.forecast_of
+        self._transition, self._states, self._forecast_of = law.transition, law.states, matrices.forecast_of
         forecasts = matrices.forecasts
         # Each forecast's row says: forecast - what today's states predict = next period's news term in its variable.
         left_side = np.array(dense(matrices.g0))
@@ -40,27 +37,20 @@ class News:
     def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
         """Return the map from wedges, by period and one of ``rows``, to the path of ``columns``, one period longer."""
         # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
-        direct = self.direct_effects(rows)
-        ahead = self._next_news_effects
-        wedges_to_news = direct[self._forecast_of]
-        next_news_to_news = ahead[self._forecast_of]
-        # The drivers of u(t) are w(t) and news(t+1), side by side.
-        drivers_to_all = np.hstack([direct, ahead])
-        drivers_to_states = drivers_to_all[self._states]
-        drivers_to_columns = drivers_to_all[columns]
-        state_transition = self._transition[self._states]
-        lagged_states_to_columns = self._transition[columns]
+        direct, ahead = self.direct_effects(rows), self._next_news_effects
+        wedges_to_news, next_news_to_news = direct[self._forecast_of], ahead[self._forecast_of]
+        on_drivers = np.hstack([direct, ahead])  # the drivers of u(t) are w(t) and news(t+1)
+        drivers_to_states, drivers_to_columns = on_drivers[self._states], on_drivers[columns]
+        state_transition, states_to_columns = self._transition[self._states], self._transition[columns]
 
         def path_after(wedges: Array) -> Array:
-            """Run back in time for the news terms, and then forward for the states and the variables ``columns``."""
-            news_last_first = _linear_recursion(next_news_to_news, wedges[::-1] @ wedges_to_news.T)
-            news = news_last_first[::-1]
+            news = _linear_recursion(next_news_to_news, wedges[::-1] @ wedges_to_news.T)[::-1]  # back in time
             next_news = np.vstack([news[1:], np.zeros((1, news.shape[1]))])  # none after the last wedge
             drivers = np.hstack([wedges, next_news])
             states = _linear_recursion(state_transition, drivers @ drivers_to_states.T)
-            path = np.zeros((len(wedges) + 1, len(lagged_states_to_columns)))
+            path = np.zeros((len(wedges) + 1, len(states_to_columns)))
             path[:-1] = drivers @ drivers_to_columns.T
-            path[1:] += states @ lagged_states_to_columns.T
+            path[1:] += states @ states_to_columns.T
             return path
 
         return path_after

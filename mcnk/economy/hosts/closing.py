@@ -61,7 +61,7 @@ def user_host(economy: Economy, block: Block, changes: Mapping[str, float]) -> H
         shocks={name: name for name in own.shocks},
         settable=tuple(settable),
         block=blocks[0],
-        known_units=False,
+        is_four_equation=False,
         instrument=layout.instrument,
         fixed=_why_fixed(system, settable, fixed),
         notes=tuple(dict.fromkeys(notes)),

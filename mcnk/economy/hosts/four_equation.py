@@ -4,6 +4,7 @@ from mcnk.base.periods import length_in_years
 from mcnk.blocks.block import Block
 from mcnk.economy.hosts.host import Host, Instrument
 from mcnk.equations.system import Equation, System
+from mcnk.linear.sequence import ECONOMY
 
 _YEARLY_STD = 0.0025  # of the innovations to the policy rate and the natural rate: 25 basis points
 _SHOCKS = {"monetary": "e_monetary", "cost": "e_cost", "demand": "e_demand"}
@@ -33,8 +34,7 @@ def four_equation_host(block: Block) -> Host:
 
     The defaults are his Table 2's, but for the shocks, which keep his proportions at an ordinary size.
     """
-    parameters = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
-    parameters |= {f"rho_{shock}": 0.5 for shock in _SHOCKS}
+    parameters = ECONOMY | {f"rho_{shock}": 0.5 for shock in _SHOCKS}
     std = _YEARLY_STD * length_in_years(block.period)
     # His Section 6.4 sizes the cost shock by its direct push on inflation, the PED's slope times its std.
     std_cost = std / block.calibration.firms.reference_slope(block.period)

@@ -51,7 +51,7 @@ class Host(NamedTuple):
     settable: tuple[str, ...]
     block: Block
     positive: tuple[str, ...] = ()
-    known_units: bool = True  # only then do plots rescale the variables
+    is_four_equation: bool = True  # only then are its units known, so that plots rescale the variables
     fixed: Mapping[str, str] = {}  # why some of the settable parameters cannot be changed after all
     notes: tuple[str, ...] = ()
     # Where blocks join the economy. By default one block does, with no prefix on its names, and in fractions.
@@ -65,10 +65,6 @@ class Host(NamedTuple):
         settings = self.block.calibration.firms.settings  # with sectors, the first one's
         beta = math.exp(-settings.discount_rate * length_in_years(self.block.period))
         return Firms(beta, settings.elasticity, settings.complementarity)
-
-    @property
-    def is_four_equation(self) -> bool:
-        return self.known_units
 
     @property
     def has_floor(self) -> bool:

@@ -41,16 +41,12 @@ def find_instrument(system: System, name: str, rule: int | str | None) -> Instru
     raise InputError(f"no one equation is plainly the rule for {name}. Say which it is:{choices}")
 
 
-def check_has_instrument(host: Host) -> None:
+def instrument_of(host: Host) -> Instrument:
+    """Refuse an economy whose policy rate has not been named."""
     if host.instrument is None:
         raise InputError(
             "name your model's policy rate, with --instrument NAME, so that mcnk can find its rule."
         )
-
-
-def instrument_of(host: Host) -> Instrument:
-    check_has_instrument(host)
-    assert host.instrument
     return host.instrument
 
 

@@ -14,7 +14,6 @@ from mcnk.economy.hosts.host import Host
 from mcnk.economy.models.validity import Excess, excess_of
 from mcnk.economy.paths.foresight import PerfectForesightPath
 from mcnk.economy.paths.step import NoPathError
-from mcnk.pricing.model import PricingModel
 
 # The usual names for output, such as "y", "GDP", "y_gap" or "xhat".
 _OUTPUT_NAME = re.compile(r"(?i)(y|x|gdp|output|gap)(_?(gap|hat|tilde))?")
@@ -58,8 +57,7 @@ def warn_of_worst_size(host: Host, unit: float, sizes: Array, pricing_impacts: A
 def _warn_of_excess(excess: Excess, host: Host, unit: float, size: float | None) -> None:
     asked = "these shocks are" if size is None else f"an innovation of {size:g} is"
     act = f"they {excess.verb}" if size is None else f"it {excess.verb}s"
-    sectors = host.block.calibration.firms.parts
-    has_nonlinear_block = all(type(firms).nonlinear is not PricingModel.nonlinear for _, firms in sectors)
+    has_nonlinear_block = host.block.calibration.firms.has_nonlinear_block
     remedy = "--block nonlinear" if has_nonlinear_block else "a kind of firm that has a nonlinear block"
     if host.planner and host.planner.policy == "discretion":
         remedy += " under a rule or commitment"

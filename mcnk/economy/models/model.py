@@ -13,7 +13,7 @@ from mcnk.economy.first_order.dynamics import solve_first_order, verdict_on
 from mcnk.economy.hosts.closing import shaping_block, user_host
 from mcnk.economy.hosts.four_equation import four_equation_host
 from mcnk.economy.hosts.host import Host
-from mcnk.economy.hosts.instrument import check_has_instrument, with_floor
+from mcnk.economy.hosts.instrument import instrument_of, with_floor
 from mcnk.economy.hosts.units import with_units
 from mcnk.economy.hosts.user import Economy
 from mcnk.economy.models.responses import Simulator
@@ -140,7 +140,7 @@ class Model(Printable):
         if policy not in POLICIES:
             raise unknown_name_error("policy", policy, POLICIES)
         if policy != "rule":
-            check_has_instrument(self.ruled_host)
+            instrument_of(self.ruled_host)
             criterion = discounted_loss_of(self.ruled_host, weight, loss)
             return with_checked_policy(self, Policy(policy, criterion))
         if weight is not None or loss is not None:

@@ -43,7 +43,6 @@ class Paths(NamedTuple):
 
     @property
     def horizon(self) -> int:
-        """The number of periods."""
         return len(next(iter(self.columns.values())))
 
 
@@ -56,7 +55,6 @@ class Simulator:
 
     @property
     def block(self) -> Block:
-        """The pricing block."""
         return self.host.block
 
     @property
@@ -77,11 +75,8 @@ class Simulator:
     @cached_property
     def unit(self) -> float:
         """One unit of the host as a fraction: 1, or 0.01 for per cent. Where nobody gave it, this is a guess."""
-        given_unit = self.host.ties[0].unit
-        if given_unit:
-            return given_unit
-        guessed_unit, _ = likely_unit(self.host.system, self.law, [tie.prefix for tie in self.host.ties])
-        return guessed_unit
+        prefixes = [tie.prefix for tie in self.host.ties]
+        return self.host.ties[0].unit or likely_unit(self.host.system, self.law, prefixes)[0]
 
     def table_attrs(self, **facts: object) -> dict[str, Any]:
         """Return the units and the rest that go with any table of results."""
@@ -93,7 +88,7 @@ class Simulator:
             "block": self.block.kind,
             "policy": self.host.planner.policy if self.host.planner else "rule",
             **facts,
-            "known_units": self.host.known_units,  # true only of the four-equation model
+            "known_units": self.host.is_four_equation,
             "unit": self.host.ties[0].unit,
         }
 
@@ -118,9 +113,7 @@ class Simulator:
 
     def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
-        path = self._first_order_response(
-            shock_position(self.host, shock), size=1.0, horizon=horizon, rows=self.output_rows
-        )
+        path = self._first_order_response(shock_position(self.host, shock), 1.0, horizon, self.output_rows)
         return self._outputs.columns(path, horizon)
 
     def unit_responses_side_by_side(
@@ -128,33 +121,28 @@ class Simulator:
     ) -> dict[str, Array]:
         """Return the first-order responses to unit innovations: for each of ``labels``, by period and shock."""
         by_shock = [self.unit_responses(shock, horizon) for shock in shocks]
-        columns = {}
-        for label in labels:
-            columns[label] = np.column_stack([paths[label] for paths in by_shock])
-        return columns
+        return {label: np.column_stack([paths[label] for paths in by_shock]) for label in labels}
 
     def irf(self, shock: str, size: float | None = None, horizon: int = 24) -> Paths:
         """Return the responses to one innovation: first order in a linear model, and else by perfect foresight."""
         position, size = checked_innovation(self.host, self.law.stds, shock, size)
         horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         facts = {"shock": self._shock_label(position), "size": size}
+        judged = max(horizon, _PERIODS_JUDGED)
         if not self.is_linear or self.host.system.switches:  # which the path solver checks
             foreseen = self.perfect_foresight_path(
-                self.correlated_innovations(shock, size), max(horizon, _PERIODS_JUDGED), size=size
+                self.correlated_innovations(shock, size), judged, size=size
             )
             return self._labelled_paths(foreseen, horizon, facts, size)
-        path = self._first_order_response(
-            position, size, horizon=max(horizon, _PERIODS_JUDGED), rows=self._outputs.traced_rows
-        )
+        path = self._first_order_response(position, size, judged, self._outputs.traced_rows)
+        on_impact = size * self.law.impact[:, position]
         facts |= cautions.judge_size(self.host, self.unit, self._outputs.pricing(path), size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
             columns=self._outputs.columns(path, horizon),
             attrs=self.table_attrs(**facts),
             total=lambda: self._outputs.totals(size * self.law.total_response(position)[self.output_rows]),
-            welfare_loss=lambda: welfare.loss_of_first_order_path(
-                self.host, self.law, on_impact=size * self.law.impact[:, position]
-            ),
+            welfare_loss=lambda: welfare.loss_of_first_order_path(self.host, self.law, on_impact),
             welfare_loss_trend=lambda: 0.0,
         )
 
@@ -163,17 +151,13 @@ class Simulator:
     ) -> Paths:
         """Return the paths after innovations by shock and period."""
         table = self.innovation_table(innovations)
-        if horizon is None:
-            last_innovation = len(table) - 1
-            horizon = last_innovation + 24  # as many periods from there as irf shows by default
-        else:
-            horizon = checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
-        shocks_used = np.flatnonzero(table.any(axis=0)).tolist()
-        for position in shocks_used:
-            self.host.warn_of_shock(self._shock_label(position))  # of any doubt about its effects
-        foreseen = self.perfect_foresight_path(
-            table, max(horizon, len(table) - 1 + _PERIODS_JUDGED), surprise
+        last = len(table) - 1  # by default, as many periods follow it as irf shows
+        horizon = (
+            last + 24 if horizon is None else checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
         )
+        for position in np.flatnonzero(table.any(axis=0)).tolist():
+            self.host.warn_of_shock(self._shock_label(position))
+        foreseen = self.perfect_foresight_path(table, max(horizon, last + _PERIODS_JUDGED), surprise)
         return self._labelled_paths(foreseen, horizon, facts={"surprise": bool(surprise)})
 
     def impacts(self, shock: str, sizes: Iterable[float]) -> tuple[Array, dict[str, Array], dict[str, Any]]:
@@ -190,23 +174,18 @@ class Simulator:
             if (size > 0) in tipping_points and abs(size) > abs(tipping_points[size > 0]["size"]):
                 continue
             try:
-                foreseen = self.perfect_foresight_path(
-                    self.correlated_innovations(shock, size), horizon=1, size=size
-                )
-                impacts[row] = foreseen.path[0]  # its columns are those of ``traced_rows``
+                innovations = self.correlated_innovations(shock, size)
+                impacts[row] = self.perfect_foresight_path(innovations, horizon=1, size=size).path[0]
             except NoAnswerError as error:
                 failures.append(str(error))
                 if isinstance(error, cautions.PathEndsError) and error.peak_inflation is not None:
-                    tipping_points[size > 0] = {
-                        "size": error.share * size,
-                        "peak_inflation": error.peak_inflation,
-                    }
+                    point = {"size": error.share * size, "peak_inflation": error.peak_inflation}
+                    tipping_points[size > 0] = point
         if failures:
             empty = np.isnan(impacts[:, 0]).sum()
             warn(f"{empty} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}")
         output_impacts, pricing_impacts = np.hsplit(impacts, [len(self.output_rows)])
-        has_nonlinear_block = bool(self.host.system.parts)
-        if not has_nonlinear_block:
+        if not self.host.system.parts:  # the block is linear
             cautions.warn_of_worst_size(self.host, self.unit, sizes, pricing_impacts)
         solved = ~np.isnan(impacts[:, 0])
         is_noise = self._outputs.is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
@@ -284,9 +263,7 @@ class Simulator:
         return BoundReach(self.host.system, self.host.system, self.law)
 
     def _first_order_response(self, position: int, size: float, horizon: int, rows: list[int]) -> Array:
-        """Return the path of some rows of the system, by period and row, after one innovation in period 0."""
-        innovations = size * np.eye(1, len(self.shocks), k=position)  # one row, zero but for this shock
-        return self.law.propagate(innovations, horizon, rows)
+        return self.law.propagate(size * np.eye(1, len(self.shocks), k=position), horizon, rows)
 
     def _labelled_paths(
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
@@ -298,15 +275,13 @@ class Simulator:
             first_order_pricing = self._outputs.pricing(foreseen.first_order)
             facts["first_order_holds"] = cautions.excess_of(self.host, self.unit, first_order_pricing) is None
         else:
-            pricing_paths = self._outputs.pricing(foreseen.path)
-            facts |= cautions.judge_size(self.host, self.unit, pricing_paths, size)
+            facts |= cautions.judge_size(self.host, self.unit, self._outputs.pricing(foreseen.path), size)
         if not self.is_linear:
             for label, path in self._outputs.columns(foreseen.first_order, horizon).items():
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
-        nodes = max((part.source.nodes for part in foreseen.parts), default=0)
-        if nodes:
+        if nodes := max((part.source.nodes for part in foreseen.parts), default=0):
             facts["nodes"] = nodes
 
         def welfare_loss() -> float:

@@ -93,10 +93,8 @@ class Solution(Printable):
 
     def cumulative_response(self, shock: str, size: float | None = None) -> "pd.Series":
         """Return the responses summed over all periods. For inflation that is the lasting change in the price level."""
-        paths = self._simulator.irf(shock, size, horizon=1)
-        totals = paths.total()  # over all time, whatever the horizon
-        table = self._table_by_variable({"cumulative": np.array(list(totals.values()))})
-        return table["cumulative"]
+        totals = self._simulator.irf(shock, size, horizon=1).total()  # over all time, whatever the horizon
+        return self._table_by_variable({"cumulative": list(totals.values())})["cumulative"]
 
     def welfare_loss(
         self, shock: str | Mapping[str, Iterable[float]] | None = None, size: float | None = None
@@ -119,9 +117,7 @@ class Solution(Printable):
         criterion = welfare_criterion(simulator.host)
         if shock is None:
             simulator.check_bounds_are_out_of_reach()
-            return policy_loss(
-                criterion, simulator.host, values=simulator.host.system.parameters, law=simulator.law
-            )
+            return policy_loss(criterion, simulator.host, simulator.host.system.parameters, simulator.law)
         return self._paths_after(shock, size).welfare_loss()
 
     def welfare_loss_trend(
@@ -144,9 +140,8 @@ class Solution(Printable):
 
     def covariance(self) -> "pd.DataFrame":
         """Return the unconditional covariance matrix."""
-        matrix = self._simulator.covariance()
-        columns = dict(zip(self._simulator.host.outputs, matrix.T, strict=True))
-        return self._table_by_variable(columns)
+        columns = self._simulator.covariance().T
+        return self._table_by_variable(dict(zip(self._simulator.host.outputs, columns, strict=True)))
 
     def moments(self) -> "pd.DataFrame":
         """Return each variable's unconditional std, variance and first autocorrelation.
@@ -155,12 +150,9 @@ class Solution(Printable):
         """
         variance = self._simulator.variances()  # with rounding noise set to exactly 0
         autocovariance = self._simulator.law.autocovariance()[self._simulator.output_rows]
-        autocorrelation = np.divide(
-            autocovariance, variance, out=np.zeros_like(autocovariance), where=variance > 0
-        )
-        return self._table_by_variable(
-            {"std": np.sqrt(variance), "variance": variance, "autocorrelation": autocorrelation}
-        )
+        autocorrelation = np.divide(autocovariance, variance, out=np.zeros_like(variance), where=variance > 0)
+        columns = {"std": np.sqrt(variance), "variance": variance, "autocorrelation": autocorrelation}
+        return self._table_by_variable(columns)
 
     def variance_decomposition(self) -> "pd.DataFrame":
         """Return the share of each variable's variance that each shock explains; 0 if it never moves."""
@@ -196,10 +188,10 @@ class Solution(Printable):
         simulator = self._simulator
         burn_in = checked_integer("burn_in", burn_in, low=0, high=_MAX_SIMULATED)
         periods = checked_integer("periods", periods, low=1, high=_MAX_SIMULATED)
-        generator = np.random.default_rng(checked_seed(seed))
-        draws = generator.standard_normal((burn_in + periods, len(self.shocks)))
-        innovations = draws * simulator.law.stds  # a row a period, and a column a shock
-        paths, attrs = simulator.simulate(innovations, burn_in, gap)
+        draws = np.random.default_rng(checked_seed(seed)).standard_normal(
+            (burn_in + periods, len(self.shocks))
+        )
+        paths, attrs = simulator.simulate(draws * simulator.law.stds, burn_in, gap)
         return data_frame(paths, index_name=self.block.period, attrs=attrs)
 
     def _paths_after(self, shock: str | Mapping[str, Iterable[float]], size: float | None) -> Paths:
@@ -219,6 +211,5 @@ class Solution(Printable):
         except NoAnswerError as error:
             return Report(title, [self.block.title, f"There are no moments: {error}", *self.block.notes])
         shares = self.variance_decomposition().round(6).add_prefix("share: ")
-        moments = self.moments().drop(columns="variance")
-        table = Table.from_frame(moments.join(shares))
+        table = Table.from_frame(self.moments().drop(columns="variance").join(shares))
         return Report(title, [self.block.title, table, *self.block.notes])

@@ -3,7 +3,7 @@
 from mcnk.base.errors import InputError
 from mcnk.economy.first_order.dynamics import verdict_on
 from mcnk.economy.hosts.host import Host, Planner
-from mcnk.economy.hosts.instrument import check_has_instrument, instrument_of
+from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.planner.conditions import PlannersProblem, Policy
 from mcnk.economy.planner.constraints import movable_constraints, reached_from
 from mcnk.economy.planner.convexity import check_convex
@@ -16,7 +16,7 @@ from mcnk.equations.system import System
 
 def under_policy(host: Host, policy: Policy) -> Host:
     """Return a host whose equations hold the optimal policy in place of the rule."""
-    check_has_instrument(host)
+    instrument_of(host)
     if host.without_rule.has_bounds:
         raise InputError(
             f"{policy.name} is not solved with max or min in the model's other equations. The one bound that it "

@@ -9,7 +9,7 @@ from mcnk.base import progress
 from mcnk.base.errors import NoAnswerError, collect_warnings, warn
 from mcnk.base.report import Printable, Report, Table, format_cell
 from mcnk.blocks.choose import build_block
-from mcnk.economy.hosts.instrument import check_has_instrument
+from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.models.model import Model, simulator_of, with_checked_policy, without_floor
 from mcnk.economy.models.responses import Simulator
 from mcnk.economy.models.solution import Solution
@@ -163,7 +163,7 @@ def compare_policies(
     """
     under_rule = with_checked_policy(model, policy=None)  # None stands for the model's own rule
     model = without_floor(under_rule)
-    check_has_instrument(model.host)
+    instrument_of(model.host)
     criterion = discounted_loss_of(model.host, weight, loss)
     if not model.matrices.stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")

@@ -116,7 +116,9 @@ def sweep(
         raise InputError(
             f"a sweep needs something to report, and 1 to {MAX_POINTS:,} points over one or more names."
         )
-    question.check_reports_are_known()
+    for report in reports:
+        if report not in REPORTS:
+            raise unknown_name_error("report", report, REPORTS)
     settable = question.settable_parameters()
     question.check_sweep(swept=list(axes))
     in_economy = [name for name in axes if _is_in_economy(name, settable, adjustable_names(calibration))]
@@ -125,10 +127,8 @@ def sweep(
     pricing_points = _grid_points({name: values for name, values in axes.items() if name not in in_economy})
     economy_points = _grid_points({name: values for name, values in axes.items() if name in in_economy})
     # A search for a rule is slow, so each one is worth a task of its own.
-    batch_size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
-    batches = [
-        economy_points[start : start + batch_size] for start in range(0, len(economy_points), batch_size)
-    ]
+    size = 1 if executor and "rule" in reports else _POINTS_PER_TASK
+    batches = [economy_points[start : start + size] for start in range(0, len(economy_points), size)]
     tasks = [
         (question, kind, pricing, batch) for kind in kinds for pricing in pricing_points for batch in batches
     ]
@@ -154,17 +154,11 @@ class _Question:
     policy: str
     policy_options: dict[str, Any]
 
-    def check_reports_are_known(self) -> None:
-        for report in self.reports:
-            if report not in REPORTS:
-                raise unknown_name_error("report", report, REPORTS)
-
     def settable_parameters(self) -> tuple[str, ...]:
         """Return the names of the economy's parameters. They are the same with any block, so a cheap one serves."""
         calvo_firms = calibrate(Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
         any_block = build_block(calvo_firms, kind="calvo", period=self.period)
-        model = Model(any_block, self.economy).with_parameters(**self.parameters)
-        return model.host.settable
+        return Model(any_block, self.economy).with_parameters(**self.parameters).host.settable
 
     def check_sweep(self, swept: list[str]) -> None:
         """Refuse a report or a ``swept`` name that would fail at every point."""
@@ -191,8 +185,7 @@ class _Question:
                 error = ped_error(self.model("ped", only_inflation).block)
         except McnkError:  # the rows say why there is no block
             return []
-        sweeps_exact_block = "exact" in self.block_options  # which has a key for each kind in the sweep
-        if error.is_large and not sweeps_exact_block:
+        if error.is_large and "exact" not in self.block_options:  # which has a key for each kind in the sweep
             warn(error.warning)
         return [error.note]
 
@@ -200,16 +193,13 @@ class _Question:
         """Add each report's columns for ``model`` to ``row``, in place, so that those found before a failure stay."""
         # In the first two reports, a column gets a prefix if a swept value has its name already.
         if "coefficients" in self.reports:
-            row |= {
-                f"block_{name}" if name in row else name: value
-                for name, value in model.block.coefficients.items()
-            }
+            coefficients = model.block.coefficients
+            row |= {f"block_{name}" if name in row else name: value for name, value in coefficients.items()}
         if "pricing_loss" in self.reports and model.block.kind != "host":
             calibration = model.block.calibration
             firms = as_calvo(calibration) if model.block.kind == "calvo" else calibration.firms
             for name, loss in firms.pricing_loss.items():
-                column = f"loss_{name}" if name in row else name
-                row[column] = math.nan if loss is None else loss
+                row[f"loss_{name}" if name in row else name] = math.nan if loss is None else loss
         if "rule" in self.reports:
             rule = optimal_rule(model, **self.rule_options)
             row |= {f"optimal_{name}": value for name, value in rule.coefficients.items()}
@@ -222,7 +212,6 @@ class _Question:
             self._fill_from_solution(row, simulator_of(model))
 
     def _fill_from_solution(self, row: dict[str, Any], simulator: Simulator) -> None:
-        """Add to ``row`` the columns of the reports that need the solved model."""
         host = simulator.host
         if "welfare" in self.reports:
             row["welfare_loss"] = Solution(simulator).welfare_loss()
@@ -231,7 +220,6 @@ class _Question:
             row |= {f"std_of_{label}": std for label, std in zip(host.outputs, stds, strict=True)}
         if "cumulative" in self.reports:
             for position, shock in enumerate(host.shocks):
-                # The law of motion sums every variable's response to a unit innovation. Keep the reported ones.
                 totals = simulator.law.total_response(position)[simulator.output_rows]
                 for label, total in zip(host.outputs, totals, strict=True):
                     row[f"cumulative_{label}_{shock}"] = total
@@ -290,8 +278,7 @@ def _checked_axis(name: str, values: Any) -> list[float]:
     checked = checked_array(name, values, MAX_POINTS).tolist()
     if name == "trend_inflation":
         # A rate past 100% needs its per cent sign, which the floats have lost, so check a list as it was given.
-        as_given = values if isinstance(values, list | tuple) else checked
-        for value in as_given:
+        for value in values if isinstance(values, list | tuple) else checked:
             checked_inflation(value)
     return checked
 
@@ -304,10 +291,7 @@ def _grid_points(axes: dict[str, list[float]]) -> list[dict[str, float]]:
 def _results_table(
     rows: list[dict[str, Any]], axes: list[str], period: str, reports: list[str]
 ) -> pd.DataFrame:
-    """Turn the rows into the sweep's table, and warn of points that failed or have warnings.
-
-    If every point has a bad value, raise the first one's error instead.
-    """
+    """Warn of points that failed or have warnings. If every point has a bad value, raise the first one's error."""
     if all(row["status"] == "bad value" for row in rows):
         raise InputError(rows[0]["problem"])
     table = pd.DataFrame(rows)
@@ -315,8 +299,7 @@ def _results_table(
     answers = [column for column in table if column not in first_columns + last_columns]
     table = table[first_columns + answers + last_columns]
     table.attrs = {"over": axes, "period": period, "report": reports}
-    failure_count = int((table["status"] != "ok").sum())
-    if failure_count:
+    if failure_count := int((table["status"] != "ok").sum()):
         warn(f"{failure_count} of {len(table)} points have no answer. Their rows say why, under 'problem'.")
     warnings = table["warnings"][table["warnings"] != ""]
     if len(warnings):

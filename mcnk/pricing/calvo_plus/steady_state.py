@@ -167,10 +167,6 @@ def calvo_plus_only(firms: PricingModel, what: str) -> SteadyState:
     return firms
 
 
-def process_and_distribution(state: PricingModel) -> tuple[Process, Distribution]:
-    return calvo_plus_only(state, "band of inaction")._band()
-
-
 def band_transforms(firms: PricingModel, what: str) -> MenuCostTransforms:
     """Return the transforms of firms with a band and no complementarity, for ``what`` needs those."""
     transforms = calvo_plus_only(firms, what).transforms()

@@ -26,7 +26,6 @@ from mcnk.pricing.multi_product.model import MultiProductModel
 HARMLESS = 0.05  # of a response's peak
 _STD = 0.1  # any would do
 _STEP, _STEPS = 0.1, 200  # a tenth of a spell is about a month in consumer prices
-_ECONOMY = {"sigma": 1.0, "alpha": 8.0, "phi_pi": 1.5, "phi_y": 0.125}
 _EXPERIMENTS = [sequence.Experiment("monetary", persistence=0.5)]
 _LARGEST_DRIFT = 1.0  # far past harmless; a larger one is gauged here
 _SMALLEST_PEAK = 0.05  # of the shock; below it prices are as good as flexible
@@ -71,7 +70,9 @@ def _verdict(model: MultiProductModel, what: str, effect_at: Callable[..., float
 def _effect_in_economy(kurtosis: float, drift: float) -> float:
     """It has no complementarity, which would lessen the effect."""
     without, with_trend = (
-        sequence.solve_new_keynesian(_twin(kurtosis, trend).kernels(_STEP), _STEPS, 0, _ECONOMY, _EXPERIMENTS)
+        sequence.solve_new_keynesian(
+            _twin(kurtosis, trend).kernels(_STEP), _STEPS, 0, sequence.ECONOMY, _EXPERIMENTS
+        )
         for trend in (0.0, drift)
     )
     return max(

@@ -30,7 +30,7 @@ mcnk_options = options_; options_.steadystate.nocheck = true;
 """
 
 
-def with_texts(system: System, change: Callable[[str], str]) -> System:
+def rewritten(system: System, change: Callable[[str], str]) -> System:
     equations = tuple(equation._replace(text=change(equation.text)) for equation in system.equations)
     shorthands = {name: change(text) for name, text in system.shorthands.items()}
     return replace(system, equations=equations, shorthands=shorthands)
@@ -103,7 +103,7 @@ def held_through_lasting_changes(
             return f"({HELD}*{INITIAL}{steady[1]} + (1 - {HELD})*{steady[0]})"
         return f"((1 - {HELD})*{steady[0]})" if steady[1].endswith("wedge") else steady[0]
 
-    systems = [with_texts(_without_static(s), lambda text: _STEADY.sub(switched, text)) for s in systems]
+    systems = [rewritten(_without_static(s), lambda text: _STEADY.sub(switched, text)) for s in systems]
     parameters = dict.fromkeys([HELD, *(INITIAL + name for name in held)], 0.0)
     meanings = {HELD: "1 while the block stays at the initial steady state, through a lasting change"}
     systems[0] = System((), (), parameters=parameters, meanings=meanings) + systems[0]

@@ -111,7 +111,7 @@ def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> S
 
 def _in_files_timing(contents: Contents, system: System) -> System:
     """Date predetermined variables as the file does, since Dynare will lag them in the block too."""
-    return experiments.with_texts(system, lambda text: contents.retimed(text, 1))
+    return experiments.rewritten(system, lambda text: contents.retimed(text, 1))
 
 
 def _block_text(file: ModFile, curve: Curve, block: Block, system: System) -> str:
