@@ -21,6 +21,7 @@ from mcnk.economy.paths.stack import Stack
 # How far a tangent may miss, as a share of the step. Across a tipping point it misses by a half or more.
 _LARGEST_MISS = 0.4
 _SMALL_MISS = 0.15
+_MOST_AMPLIFIED = 3  # times the foreseen move
 _TOWARD_TIPPING = 0.6  # of the distance that is left, in one step
 _NEAR_TIPPING = 1e-4  # of the share, from where the formula is good to about 1e-6
 _RESOLUTION = 1e-5  # of the share at which the curve ends otherwise
@@ -114,7 +115,7 @@ class Curve:
     def _step(self, here: _Point, share: float, may_leap: bool) -> tuple[_Point | None, float]:
         """Return the point at a higher ``share``, or None if it is not plainly on the curve, and the tangents' miss.
 
-        With ``may_leap`` any number of periods may reach a bound at once, as they do if the steady state lies on it.
+        A step that ``may_leap`` is so short that it may turn any corners, as many do if the steady state is at a bound.
         """
         stack, rise = self.stack, share - here.share
         guess = here.path + rise * here.tangent
@@ -135,7 +136,9 @@ class Curve:
         corners = self._corners(here, path, share)
         if share == 1 and miss < _SMALL_MISS and not corners:
             return _Point(path, share, here.tangent), miss  # which saves ordinary paths the second tangent
-        if corners > 2 * self._corners_a_step(here) and not may_leap:
+        # Past a corner, the steep tangent of a distant path could explain a jump to it. So the step must shrink.
+        is_abrupt = _miss(foreseen, move, noise) > _MOST_AMPLIFIED
+        if (is_abrupt or corners > 2 * self._corners_a_step(here)) and not may_leap:
             return None, math.inf
         tangent = self._tangent(path, share)
         in_hindsight = rise * self._watched(tangent)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from occbin import HOST, us_firms
 from reference import DATA, ROOT, peak_error
 
 import mcnk
@@ -148,3 +149,19 @@ def test_commitment_has_a_tipping_point_too():
     point = tipping_point(solution, "cost", -1.0)
     near = abs(solution.irf("cost", 0.999 * point["size"])["inflation"]).max()
     assert near == pytest.approx(abs(point["peak_inflation"]), rel=0.1)  # a few times the root of 0.001
+
+
+@pytest.mark.slow
+def test_a_longer_spell_at_the_floor_hides_no_jump_to_a_distant_path():
+    """The last surprise tips a deep slump. A distant path has inflation of -41% in that quarter."""
+    slump = {
+        "e_demand": [-4701, 959, 1876, -6644, -2305, -4648, -4569, -5722, -1180, -4710, -4306],
+        "e_cost": [-27593, -5559, 2627, -5134, -11520, -21699, 15791, -2288, 5773, 10844, -2935],
+        "e_monetary": [446, -1668, -32, 864, -1202, 101, 1511, -1748, -1190, -1913, -854],
+    }
+    block = mcnk.pricing_block(us_firms(), "nonlinear", "quarter")
+    solution = mcnk.Model(block, mcnk.read_economy(HOST), floor=-0.0107).solve()
+    with pytest.raises(mcnk.NoAnswerError, match=r"period 10\b.*tipping point"):
+        solution.scenario(
+            {shock: np.array(millionths) / 1e6 for shock, millionths in slump.items()}, surprise=True
+        )
