@@ -1,6 +1,7 @@
 """Adams (2025). The reference values come from Laplace inversion and finite differences that agree to 3e-6."""
 
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -170,3 +171,13 @@ def test_an_initial_distribution_must_be_one():
 def test_a_second_shock_of_zero_does_nothing():
     found = mcnk.shock(model("L"), 0.1, [0, 0.2], second=0, delay=0.25)
     assert (*found.output, found.cumulative_output) == pytest.approx((0, 0, 0), abs=1e-9)
+
+
+def test_the_density_just_after_a_shock_holds_one_solution_at_a_time(french):
+    """Each is an array of starting gaps by Laplace nodes, of 5.6 MB here and more at shorter times."""
+    response = mcnk.shock(french, 0.05, times=[0])
+    tracemalloc.start()
+    response.density(1e-4, np.linspace(-0.1, 0.1, 50))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 14e6

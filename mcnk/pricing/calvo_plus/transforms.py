@@ -34,7 +34,7 @@ class ExponentialSolutions:
     """The solutions exp(up x) and exp(down x) of nu f'' - inflation f' = rate f, with x measured from the reset point.
 
     The rising one is 1 at the upper barrier and the falling one at the lower, so neither overflows. Every array has a
-    row for each of the complex rates.
+    row for each of the complex rates, and a column for each point.
     """
 
     def __init__(self, process: Process, rate: Array) -> None:
@@ -49,9 +49,11 @@ class ExponentialSolutions:
         self._gaps = rising_low, rising_high, falling_low, falling_high
         self._determinant = rising_low * falling_high - rising_high * falling_low
 
-    def at(self, x: Array) -> tuple[Array, Array]:
-        """Return the rising and the falling solution, a column for each point."""
-        return np.exp(self.up * (x - self._above)), np.exp(self.down * (x + self._below))
+    def rising(self, x: Array) -> Array:
+        return np.exp(self.up * (x - self._above))
+
+    def falling(self, x: Array) -> Array:
+        return np.exp(self.down * (x + self._below))
 
     def green_function(self, distance: Array) -> tuple[Array, Array]:
         """Return the density, with no barriers, this far above a unit source, and its slope in the source's place."""
@@ -103,7 +105,7 @@ class MenuCostTransforms:
         rate = self.discount_rate + self.process.zeta + z
         solutions = ExponentialSolutions(self.process, rate)
         a, b = solutions.weights(lower_gap=self.points[LOWER], upper_gap=self.points[UPPER])
-        rising, falling = solutions.at(self.points)
+        rising, falling = solutions.rising(self.points), solutions.falling(self.points)
         slope = 1 - a * solutions.up * rising - b * solutions.down * falling
         return 2 * slope / (rate[:, None] * self.curvatures)
 
@@ -152,9 +154,10 @@ class MenuCostTransforms:
     def _solutions_and_exits(self, z: Array) -> tuple[ExponentialSolutions, Array, Array]:
         """Return the solutions at the rate zeta + z, and the extra flows out of each barrier per move: (len(z), 3)."""
         solutions = ExponentialSolutions(self.process, self.process.zeta + z)
-        (rising, falling), up, down = solutions.at(self.points), solutions.up, solutions.down
         # Moving a flow changes its integral against a solution by the flow times that solution's slope.
-        return solutions, *solutions.exit_flows(self.flows * up * rising, self.flows * down * falling)
+        rising_source = self.flows * solutions.up * solutions.rising(self.points)
+        falling_source = self.flows * solutions.down * solutions.falling(self.points)
+        return solutions, *solutions.exit_flows(rising_source, falling_source)
 
 
 class CalvoTransforms:

@@ -89,7 +89,8 @@ class ConstantHazard:
     def _barrier_flows(self, solutions: ExponentialSolutions, measure: Measure) -> tuple[Array, Array]:
         """Return the transforms of the flows from ``measure`` out of the lower and the upper barrier, as columns."""
         up, down, width = solutions.up, solutions.down, self.band.upper - self.band.lower
-        rising, falling = np.array(solutions.at(measure.points - self.band.reset)) @ measure.weights[:, None]
+        offsets, weights = measure.points - self.band.reset, measure.weights[:, None]
+        rising, falling = solutions.rising(offsets) @ weights, solutions.falling(offsets) @ weights
         if measure.marginal:  # as the gap falls, exp(k gap) changes by -k times itself
             rising, falling = -up * rising, -down * falling
         # As a function of the starting gap, a barrier's flow solves the same equation. A firm that starts at a barrier
