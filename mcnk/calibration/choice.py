@@ -58,3 +58,8 @@ def warn_of_ignored_keys(moments: Moments, model: str) -> None:
         warn(f"the {model} model ignores shape.")
     if moments.second_regime and model == MANY:
         warn(f"the {model} model ignores second_regime: its frequency does not respond to inflation.")
+
+
+def warn_of_ignored_kurtosis(given: float | None, of_products: float) -> None:
+    if given and abs(of_products / given - 1) > 1e-3:  # more than a file's rounding
+        warn(f"the {MANY} model has a kurtosis of {of_products:.4g} here, and ignores the {given:g} given.")

@@ -227,7 +227,7 @@ def _fit_band(moments: Moments, kurtosis: float | None) -> list[SteadyState]:
 def _state_in_data_units(normalised: Process, moments: Moments, size: float) -> SteadyState:
     """Return the steady state in years, with the menu cost that makes its band optimal."""
     frequency, inflation = moments.yearly_frequency, moments.trend_inflation or 0.0
-    zeta, nu, _, below, above = search.with_sign_of(inflation, normalised)
+    zeta, nu, _, below, above = normalised.with_sign_of(inflation)
     process = Process(zeta * frequency, nu * frequency * size**2, inflation, below * size, above * size)
     return state_on_band(process, moments)
 

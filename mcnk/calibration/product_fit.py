@@ -1,9 +1,16 @@
 """Fit a firm with many products. Their number sets the kurtosis, at 3 n/(n + 2)."""
 
-from mcnk.base.errors import InputError, UnreachableMomentsError, warn
+from mcnk.base.errors import InputError, UnreachableMomentsError
+from mcnk.calibration.choice import warn_of_ignored_kurtosis
 from mcnk.calibration.inputs import Moments
-from mcnk.pricing.multi_product.firm import MOST_PRODUCTS, ManyProductsSteadyState, fit_many_products
+from mcnk.pricing.multi_product.firm import (
+    MOST_PRODUCTS,
+    ManyProducts,
+    ManyProductsSteadyState,
+    checked_products,
+)
 from mcnk.pricing.multi_product.model import MultiProductModel
+from mcnk.pricing.settings import settings_of
 
 _MOST_KURTOSIS = 3 * MOST_PRODUCTS / (MOST_PRODUCTS + 2)
 
@@ -20,12 +27,10 @@ def fit_products(moments: Moments) -> ManyProductsSteadyState:
     if std is None:  # the two sizes are in proportion
         at_tenth = MultiProductModel(products, frequency, 0.1).mean_absolute_change
         std = 0.1 * (moments.mean_absolute or 0) / at_tenth
-    state = fit_many_products(products, frequency, std, moments).solve()
-    if moments.kurtosis and abs(state.kurtosis / moments.kurtosis - 1) > 1e-3:  # more than a file's rounding
-        warn(
-            f"the multi-product model has a kurtosis of {state.kurtosis:.4g} here, and ignores "
-            f"the {moments.kurtosis:g} given."
-        )
+    policy = MultiProductModel(checked_products(products), frequency, std)
+    menu_cost = policy.menu_cost(moments.elasticity, moments.discount_rate)
+    state = ManyProducts(products, policy.nu, menu_cost, **settings_of(moments)).solve()
+    warn_of_ignored_kurtosis(moments.kurtosis, state.kurtosis)
     return state
 
 

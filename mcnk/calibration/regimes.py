@@ -21,7 +21,6 @@ from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import per_cent
 from mcnk.calibration.inputs import MAX_FREE_SHARE, Moments, size_key
-from mcnk.calibration.search import with_sign_of
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
 from mcnk.pricing.calvo_plus.noise import mean_absolute
@@ -150,7 +149,7 @@ class CalvoPlusRegimes(Regimes):
         # Where the drift is tiny beside the shocks, so is the band's asymmetry. Solve for that again, to every digit.
         if first.inflation * first.below < 1e-2 * first.nu:
             first = firm.balance_barriers(first, lambda _: self._rho)
-        return with_sign_of(self.inflation, first)
+        return first.with_sign_of(self.inflation)
 
     def _by_brackets(self, zeta: float) -> Process | None:
         def error(log_nu: float) -> float:
@@ -165,19 +164,18 @@ class CalvoPlusRegimes(Regimes):
     def _first_process(self, zeta: float, nu: float) -> Process:
         """Return the process whose band is optimal for some menu cost, and gives the first frequency."""
 
-        def balanced_band(log_below: float) -> Process:
-            symmetric = Process(zeta, nu, abs(self.inflation), exp(log_below), exp(log_below))
+        def balanced_band(below: float) -> Process:
+            symmetric = Process(zeta, nu, abs(self.inflation), below, below)
             return firm.balance_barriers(symmetric, lambda _: self._rho)
 
-        def paid_shortfall(log_below: float) -> float:
+        def paid_shortfall(below: float) -> float:
             """Return log(paid changes needed / paid changes made). Logs keep the flows from underflow."""
-            distribution = stationary_distribution(balanced_band(log_below))
+            distribution = stationary_distribution(balanced_band(below))
             log_paid = float(np.logaddexp(distribution.log_lower_flow, distribution.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
         guess = _guessed_width(zeta, nu, abs(self.inflation), self.frequency)
-        log_below = firm.root_of_increasing(paid_shortfall, log(guess), step=0.2)
-        return with_sign_of(self.inflation, balanced_band(log_below))
+        return balanced_band(firm.positive_root(paid_shortfall, guess, step=0.2)).with_sign_of(self.inflation)
 
     def _second_frequency_of(self, first: Process) -> float:
         # What a price change saves at a barrier is the menu cost that makes this band optimal.

@@ -28,9 +28,7 @@ def checked_errors(errors: Any, values: Mapping[str, float]) -> dict[str, float]
 
 def correlation_matrix(names: list[str], pairs: Mapping[str, Mapping[str, float]]) -> Array:
     """Return the correlations of these moments as a matrix. ``pairs`` has each pair once, in either order."""
-    given_once = np.zeros((len(names), len(names)))
-    for row, first in enumerate(names):
-        given_once[row] = [pairs.get(first, {}).get(second, 0.0) for second in names]
+    given_once = np.array([[pairs.get(first, {}).get(second, 0.0) for second in names] for first in names])
     return np.eye(len(names)) + given_once + given_once.T
 
 

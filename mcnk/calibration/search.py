@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcnk.pricing.calvo_plus.distribution import Distribution, Process, stationary_distribution
-from mcnk.pricing.calvo_plus.firm import balance_barriers, reset_and_barrier_costs, root_of_increasing
+from mcnk.pricing.calvo_plus.firm import balance_barriers, positive_root, reset_and_barrier_costs
 from mcnk.pricing.calvo_plus.noise import spread
-from mcnk.solvers.roots import Function, with_bottom, zero_near, zeros_along
+from mcnk.solvers.roots import with_bottom, zero_near, zeros_along
 
 MAX_DRIFT = 1e7
 _SAME_KURTOSIS = 1e-9
@@ -39,13 +39,6 @@ class Setting(NamedTuple):
 
     def size(self, process: Process, distribution: Distribution) -> float:
         return spread(process, distribution) if self.by_spread else distribution.std
-
-
-def with_sign_of(inflation: float, process: Process) -> Process:
-    """Move a process that was found at the size of inflation to its signed rate. Deflation mirrors the band."""
-    if inflation < 0:
-        process = process._replace(below=process.above, above=process.below)
-    return process._replace(inflation=inflation)
 
 
 def golosov_lucas(setting: Setting) -> Process:
@@ -152,7 +145,7 @@ class _Curve:
         self.start = 0.0
         if self.drift:  # with no free resets, it is about twice a small drift, and then rises slowly
             excess = partial(self._excess_drift, _TILT_OF_NO_FREE_RESETS)
-            self.start = _positive_root(excess, guess=min(2 * self.drift, 5), step=0.2)
+            self.start = positive_root(excess, guess=min(2 * self.drift, 5), step=0.2)
 
     def kurtosis(self, steepness: float) -> float:
         return stationary_distribution(self.process(steepness)).kurtosis
@@ -196,14 +189,10 @@ class _Curve:
         else:
             # Near the start of the curve, unscaled inflation, steepness * tanh(tilt), is about twice a small drift.
             guess = min(2 * self.drift / steepness, 1)
-            tilt = _positive_root(partial(self._excess_drift, steepness=steepness), guess, step=0.5)
+            tilt = positive_root(partial(self._excess_drift, steepness=steepness), guess, step=0.5)
         unscaled = self._unscaled_process(tilt, steepness)
         distribution = stationary_distribution(unscaled)
         frequency, size = distribution.frequency, self.setting.size(unscaled, distribution)
         # Divide rates by the frequency, and gaps by the size. nu is a squared gap per unit of time.
         zeta, nu = unscaled.zeta / frequency, 1 / (frequency * size**2)
         return Process(zeta, nu, self.drift, below=1 / size, above=unscaled.above / size)
-
-
-def _positive_root(rising: Function, guess: float, step: float) -> float:
-    return exp(root_of_increasing(lambda x: rising(exp(x)), log(guess), step))

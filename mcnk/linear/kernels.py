@@ -73,10 +73,6 @@ class Kernels:
     def __len__(self) -> int:
         return len(self.forward)
 
-    @property
-    def price_response(self) -> Response:
-        return Response(self.gains[PRICE_LEVEL], self.backward[:, PRICE_LEVEL])
-
     def thresholds(self, target: Array) -> Array:
         """Return the thresholds' paths, given a target that stays at its last value."""
         changes_ahead = np.diff(target, append=target[-1])

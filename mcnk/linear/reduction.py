@@ -116,17 +116,15 @@ def reduce_to_states(
     """Return the first reduction tried, of this order or of any, that meets the tolerance; or else the best."""
     orders = range(order, order + 1) if order else range(1, 1 + MAX_ORDER)
     length = min(sequence.settling_length(kernels, persistence=0.9), _LONGEST_TEST)
-    exact = sequence.solve_new_keynesian(kernels, length, complementarity, sequence.ECONOMY, _EXPERIMENTS)
+    settings = length, complementarity, sequence.ECONOMY, _EXPERIMENTS
+    exact = sequence.solve_new_keynesian(kernels, *settings)
     trials = []
     for forward, backward in _stable_realisations(kernels, orders, tolerance):
         # The forward side's only input is the target. The states treat the jump at time 0 as any later change.
         backward_tail = backward.tail(length)
         reduced = Kernels(forward.tail(length)[:, :, 0], backward_tail, backward_tail, kernels.gains)
         with contextlib.suppress(NoAnswerError):  # so crude an order that the economy has no solution
-            responses = sequence.solve_new_keynesian(
-                reduced, length, complementarity, sequence.ECONOMY, _EXPERIMENTS
-            )
-            errors = sequence.peak_errors(responses, exact, kernels)
+            errors = sequence.peak_errors(sequence.solve_new_keynesian(reduced, *settings), exact, kernels)
             errors = {name: error + kernels.error for name, error in errors.items()}
             trials.append(Reduction(forward, backward, kernels.gains, errors))
             if trials[-1].error <= tolerance:

@@ -16,7 +16,7 @@ _BETWEEN = {"between_loss": "its part in the dispersion between sectors, as a sh
 
 
 class _WithoutNodes:
-    """A part with no variables beside its ports, for which any step is safe and any solution an equilibrium."""
+    """loss = keep loss(-1) + weight cause (2 centre + cause). Any step is safe, and any solution an equilibrium."""
 
     own_variables, nodes, has_user_nodes = (), 0, False
 
@@ -29,6 +29,15 @@ class _WithoutNodes:
 
     def why_no_equilibrium(self, path: Array) -> str:
         return ""
+
+    def _evaluate(self, path: Array, keep: float, weight: float, centre: float) -> tuple[Array, Array]:
+        cause, loss = path[1:-1].T
+        residuals = keep * path[:-2, _LOSS] + weight * cause * (2 * centre + cause) - loss
+        jacobian = np.zeros((len(loss), 1, 3, 2))
+        jacobian[:, 0, LAST, _LOSS] = keep
+        jacobian[:, 0, NOW, _LOSS] = -1
+        jacobian[:, 0, NOW, _CAUSE] = 2 * weight * (centre + cause)
+        return residuals[:, None], jacobian
 
 
 @dataclass(frozen=True)
@@ -53,14 +62,8 @@ class Dispersion(_WithoutNodes):
         return System(("pricing_loss",), (Equation(text, "Price dispersion"),), parameters, meanings=MEANINGS)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        inflation, loss = path[1:-1].T
         weight = self.elasticity / 2 * self.keep / (1 - self.keep)
-        residuals = self.keep * path[:-2, _LOSS] + weight * inflation * (2 * self.drift + inflation) - loss
-        jacobian = np.zeros((len(loss), 1, 3, 2))
-        jacobian[:, 0, LAST, _LOSS] = self.keep
-        jacobian[:, 0, NOW, _LOSS] = -1
-        jacobian[:, 0, NOW, _CAUSE] = 2 * weight * (self.drift + inflation)
-        return residuals[:, None], jacobian
+        return self._evaluate(path, self.keep, weight, centre=self.drift)
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,4 @@ class SectorDispersion(_WithoutNodes):
         return System(("between_loss",), equations, asdict(self) | {"unit": unit}, meanings=_BETWEEN)
 
     def evaluate(self, path: Array, derivatives: bool) -> tuple[Array, Array]:
-        price, loss = path[1:-1].T
-        residuals = self.elasticity / 2 * price * (2 * self.mean_gap + price) - loss
-        jacobian = np.zeros((len(loss), 1, 3, 2))
-        jacobian[:, 0, NOW, _CAUSE] = self.elasticity * (self.mean_gap + price)
-        jacobian[:, 0, NOW, _LOSS] = -1
-        return residuals[:, None], jacobian
+        return self._evaluate(path, keep=0.0, weight=self.elasticity / 2, centre=self.mean_gap)

@@ -146,16 +146,6 @@ class PricingModel(Printable):
 
         return discrete_time_kernels(self.transforms(), step)
 
-    def variance_response(self, step: float, steps: int) -> "Response":
-        """Return the response of the gaps' variance to each threshold, from ``variance`` and ``radius`` of the
-        transforms."""
-        from mcnk.linear.kernels import step_response
-
-        transforms = self.transforms()
-        if not hasattr(transforms, "variance"):
-            self.refuse("price dispersion", "Use a model in which dispersion costs no output.")
-        return step_response(transforms, transforms.variance, step, steps)
-
     @property
     def mean_gap(self) -> float:
         """The steady mean gap, which the dispersion between sectors needs."""
@@ -163,11 +153,14 @@ class PricingModel(Printable):
 
     def dispersion_response(self, step: float, on_price_level: float = 0.0) -> "Response":
         """Return the response to each threshold of log dispersion, which is elasticity/2 times the gaps' variance,
-        plus ``on_price_level`` times that of the price level."""
-        from mcnk.linear.kernels import Response
+        plus ``on_price_level`` times that of the price level. It needs a ``variance`` among the transforms."""
+        from mcnk.linear.kernels import PRICE_LEVEL, Response, step_response
 
-        kernels = self.kernels(step)
-        variance, price = self.variance_response(step, len(kernels)), kernels.price_response
+        kernels, transforms = self.kernels(step), self.transforms()
+        if not hasattr(transforms, "variance"):
+            self.refuse("price dispersion", "Use a model in which dispersion costs no output.")
+        variance = step_response(transforms, transforms.variance, step, len(kernels))
+        price = Response(kernels.gains[PRICE_LEVEL], kernels.backward[:, PRICE_LEVEL])
         on_variance = self.settings.elasticity / 2
         gains = on_variance * variance.gains + on_price_level * price.gains
         return Response(gains, tail=on_variance * variance.tail + on_price_level * price.tail)

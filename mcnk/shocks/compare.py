@@ -19,7 +19,7 @@ from mcnk.base.errors import (
     warn,
 )
 from mcnk.base.report import Printable, Report, Table
-from mcnk.calibration.choice import RANDOM, model_for, warn_of_ignored_keys
+from mcnk.calibration.choice import RANDOM, model_for, warn_of_ignored_keys, warn_of_ignored_kurtosis
 from mcnk.calibration.fit import calibrate
 from mcnk.calibration.inputs import Moments, refuse_several_changes_a_period
 from mcnk.calibration.result import MODELS, Calibration
@@ -85,10 +85,7 @@ def shock_model(
         products, frequency, std, correlation=correlation, trend_inflation=inflation, name=name
     )
     notes_on_trend(many)  # which refuses a high one; each response has its own note
-    if kurtosis and abs(many.kurtosis / kurtosis - 1) > 1e-3:  # the products set it, beyond rounding
-        warn(
-            f"the multi-product model has a kurtosis of {many.kurtosis:.4g} here, and ignores the {kurtosis:g} given."
-        )
+    warn_of_ignored_kurtosis(kurtosis, many.kurtosis)
     return many
 
 

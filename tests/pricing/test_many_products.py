@@ -9,7 +9,7 @@ from reference import DATA, peak_error
 
 import mcnk
 from mcnk.calibration.adjust import adjusted_calibration
-from mcnk.pricing.multi_product.firm import ManyProducts, fit_many_products
+from mcnk.pricing.multi_product.firm import ManyProducts
 
 CASES = json.loads((DATA / "hazard.json").read_text())["multiproduct"]
 HOST = """
@@ -27,7 +27,8 @@ shocks; var e; stderr 0.001; end;
 
 
 def firms(products, frequency=1.26, std=0.0759, **settings):
-    return mcnk.calibrate(fit_many_products(products, frequency, std, settings))
+    moments = mcnk.Moments(frequency, std, products=products, **{"trend_inflation": 0} | settings)
+    return mcnk.calibrate(mcnk.calibrate(moments).parameters)
 
 
 def responses(calibration, period="month"):

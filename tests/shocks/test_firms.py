@@ -10,7 +10,6 @@ from scipy.linalg import expm
 
 import mcnk
 from mcnk.pricing.hazard.parameters import RandomMenuCosts
-from mcnk.pricing.multi_product.firm import fit_many_products
 
 FRANCE = mcnk.Moments(1.26, 0.0759, 3.413, 0.02)
 TIMES = [0, 0.25, 0.5, 1]
@@ -68,7 +67,7 @@ def test_a_power_hazard_is_fitted_with_its_trend():
 
 def test_many_products_from_moments_and_from_parameters_agree():
     moments = mcnk.Moments(1.26, 0.0759, None, 0.01, products=10)
-    firm = mcnk.calibrate(fit_many_products(10, 1.26, 0.0759, moments))
+    firm = mcnk.calibrate(mcnk.calibrate(moments).parameters)
     first, second = (mcnk.shock(each, 0.02, TIMES) for each in (mcnk.shock_model(moments), firm))
     assert first.output == pytest.approx(second.output) and first.notes == second.notes
     with pytest.raises(mcnk.InputError, match=r"multi-product.*complementarity"):
@@ -92,6 +91,6 @@ def test_a_trend_left_out_is_gauged_at_the_size_of_the_shock(products):
 
 
 def test_a_sectors_note_on_its_trend_reaches_the_sum(french):
-    many = fit_many_products(4, 1.26, 0.0759, {"trend_inflation": 0.01})
+    many = mcnk.calibrate(mcnk.Moments(1.26, 0.0759, None, 0.01, products=4)).parameters
     economy = mcnk.calibrate(mcnk.Sectors({"a": french.parameters, "b": many}, {"a": 0.5, "b": 0.5}))
     assert any(note.startswith("b: ") and "1%" in note for note in mcnk.shock(economy, 0.01).notes)

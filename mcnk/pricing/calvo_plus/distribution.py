@@ -23,6 +23,11 @@ class Process(NamedTuple):
     below: float
     above: float
 
+    def with_sign_of(self, inflation: float) -> "Process":
+        """Move a process that was found at the size of inflation to its signed rate. Deflation mirrors the band."""
+        below, above = (self.above, self.below) if inflation < 0 else (self.below, self.above)
+        return Process(self.zeta, self.nu, inflation, below, above)
+
     @property
     def width(self) -> float:
         return self.below + self.above

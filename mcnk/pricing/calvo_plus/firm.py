@@ -21,6 +21,7 @@ from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError
 from mcnk.pricing.calvo_plus.distribution import Process
 from mcnk.pricing.calvo_plus.side import decay_rates, mean_exp, profile_and_arch
+from mcnk.solvers.roots import Function
 
 
 class BandValue(NamedTuple):
@@ -50,17 +51,14 @@ def reset_and_barrier_costs(process: Process, discount_rate: float) -> BandValue
 
 def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float, cost: float) -> Process:
     """Return the process whose barriers lie where a price change saves exactly ``cost``, the menu cost over B."""
-    if inflation < 0:  # deflation mirrors the band
-        mirror = optimal_band(zeta, nu, -inflation, discount_rate, cost)
-        return Process(zeta, nu, inflation, below=mirror.above, above=mirror.below)
+    if inflation < 0:
+        return optimal_band(zeta, nu, -inflation, discount_rate, cost).with_sign_of(inflation)
 
-    def balanced_band(log_below: float) -> Process:
-        """Fix the lower barrier, and put the upper one where it costs the same."""
-        symmetric = Process(zeta, nu, inflation, exp(log_below), exp(log_below))
-        return balance_barriers(symmetric, lambda _: discount_rate)
+    def balanced_band(below: float) -> Process:
+        return balance_barriers(Process(zeta, nu, inflation, below, below), lambda _: discount_rate)
 
-    def log_excess_cost(log_below: float) -> float:
-        return log(reset_and_barrier_costs(balanced_band(log_below), discount_rate).lower_cost / cost)
+    def log_excess_cost(below: float) -> float:
+        return log(reset_and_barrier_costs(balanced_band(below), discount_rate).lower_cost / cost)
 
     # Start from the widest of the lower barriers that cost shocks, drift and discounting would each call for alone.
     for_shocks, for_drift = (12 * nu * cost) ** 0.25, (6 * inflation * cost) ** (1 / 3)
@@ -81,12 +79,10 @@ def optimal_band(zeta: float, nu: float, inflation: float, discount_rate: float,
             solution = root(value_matching_errors, x0=(1, 1), options={"xtol": 1e-13})
             if abs(solution.fun).max() < 1e-13:  # both barriers cost ``cost``, to 13 digits
                 return band_at(solution.x)
-    return balanced_band(root_of_increasing(log_excess_cost, start=log(distance_guess), step=0.3))
+    return balanced_band(positive_root(log_excess_cost, distance_guess, step=0.3))
 
 
-def balance_barriers(
-    process: Process, discount_rate: Callable[[Process], float], tolerance: float = 1e-16
-) -> Process:
+def balance_barriers(process: Process, discount_rate: Callable[[Process], float]) -> Process:
     """Move the upper barrier, starting from where it is, until both barriers cost the same.
 
     ``discount_rate`` is a function of the trial process, since the fit fixes only its ratio to the frequency.
@@ -95,25 +91,22 @@ def balance_barriers(
     if inflation == 0:  # the band is symmetric
         return Process(zeta, nu, inflation, below, below)
 
-    def imbalance(log_ratio: float) -> float:
-        trial = Process(zeta, nu, inflation, below, below * exp(log_ratio))
+    def imbalance(ratio: float) -> float:
+        trial = Process(zeta, nu, inflation, below, below * ratio)
         value = reset_and_barrier_costs(trial, discount_rate(trial))
         return value.upper_cost - value.lower_cost
 
-    log_ratio = root_of_increasing(imbalance, log(above / below), step=0.2, tolerance=tolerance)
-    return Process(zeta, nu, inflation, below, below * exp(log_ratio))
+    return process._replace(above=below * positive_root(imbalance, above / below, step=0.2, tolerance=1e-16))
 
 
-def root_of_increasing(
-    function: Callable[[float], float], start: float, step: float, tolerance: float = 1e-15
-) -> float:
-    """Find the zero of a rising function of a logarithm, walking from ``start`` until it is bracketed."""
-    cached = cache(function)
+def positive_root(rising: Function, guess: float, step: float, tolerance: float = 1e-15) -> float:
+    """Find the zero of a rising function, walking in logs from ``guess`` until it is bracketed."""
+    cached, start = cache(lambda log_x: rising(exp(log_x))), log(guess)
     if cached(start) > 0:  # the zero lies to the left
         step = -step
     while abs(step) < 30:  # a longer step would be a factor of over 1e13
         if cached(start) * cached(start + step) <= 0:
-            return brentq(cached, start, start + step, xtol=tolerance, disp=False)
+            return exp(brentq(cached, start, start + step, xtol=tolerance, disp=False))
         start += step
         step *= 2
     raise NoAnswerError("no inaction band was found: these parameters are too extreme to solve.")

@@ -10,7 +10,7 @@ from scipy.optimize import brentq, root
 from mcnk.base.arrays import Array
 from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.report import per_cent
-from mcnk.pricing.calvo_plus.firm import root_of_increasing
+from mcnk.pricing.calvo_plus.firm import positive_root
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.hazard.gaps import Band, unit_mass
 from mcnk.pricing.hazard.general_hazard import GeneralHazard
@@ -41,14 +41,13 @@ def power_hazard(frequency: float, std: float, kurtosis: float, trend_inflation:
         return Policy(1.0, unit_hazard, no_barriers, drift).change_moments(degree=14)
 
     def with_trend(power: float) -> ChangeMoments:
-        def excess_mean(log_drift: float) -> float:
-            unit = unit_moments(power, math.exp(log_drift))
-            return log_drift - math.log(abs(relative_mean) * unit.frequency * unit.std)
+        def excess_mean(drift: float) -> float:
+            unit = unit_moments(power, drift)
+            return math.log(drift / (abs(relative_mean) * unit.frequency * unit.std))
 
         if abs(relative_mean) < 1e-6:  # moments move with its square
             return unit_moments(power, 0.0)
-        log_drift = root_of_increasing(excess_mean, math.log(abs(relative_mean)), step=0.3)
-        return unit_moments(power, math.exp(log_drift))
+        return unit_moments(power, positive_root(excess_mean, abs(relative_mean), step=0.3))
 
     def kurtosis_error(log_power: float) -> float:
         return with_trend(math.exp(log_power)).kurtosis - kurtosis
@@ -69,15 +68,12 @@ def power_hazard(frequency: float, std: float, kurtosis: float, trend_inflation:
     return HazardModel(nu=speed * gap_scale**2, hazard=hazard, trend_inflation=trend_inflation)
 
 
-def with_optimal_band(model: HazardModel, menu_cost: float) -> HazardModel:
+def with_optimal_band(model: HazardModel, menu_cost: float, inflation: float | None = None) -> HazardModel:
     """Give a model the band that a firm with this menu cost chooses, taking the hazard's resets as free."""
-    chosen = _search_for_band(replace(model), menu_cost)
-    vars(chosen)["_chosen_at"] = partial(_with_band_chosen_at, model, menu_cost)  # the class is frozen
+    inflation = model.trend_inflation if inflation is None else inflation
+    chosen = _search_for_band(replace(model, trend_inflation=inflation), menu_cost)
+    vars(chosen)["_chosen_at"] = partial(with_optimal_band, model, menu_cost)  # the class is frozen
     return chosen
-
-
-def _with_band_chosen_at(model: HazardModel, menu_cost: float, trend_inflation: float) -> HazardModel:
-    return with_optimal_band(replace(model, trend_inflation=trend_inflation), menu_cost)
 
 
 def _search_for_band(model: HazardModel, menu_cost: float) -> HazardModel:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +15,7 @@ from mcnk.pricing.model import FirmParameters, WithSizes
 from mcnk.pricing.multi_product.model import MultiProductModel
 from mcnk.pricing.multi_product.transforms import SphereTransforms
 from mcnk.pricing.multi_product.trend import notes_on_trend
-from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_nu, checked_settings, settings_of
+from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY, checked_nu, checked_settings
 
 MOST_PRODUCTS = 100
 
@@ -64,7 +64,7 @@ class ManyProducts(FirmParameters):
     def __post_init__(self) -> None:
         checked_number("trend_inflation", self.trend_inflation)  # checked_settings takes None as 0
         vars(self).update(checked_settings(self), name=str(self.name))
-        vars(self).update(products=_checked_products(self.products), nu=checked_nu(self.nu))
+        vars(self).update(products=checked_products(self.products), nu=checked_nu(self.nu))
         vars(self).update(menu_cost=checked_in_range("menu_cost", self.menu_cost, 1e-14, 1e9))
 
     def solve(self) -> "ManyProductsSteadyState":
@@ -130,35 +130,19 @@ class ManyProductsSteadyState(WithSizes):
     def transforms(self) -> SphereTransforms:
         return SphereTransforms(self.parameters.products, self.frequency, self.parameters.discount_rate)
 
-    def variance_response(self, step: float, steps: int) -> Response:
+    def dispersion_response(self, step: float, on_price_level: float = 0.0) -> Response:
         if self.parameters.trend_inflation:  # all of that response comes from the trend
             advice = "Use --at-inflation 0, or leave out products."
             self.refuse("price dispersion under trend inflation", advice)
-        return super().variance_response(step, steps)
+        return super().dispersion_response(step, on_price_level)
 
     def _report(self) -> Report:
         rows = [
             ("reset", 0.0, "gap that a firm chooses for every product"),
-            (
-                "radius",
-                math.sqrt(self.policy.threshold),
-                "root of the sum of squared gaps at which it resets",
-            ),
+            ("radius", self.policy.threshold**0.5, "root of the sum of squared gaps at which it resets"),
         ]
         return Report("Steady state", [Table(("threshold", "value", ""), rows), *self.trend_notes])
 
 
-def fit_many_products(products: float, frequency: float, std: float, settings: Any) -> ManyProducts:
-    """Return the firm with this yearly frequency and std of price changes.
-
-    ``settings`` are ``Moments``, or a mapping of the settings by name.
-    """
-    given = dict(settings) if isinstance(settings, Mapping) else settings_of(settings)
-    given["trend_inflation"] = given.get("trend_inflation") or 0.0
-    policy = MultiProductModel(_checked_products(products), frequency, std)
-    firm = ManyProducts(policy.products, policy.nu, menu_cost=1.0, **given)
-    return replace(firm, menu_cost=policy.menu_cost(firm.elasticity, firm.discount_rate))
-
-
-def _checked_products(value: object) -> float:
+def checked_products(value: object) -> float:
     return checked_in_range("products", value, 1, MOST_PRODUCTS, "Only `mcnk shock --moments` takes more.")

@@ -17,7 +17,7 @@ from mcnk.base.errors import InputError, NoAnswerError
 from mcnk.base.numbers import checked_in_range
 from mcnk.base.report import Printable, Report, Table
 from mcnk.pricing import settings
-from mcnk.pricing.calvo_plus.firm import root_of_increasing
+from mcnk.pricing.calvo_plus.firm import positive_root
 from mcnk.pricing.multi_product.sphere import Ball
 from mcnk.pricing.settings import DISCOUNT_RATE, ELASTICITY
 from mcnk.pricing.shock_response import checked_times, spell_table
@@ -109,18 +109,16 @@ class MultiProductModel(Printable):
         menu_cost = checked_in_range("menu_cost", menu_cost, 1e-14, 1e9)
         template = cls(products, frequency=1, std=1, correlation=correlation, cross_loss=cross_loss)
 
-        def model_at(log_frequency: float) -> "MultiProductModel":
-            frequency = math.exp(log_frequency)
+        def model_at(frequency: float) -> "MultiProductModel":
             # Price changes pass on all shocks to cost, so frequency * std^2 = 2 nu.
             return replace(template, frequency=frequency, std=math.sqrt(2 * nu / frequency))
 
-        def excess_cost(log_frequency: float) -> float:
-            return math.log(menu_cost / model_at(log_frequency).menu_cost(elasticity, discount_rate))
+        def excess_cost(frequency: float) -> float:
+            return math.log(menu_cost / model_at(frequency).menu_cost(elasticity, discount_rate))
 
         # With no discounting, the menu cost falls with the square of the frequency.
-        cost_at_unit_frequency = model_at(log_frequency=0).menu_cost(elasticity, discount_rate=0)
-        first_guess = math.log(cost_at_unit_frequency / menu_cost) / 2
-        return model_at(root_of_increasing(excess_cost, start=first_guess, step=0.1))
+        guess = math.sqrt(model_at(frequency=1.0).menu_cost(elasticity, discount_rate=0) / menu_cost)
+        return model_at(positive_root(excess_cost, guess, step=0.1))
 
     @property
     def title(self) -> str:
@@ -269,12 +267,11 @@ class MultiProductModel(Printable):
             """
             return loss_weights / (frequency + np.sqrt(frequency**2 + 4 * shock_variances * loss_weights))
 
-        def excess_frequency(log_frequency: float) -> float:
+        def excess_frequency(trial: float) -> float:
             """Return the frequency less the rate at which that sum drifts from 0 up to 1, which it must equal."""
-            trial = math.exp(log_frequency)
             return trial - axis_counts @ (shock_variances * coefficients_at(trial))
 
-        frequency = math.exp(root_of_increasing(excess_frequency, start=0, step=0.5))
+        frequency = positive_root(excess_frequency, guess=1.0, step=0.5)
         coefficients = coefficients_at(frequency)
         # gap^2 * (1 - that sum) is zero at both ends of a spell, so its mean drift is zero. On each axis that gives
         # variance = unscaled * (1 - sum of coefficient * variance).

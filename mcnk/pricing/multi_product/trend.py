@@ -68,13 +68,10 @@ def _verdict(model: MultiProductModel, what: str, effect_at: Callable[..., float
 
 @lru_cache(maxsize=64)
 def _effect_in_economy(kurtosis: float, drift: float) -> float:
-    """It has no complementarity, which would lessen the effect."""
-    without, with_trend = (
-        sequence.solve_new_keynesian(
-            _twin(kurtosis, trend).kernels(_STEP), _STEPS, 0, sequence.ECONOMY, _EXPERIMENTS
-        )
-        for trend in (0.0, drift)
-    )
+    complementarity = 0  # any would lessen the effect
+    settings = _STEPS, complementarity, sequence.ECONOMY, _EXPERIMENTS
+    without = sequence.solve_new_keynesian(_twin(kurtosis, 0.0).kernels(_STEP), *settings)
+    with_trend = sequence.solve_new_keynesian(_twin(kurtosis, drift).kernels(_STEP), *settings)
     return max(
         float(abs(with_trend[name] - without[name]).max() / abs(without[name]).max())
         for name in ("inflation", "output")

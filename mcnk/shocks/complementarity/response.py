@@ -6,7 +6,6 @@ from typing import NamedTuple
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError, NoAnswerError, NoUniqueEquilibriumError, collect_warnings, warn
 from mcnk.base.numbers import checked_in_range, checked_integer
-from mcnk.calibration.fit import calibrate
 from mcnk.calibration.result import Calibration, require_one_sector
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process
@@ -95,7 +94,7 @@ def steady_state_with_chosen_band(model: Calibration | HazardModel) -> SteadySta
                 "one. Give a menu_cost."
             )
         menu_cost = loss_curvature(model.elasticity) * value.lower_cost
-    return calibrate(Parameters(model.hazard, model.nu, menu_cost, **settings_of(model))).steady_state
+    return Parameters(model.hazard, model.nu, menu_cost, **settings_of(model)).solve()
 
 
 def strategic_response(

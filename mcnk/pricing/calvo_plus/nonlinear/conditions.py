@@ -21,13 +21,10 @@ from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.losses import NEXT, NOW
 from mcnk.pricing.periodic import review
-from mcnk.pricing.periodic.review import CHECKED_GAPS, INFLATION, LOSS, TARGET, matrix_times_vector
+from mcnk.pricing.periodic.review import CHECKED_GAPS, INFLATION, TARGET, matrix_times_vector
 from mcnk.solvers.spectral import gauss_panels
 
-RESET = LOSS + 1
-_WIDENING = np.array(
-    [0, -1, 1]
-)  # the derivatives of the band's width, to which all weights are in proportion
+_WIDENING = np.array([0, -1, 1])  # the slopes of the band's width, and so of all weights, in s, a and b
 
 
 class Conditions(review.SharedConditions):

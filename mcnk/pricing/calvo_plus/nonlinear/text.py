@@ -2,7 +2,7 @@
 
 from mcnk.base.arrays import Array
 from mcnk.equations.system import Equation, System
-from mcnk.pricing.calvo_plus.nonlinear.conditions import RESET, Conditions
+from mcnk.pricing.calvo_plus.nonlinear.conditions import Conditions
 from mcnk.pricing.periodic.text import DATES, Text
 
 _MEANINGS = {
@@ -18,7 +18,7 @@ def nonlinear_system(conditions: Conditions, levels: Array, mean_gap: float, uni
     text = Text(conditions, levels, unit)
     below, above = abs(conditions.offsets(levels))
     own = {"cost": conditions.cost, "mean_gap": mean_gap}
-    own |= {"reset_ss": levels[RESET], "below_ss": below, "above_ss": above}
+    own |= {"reset_ss": levels[conditions.reset], "below_ss": below, "above_ss": above}
     by_node = {"node{}": conditions.fractions, "weight{}": conditions.weights}
     values = text.values(own, by_node | {"u{}_ss": levels[conditions.slopes]})
 
