@@ -63,7 +63,8 @@ def rebuilt_for(block: Block, calibration: AnyCalibration) -> Block:
 def _build(calibration: AnyCalibration, kind: str, period: str, options: Mapping[str, Any]) -> Block:
     """Build a block for each sector and join them. Many sectors share one exact block instead."""
     if kind == "host":  # it stands for a host's own curve, and so has none itself
-        return Block(kind, period, f"The model's own Phillips curve, {period}ly", {}, (), System((), ()))
+        title = f"The model's own Phillips curve, {period}ly"
+        return Block(kind, period, title, coefficients={}, notes=(), _system=System((), ()))
     is_one_block = isinstance(calibration, Calibration) or len(calibration.sectors) > _MOST_SEPARATE
     if kind == "exact" and is_one_block:
         return exact_block(calibration, period, options["order"], options["tolerance"])

@@ -93,7 +93,7 @@ class Moments:
     shape: float | str | None = None
 
     def __post_init__(self) -> None:
-        checked = vars(self)  # which takes values though the class is frozen
+        checked = vars(self)  # the class is frozen. Each check reads the fields that those before it have set
         checked["frequency_per"] = checked_period(self.frequency_per, "frequency_per")
         checked.update(frequency=_checked_frequency(self.frequency, self.frequency_per), name=str(self.name))
         size_keys = [key for key in ("std", "mean_absolute") if getattr(self, key) is not None]

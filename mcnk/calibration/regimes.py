@@ -123,17 +123,18 @@ class CalvoPlusRegimes(Regimes):
         rates = abs(self.inflation), abs(self.second_inflation)
         frequencies = self.frequency, self.second_frequency
         nu_guess = 0.2 * self._nu_scale
-        widths = [_guessed_width(zeta, nu_guess, rates[k], frequencies[k]) for k in range(2)]
+        width, second_width = (_guessed_width(zeta, nu_guess, rates[k], frequencies[k]) for k in range(2))
+        guesses = nu_guess, width, width, second_width, second_width
 
-        def process(regime: int, logs: Sequence[float]) -> Process:
+        def processes(*logs: float) -> tuple[Process, Process]:
             """The unknowns are the logs of nu and of each regime's two widths, over their guesses."""
-            below, above = (widths[regime] * exp(logs[2 * regime + side]) for side in (1, 2))
-            return Process(zeta, nu_guess * exp(logs[0]), rates[regime], below, above)
+            nu, below, above, second_below, second_above = (guesses[k] * exp(logs[k]) for k in range(5))
+            first = Process(zeta, nu, rates[0], below, above)
+            return first, Process(zeta, nu, rates[1], second_below, second_above)
 
         def residuals(*logs: float) -> list[float]:
             errors, costs = [], []
-            for regime, frequency in enumerate(frequencies):
-                trial = process(regime, logs)
+            for trial, frequency in zip(processes(*logs), frequencies, strict=True):
                 distribution = stationary_distribution(trial)
                 _, lower_cost, upper_cost = firm.reset_and_barrier_costs(trial, self._rho)
                 errors.append(log((distribution.lower_flow + distribution.upper_flow) / (frequency - zeta)))
@@ -143,7 +144,7 @@ class CalvoPlusRegimes(Regimes):
 
         # factor bounds the first step, and maxfev gives up early, since brackets can take over.
         logs = zero_near([0.0] * 5, residuals, factor=0.1, maxfev=150)
-        first = process(0, logs) if logs else None
+        first = processes(*logs)[0] if logs else None
         if first is None or not _LEAST_NU < first.nu / self._nu_scale < _MOST_NU:
             return None
         # Where the drift is tiny beside the shocks, so is the band's asymmetry. Solve for that again, to every digit.

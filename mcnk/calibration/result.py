@@ -67,7 +67,7 @@ class Calibration(Printable):
     alternatives: tuple[Any, ...]
     sample_frequency: float
     _inflation_was_changed: bool = False  # by at_inflation
-    _which_of_two: int | None = None  # the solution chosen, if two fitted the first moments
+    _which_of_two: int | None = None  # the solution that refits keep to, if two fitted the first moments
 
     @property
     def parameters(self) -> Any:

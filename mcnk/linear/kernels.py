@@ -205,7 +205,7 @@ def _tails(transforms: Transforms, step: float, max_steps: float = math.inf) -> 
     while steps <= MAX_STEPS:
         ends = step * np.arange(1, steps + 1)
         values = inverse_laplace(with_integrals, ends, transforms.oscillation_scale, _INVERSION_TOLERANCE)
-        at_ends, integrals = values[:, 0], values[:, 1]
+        at_ends, integrals = values[:, 0], values[:, 1]  # each by step, tail and threshold
         averages = np.diff(integrals, axis=0, prepend=0) / step
         # The thresholds and the price level move about one for one with cost; the frequency has its own scale.
         frequency_scale = abs(averages[:, _FREQUENCY]).max() + abs(transforms.gains[FREQUENCY]).max()

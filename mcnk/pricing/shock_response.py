@@ -131,7 +131,7 @@ def table_over_time(times: Array, columns: Mapping[str, Array]) -> "pd.DataFrame
 
 
 def spell_table(ages: Array, survival: Array, flow: Array) -> "pd.DataFrame":
-    """Tabulate by age the share of prices still unchanged, and the hazard: the yearly flow of first changes over it."""
+    """Tabulate by age in years the share of prices still unchanged, and the yearly hazard, which is flow / survival."""
     rare = survival < 1e-6  # dividing by less would magnify the numerical error in the flow
     if rare.any():
         warn(

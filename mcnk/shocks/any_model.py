@@ -203,7 +203,7 @@ def _one_sector_response(
                 "with the linear aggregator. Use --marginal, or set complementarity to 0."
             )
         return strategic_response(model, horizon, times, experiment.sigma)
-    if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):
+    if settings.nu is None and (experiment.aggregator == "ces" or experiment.moments):  # only Calvo has no nu
         raise InputError(
             "this depends on the size of price changes, which a Calvo calibration leaves open. "
             "Give nu, in a parameters file."

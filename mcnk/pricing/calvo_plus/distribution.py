@@ -104,7 +104,7 @@ def stationary_distribution(process: Process) -> Distribution:
     barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
     variance = (barrier_second + rise_weight * rise_second + cut_weight * cut_second) / frequency
     fourth_moment = (barrier_fourth + rise_weight * rise_fourth + cut_weight * cut_fourth) / frequency
-    std, kurtosis = sqrt(variance), fourth_moment / variance / variance if variance else inf
+    std, kurtosis = sqrt(variance), (fourth_moment / variance / variance if variance else inf)
 
     mean_gap = peak * (above * above * right[1] - below * below * left[1])
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap

@@ -56,6 +56,7 @@ def eigenvalue(state: "SteadyState", index: int) -> float:
 
 
 def ped_coefficients(state: "SteadyState", period: str, index: int) -> dict[str, float]:
+    """Return the PED's coefficients, per period."""
     decay_rate = eigenvalue(state, index)
     coefficients = calvo_coefficients(decay_rate, state.parameters.discount_rate, period)
     # Without inflation the reset price is in the middle of the band, where an even eigenfunction is zero.

@@ -187,7 +187,8 @@ def steady_state(parameters: Parameters, process: Process | None = None) -> Stea
     inflation, rho = parameters.trend_inflation, parameters.discount_rate
     if parameters.menu_cost is None or nu is None:  # Calvo
         reset = inflation / (rho + zeta)  # the discounted gap until the next change then averages 0
-        return SteadyState(parameters, None, reset, None, zeta, inflation / zeta, std=None, kurtosis=None)
+        band = None, reset, None
+        return SteadyState(parameters, *band, frequency=zeta, mean=inflation / zeta, std=None, kurtosis=None)
 
     cost = parameters.menu_cost / loss_curvature(parameters.elasticity)
     process = process or firm.optimal_band(zeta, nu, inflation, rho, cost)

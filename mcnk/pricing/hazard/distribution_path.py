@@ -107,12 +107,13 @@ class DistributionPath:
         means = self.survivors.mean_transforms([start, self._new_price], [Power(0), *self.functions])
 
         def transform(z: Array) -> Array:
-            masses, sums = np.split(means(z), [1], axis=2)  # of 1 and of f; [:, 0] is W and [:, 1] is W*
+            mass_and_sums = np.split(means(z).swapaxes(0, 1), [1], axis=2)
+            (mass, mass_from_reset), (sums, sums_from_reset) = mass_and_sums  # W[1], W*[1], W[f] and W*[f]
             if not self.reinjection:  # the flow is then the rate at which the survivors' mass falls
-                return np.hstack([sums[:, 0], start.mass - z[:, None] * masses[:, 0]])
-            flow = (start.mass / z[:, None] - masses[:, 0]) / masses[:, 1]
+                return np.hstack([sums, start.mass - z[:, None] * mass])
+            flow = (start.mass / z[:, None] - mass) / mass_from_reset
             # A constant's transform is itself over z.
-            return np.hstack([sums[:, 0] + flow * sums[:, 1], flow]) - start.mass * self.steady / z[:, None]
+            return np.hstack([sums + flow * sums_from_reset, flow]) - start.mass * self.steady / z[:, None]
 
         return transform
 

@@ -86,7 +86,8 @@ class Policy(NamedTuple):
         ``margins`` are how far under and over the stationary gaps a shock may put firms. ``any_function`` asks for
         means of more than powers and exponentials, which the closed forms cannot give.
         """
-        core, (lower, reset, upper), (below, above) = self.effective_band(ces_exponent), self.band, margins
+        core = self.effective_band(ces_exponent)
+        (lower, reset, upper), (below, above) = self.band, margins
         band = Band(max(lower, core.lower - below), reset, min(upper, core.upper + above))
         if isinstance(self.hazard, float) and not any_function:
             return ConstantHazard(self.hazard, self.nu, self.inflation, band)

@@ -81,7 +81,7 @@ class _MeanPaths:
         baseline = self._baseline.deviations(times) if self._baseline else np.zeros((len(times), 1))
         unshocked, change = self._steady + baseline, self.shocked.deviations(times)
         # A finite shock's path is measured from the steady state, not from the baseline.
-        return unshocked, change if self._is_marginal else change - (unshocked - self._steady)
+        return unshocked, (change if self._is_marginal else change - (unshocked - self._steady))
 
     def output(self, unshocked: Array, change: Array) -> Array:
         """Return log output, from the two results of ``at``. It is minus the change in the log index, over sigma."""

@@ -56,7 +56,7 @@ def _unit_response(products: float, size: float) -> tuple[Callable[[Array], Arra
     if math.isinf(products):  # Taylor pricing: the firms that do not reset at once do so at an even pace
         # x is uniform from 0 to 1, and rises by 1 in a spell. The shock, at right angles to the gaps, adds size^2.
         waiting = max(1 - size**2, 0)
-        return lambda times: (waiting - times).clip(min=0), waiting**2 / 2, 1 - waiting
+        return (lambda times: (waiting - times).clip(min=0)), waiting**2 / 2, 1 - waiting
     if size >= 2:  # the ball's diameter, so every firm is pushed out
         return np.zeros_like, 0.0, 1.0
     if size < _LINEAR_BELOW:
@@ -73,4 +73,4 @@ def _unit_response(products: float, size: float) -> tuple[Callable[[Array], Arra
         integral = float(products / (products + 2) * weights @ (1 - x))
         impact_share = max(1 - float(mass.sum()), 0.0)
     ball = Ball(dimension=products + 2, products=products)
-    return lambda times: ball.survival(x, weights, times, slope_weights)[0], integral, impact_share
+    return (lambda times: ball.survival(x, weights, times, slope_weights)[0]), integral, impact_share

@@ -71,12 +71,8 @@ class _Grid:
     def largest_eigenvalues(self, count: int) -> Array:
         """Return the ``count`` largest real parts of K's eigenvalues, largest first."""
         operator = LinearOperator((self.cells, self.cells), matvec=self.feedback, dtype=float)
-        options = {
-            "v0": np.ones(self.cells),
-            "ncv": 40,
-            "maxiter": 300,
-            "tol": 1e-10,
-        }  # a fixed start repeats
+        # ncv counts the vectors that Arnoldi's method keeps. With a fixed start v0, results repeat.
+        options = {"v0": np.ones(self.cells), "ncv": 40, "maxiter": 300, "tol": 1e-10}
         try:
             eigenvalues = eigs(operator, count, which="LR", return_eigenvectors=False, **options)
         except ArpackNoConvergence:

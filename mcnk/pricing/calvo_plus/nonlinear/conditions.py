@@ -38,6 +38,7 @@ class Conditions(review.SharedConditions):
         super().__init__(parameters, step, count, np.array([-1, 1]), unknowns)
         self.slopes = slice(self.band.stop, self.masses.start)  # the columns of u
         self.fractions, self.weights = gauss_panels(np.array([0, 1]), count)  # on a band of length 1
+        # s stands for itself, and the point at a fraction f of the band is (1 - f) a + f b.
         from_lower = np.append(self.fractions, [0, 1])
         self.placing = np.vstack([[1, 0, 0], np.column_stack([0 * from_lower, 1 - from_lower, from_lower])])
         self.menu_costs = parameters.elasticity * self.cost * np.eye(1, count + 1)  # of firms that just reset
