@@ -76,12 +76,13 @@ class Conditions(review.SharedConditions):
 
     def _residuals(self, levels: Array, points: Array, mean_gap: float, jacobian: Array) -> Array:
         of_firm, of_masses = jacobian[:, : self.firm_rows], jacobian[:, self.firm_rows : -3]
+        firm = self._firm(levels, points, of_firm)  # first, so that its arrays are freed before the next
         now, moves = levels[1:-1], self._moves(levels[:-1], points[:-1])
         inflow = self._inflow(levels, self._staying(now), *self.step_density(moves), of_masses)
         if len(jacobian):
             of_masses[:, :, NOW, self.band] += (inflow / self.width(now))[:, :, None] * _WIDENING
         sums = self._sums(levels, points, mean_gap, jacobian[:, -3:, NOW])
-        return np.hstack([self._firm(levels, points, of_firm), inflow - now[:, self.masses], sums])
+        return np.hstack([firm, inflow - now[:, self.masses], sums])
 
     def _firm(self, levels: Array, points: Array, jacobian: Array) -> Array:
         """Return the residuals of u at each node, u(s) = 0 and W(a) = W(b) = W(s) + cost."""
