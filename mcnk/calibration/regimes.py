@@ -21,7 +21,6 @@ from mcnk.base.errors import NoAnswerError, UnreachableMomentsError
 from mcnk.base.periods import PERIODS_PER_YEAR
 from mcnk.base.report import per_cent
 from mcnk.calibration.inputs import MAX_FREE_SHARE, Moments, size_key
-from mcnk.calibration.search import with_sign_of
 from mcnk.pricing.calvo_plus import firm
 from mcnk.pricing.calvo_plus.distribution import Process, stationary_distribution
 from mcnk.pricing.calvo_plus.noise import mean_absolute
@@ -124,17 +123,18 @@ class CalvoPlusRegimes(Regimes):
         rates = abs(self.inflation), abs(self.second_inflation)
         frequencies = self.frequency, self.second_frequency
         nu_guess = 0.2 * self._nu_scale
-        widths = [_guessed_width(zeta, nu_guess, rates[k], frequencies[k]) for k in range(2)]
+        width, second_width = (_guessed_width(zeta, nu_guess, rates[k], frequencies[k]) for k in range(2))
+        guesses = nu_guess, width, width, second_width, second_width
 
-        def process(regime: int, logs: Sequence[float]) -> Process:
+        def processes(*logs: float) -> tuple[Process, Process]:
             """The unknowns are the logs of nu and of each regime's two widths, over their guesses."""
-            below, above = (widths[regime] * exp(logs[2 * regime + side]) for side in (1, 2))
-            return Process(zeta, nu_guess * exp(logs[0]), rates[regime], below, above)
+            nu, below, above, second_below, second_above = (guesses[k] * exp(logs[k]) for k in range(5))
+            first = Process(zeta, nu, rates[0], below, above)
+            return first, Process(zeta, nu, rates[1], second_below, second_above)
 
         def residuals(*logs: float) -> list[float]:
             errors, costs = [], []
-            for regime, frequency in enumerate(frequencies):
-                trial = process(regime, logs)
+            for trial, frequency in zip(processes(*logs), frequencies, strict=True):
                 distribution = stationary_distribution(trial)
                 _, lower_cost, upper_cost = firm.reset_and_barrier_costs(trial, self._rho)
                 errors.append(log((distribution.lower_flow + distribution.upper_flow) / (frequency - zeta)))
@@ -144,13 +144,13 @@ class CalvoPlusRegimes(Regimes):
 
         # factor bounds the first step, and maxfev gives up early, since brackets can take over.
         logs = zero_near([0.0] * 5, residuals, factor=0.1, maxfev=150)
-        first = process(0, logs) if logs else None
+        first = processes(*logs)[0] if logs else None
         if first is None or not _LEAST_NU < first.nu / self._nu_scale < _MOST_NU:
             return None
         # Where the drift is tiny beside the shocks, so is the band's asymmetry. Solve for that again, to every digit.
         if first.inflation * first.below < 1e-2 * first.nu:
             first = firm.balance_barriers(first, lambda _: self._rho)
-        return with_sign_of(self.inflation, first)
+        return first.with_sign_of(self.inflation)
 
     def _by_brackets(self, zeta: float) -> Process | None:
         def error(log_nu: float) -> float:
@@ -165,19 +165,18 @@ class CalvoPlusRegimes(Regimes):
     def _first_process(self, zeta: float, nu: float) -> Process:
         """Return the process whose band is optimal for some menu cost, and gives the first frequency."""
 
-        def balanced_band(log_below: float) -> Process:
-            symmetric = Process(zeta, nu, abs(self.inflation), exp(log_below), exp(log_below))
+        def balanced_band(below: float) -> Process:
+            symmetric = Process(zeta, nu, abs(self.inflation), below, below)
             return firm.balance_barriers(symmetric, lambda _: self._rho)
 
-        def paid_shortfall(log_below: float) -> float:
+        def paid_shortfall(below: float) -> float:
             """Return log(paid changes needed / paid changes made). Logs keep the flows from underflow."""
-            distribution = stationary_distribution(balanced_band(log_below))
+            distribution = stationary_distribution(balanced_band(below))
             log_paid = float(np.logaddexp(distribution.log_lower_flow, distribution.log_upper_flow))
             return log(self.frequency - zeta) - log_paid
 
         guess = _guessed_width(zeta, nu, abs(self.inflation), self.frequency)
-        log_below = firm.root_of_increasing(paid_shortfall, log(guess), step=0.2)
-        return with_sign_of(self.inflation, balanced_band(log_below))
+        return balanced_band(firm.positive_root(paid_shortfall, guess, step=0.2)).with_sign_of(self.inflation)
 
     def _second_frequency_of(self, first: Process) -> float:
         # What a price change saves at a barrier is the menu cost that makes this band optimal.

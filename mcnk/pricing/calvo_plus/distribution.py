@@ -23,6 +23,11 @@ class Process(NamedTuple):
     below: float
     above: float
 
+    def with_sign_of(self, inflation: float) -> "Process":
+        """Move a process that was found at the size of inflation to its signed rate. Deflation mirrors the band."""
+        below, above = (self.above, self.below) if inflation < 0 else (self.below, self.above)
+        return Process(self.zeta, self.nu, inflation, below, above)
+
     @property
     def width(self) -> float:
         return self.below + self.above
@@ -99,7 +104,7 @@ def stationary_distribution(process: Process) -> Distribution:
     barrier_fourth = lower_flow * rise_distance**4 + upper_flow * cut_distance**4
     variance = (barrier_second + rise_weight * rise_second + cut_weight * cut_second) / frequency
     fourth_moment = (barrier_fourth + rise_weight * rise_fourth + cut_weight * cut_fourth) / frequency
-    std, kurtosis = sqrt(variance), fourth_moment / variance / variance if variance else inf
+    std, kurtosis = sqrt(variance), (fourth_moment / variance / variance if variance else inf)
 
     mean_gap = peak * (above * above * right[1] - below * below * left[1])
     gap_variance = peak * (above**3 * right[2] + below**3 * left[2]) - mean_gap * mean_gap

@@ -21,13 +21,10 @@ from mcnk.base.arrays import Array
 from mcnk.pricing.calvo_plus.parameters import Parameters
 from mcnk.pricing.losses import NEXT, NOW
 from mcnk.pricing.periodic import review
-from mcnk.pricing.periodic.review import CHECKED_GAPS, INFLATION, LOSS, TARGET, matrix_times_vector
+from mcnk.pricing.periodic.review import CHECKED_GAPS, INFLATION, TARGET, matrix_times_vector
 from mcnk.solvers.spectral import gauss_panels
 
-RESET = LOSS + 1
-_WIDENING = np.array(
-    [0, -1, 1]
-)  # the derivatives of the band's width, to which all weights are in proportion
+_WIDENING = np.array([0, -1, 1])  # the slopes of the band's width, and so of all weights, in s, a and b
 
 
 class Conditions(review.SharedConditions):
@@ -41,6 +38,7 @@ class Conditions(review.SharedConditions):
         super().__init__(parameters, step, count, np.array([-1, 1]), unknowns)
         self.slopes = slice(self.band.stop, self.masses.start)  # the columns of u
         self.fractions, self.weights = gauss_panels(np.array([0, 1]), count)  # on a band of length 1
+        # s stands for itself, and the point at a fraction f of the band is (1 - f) a + f b.
         from_lower = np.append(self.fractions, [0, 1])
         self.placing = np.vstack([[1, 0, 0], np.column_stack([0 * from_lower, 1 - from_lower, from_lower])])
         self.menu_costs = parameters.elasticity * self.cost * np.eye(1, count + 1)  # of firms that just reset
@@ -78,12 +76,13 @@ class Conditions(review.SharedConditions):
 
     def _residuals(self, levels: Array, points: Array, mean_gap: float, jacobian: Array) -> Array:
         of_firm, of_masses = jacobian[:, : self.firm_rows], jacobian[:, self.firm_rows : -3]
+        firm = self._firm(levels, points, of_firm)  # first, so that its arrays are freed before the next
         now, moves = levels[1:-1], self._moves(levels[:-1], points[:-1])
         inflow = self._inflow(levels, self._staying(now), *self.step_density(moves), of_masses)
         if len(jacobian):
             of_masses[:, :, NOW, self.band] += (inflow / self.width(now))[:, :, None] * _WIDENING
         sums = self._sums(levels, points, mean_gap, jacobian[:, -3:, NOW])
-        return np.hstack([self._firm(levels, points, of_firm), inflow - now[:, self.masses], sums])
+        return np.hstack([firm, inflow - now[:, self.masses], sums])
 
     def _firm(self, levels: Array, points: Array, jacobian: Array) -> Array:
         """Return the residuals of u at each node, u(s) = 0 and W(a) = W(b) = W(s) + cost."""
