@@ -50,9 +50,9 @@ class Expansion(NamedTuple):
     slopes: dict[Symbol, Node]  # its derivative in each dated variable or shock
 
     @property
-    def variables_and_shocks(self) -> list[str]:
-        """The variables and shocks that it holds, other than in the steady state."""
-        return [symbol.name for symbol in self.slopes if symbol.shift != STEADY_STATE_SHIFT]
+    def dated_slopes(self) -> dict[Symbol, Node]:
+        """The derivatives, but for those in steady_state(x), which is a constant."""
+        return {symbol: node for symbol, node in self.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
 
 
 class Differentiator:
@@ -140,12 +140,12 @@ def _add_value(graph: Graph, tree: Tree, slot_of: Callable[[Symbol], Node]) -> N
 
 def _check_linear(step: str, arguments: tuple[Expansion, ...]) -> None:
     """Refuse an operation that is nonlinear in the variables, such as x*y or log(x). max and min may stay."""
-    varying = [argument for argument in arguments if argument.variables_and_shocks]
+    varying = [argument for argument in arguments if argument.dated_slopes]
     has_constant_factor = step == "*" and len(varying) < 2
-    has_constant_divisor = step == "/" and not arguments[1].variables_and_shocks
+    has_constant_divisor = step == "/" and not arguments[1].dated_slopes
     if not varying or step in ("max", "min") or has_constant_factor or has_constant_divisor:
         return
-    names = " and ".join(dict.fromkeys(argument.variables_and_shocks[0] for argument in varying))
+    names = " and ".join(dict.fromkeys(next(iter(argument.dated_slopes)).name for argument in varying))
     description = {"*": "a product of", "/": "a division by", "^": "a power of"}.get(step, f"{step}() of")
     raise InputError(
         f"it is nonlinear: it has {description} {names}. A nonlinear model must come from a .mod file whose "

@@ -13,7 +13,6 @@ import numpy as np
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.graph import ONE, ZERO, Node
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import Equation, Steady, System
@@ -74,9 +73,8 @@ class Pencil:
         for row, equation in enumerate(coefficients.equations):
             # The equation's residual in the steady state moves to the right side, as the constant.
             self._entries.append(_Entry("c", row, column=0, slot=equation.value, sign=-1))
-            for symbol, slope in equation.slopes.items():
-                if symbol.shift != STEADY_STATE_SHIFT:  # which marks steady_state(x), a constant
-                    self._record_term(row, symbol, slope, sign=1)
+            for symbol, slope in equation.dated_slopes.items():
+                self._record_term(row, symbol, slope, sign=1)
 
         self.size = size = len(self._columns)
         # Last period's forecast is no state: its row has an error that absorbs any value.

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from mcnk.base.errors import InputError, unknown_name_error
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Differentiator, Expansion
+from mcnk.equations.derivatives import Differentiator, Expansion
 from mcnk.equations.graph import ONE, ZERO, Graph, Node, run_program
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol, Tree, parse, parse_residual
@@ -71,7 +71,7 @@ class _KinkFinder(Differentiator):
     def branch(self, expansion: Expansion, origin: Node) -> Branch:
         """Return an expansion in numbers, with its constant measured from the slot ``origin``."""
         slots = self.slots
-        terms = {s: slots[node] for s, node in expansion.slopes.items() if s.shift != STEADY_STATE_SHIFT}
+        terms = {symbol: slots[node] for symbol, node in expansion.dated_slopes.items()}
         if not all(map(math.isfinite, (slots[expansion.value], *terms.values()))):
             raise InputError("an argument of max or min is infinite or undefined in the steady state.")
         return Branch(slots[expansion.value] - slots[origin], terms)
@@ -91,7 +91,7 @@ class _KinkFinder(Differentiator):
         if step == "abs":
             return self._operation("max", arguments[0], self._sum([(-1, arguments[0])]))
         expansion = super()._operation(step, *arguments)
-        if step not in ("max", "min") or not any(argument.variables_and_shocks for argument in arguments):
+        if step not in ("max", "min") or not any(argument.dated_slopes for argument in arguments):
             return expansion
         name = f"bound {len(self.kinks) + 1}"  # the space keeps it apart from any user's name
         self.kinks[name] = (1 if step == "max" else -1, arguments[0], arguments[1])

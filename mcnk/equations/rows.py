@@ -4,7 +4,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT
 from mcnk.equations.pencil import pencil_of
 from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
@@ -20,8 +19,8 @@ def first_order_rows(system: System, with_shocks: bool = False) -> tuple[Rows, d
     terms = [
         (position, symbol, node)
         for position, equation in enumerate(coefficients.equations)
-        for symbol, node in equation.slopes.items()
-        if symbol.shift != STEADY_STATE_SHIFT and (with_shocks or symbol.name not in system.shocks)
+        for symbol, node in equation.dated_slopes.items()
+        if with_shocks or symbol.name not in system.shocks
     ]
     positions, _, nodes = zip(*terms, strict=True)
     noise = coefficients.noise_among(slots, np.array(positions), np.array(nodes))

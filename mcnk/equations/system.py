@@ -7,14 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from mcnk.base.arrays import Array
-from mcnk.equations.syntax import (
-    Symbol,
-    names_in,
-    names_inside_calls,
-    parse_residual,
-    rename,
-    substitute_symbols,
-)
+from mcnk.equations.syntax import names_in, names_inside_calls, parse_residual, rename
 
 DYNARE_TOLERANCE = 1e-5  # the largest residual of a steady state that Dynare accepts
 JUMPS = ("sign", "<", ">", "<=", ">=", "==", "!=")  # the operators whose value jumps
@@ -164,11 +157,11 @@ class System:
         equations = (old._replace(text=texts.get(k, old.text)) for k, old in enumerate(self.equations))
         return replace(self, equations=tuple(equations))
 
-    def substituted(self, change: Callable[[Symbol], str | None]) -> "System":
-        """Apply ``substitute_symbols`` to the equations and the shorthands."""
-        texts = {k: substitute_symbols(equation.text, change) for k, equation in enumerate(self.equations)}
-        shorthands = {name: substitute_symbols(text, change) for name, text in self.shorthands.items()}
-        return replace(self.with_texts(texts), shorthands=shorthands)
+    def rewritten(self, change: Callable[[str], str]) -> "System":
+        """Apply ``change`` to the text of each equation and shorthand."""
+        equations = tuple(equation._replace(text=change(equation.text)) for equation in self.equations)
+        shorthands = {name: change(text) for name, text in self.shorthands.items()}
+        return replace(self, equations=equations, shorthands=shorthands)
 
     def prefixed(self, prefix: str, label: str) -> "System":
         """Return a copy to stand beside others: pinf becomes food_pinf, and the tag "Reset" becomes "Food: Reset"."""

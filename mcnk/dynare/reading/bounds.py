@@ -8,7 +8,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +22,9 @@ from mcnk.equations.system import JUMPS, Switch, System
 _MISMATCH = 1e-6  # as a share of a coefficient, since a stated steady state is often rounded
 
 
-class Bounded(NamedTuple):
-    system: System
-    fixed: dict[str, str]  # why some parameters can no longer be changed
-    notes: list[str]
-
-
-def with_bounds(file: ModFile, system: System) -> Bounded:
-    """Add to ``system``, which is the file's with any Phillips curve made slack, the bounds that the file states."""
+def with_bounds(file: ModFile, system: System) -> tuple[System, dict[str, str], tuple[str, ...]]:
+    """Add to ``system``, which is the file's with any Phillips curve made slack, the bounds that the file states.
+    Also return why some parameters can no longer be changed, and notes on what was done."""
     equations, tags = system.equations, file.contents.equation_tags
     texts: dict[int, str] = {}
     switches = _switches_in_equations(file.system)
@@ -70,7 +64,7 @@ def with_bounds(file: ModFile, system: System) -> Bounded:
         # The steady state now decides which branch is slack, so it must be found, as in any nonlinear model.
         _, levels = first_order_rows(file.system)
         system = system.with_steady(linear=False, guess=tuple(levels.items()))
-    return Bounded(replace(system.with_texts(texts), switches=tuple(switches)), fixed, notes)
+    return replace(system.with_texts(texts), switches=tuple(switches)), fixed, tuple(notes)
 
 
 def _switches_in_equations(system: System) -> list[Switch]:

@@ -16,6 +16,10 @@ from mcnk.equations.syntax import shifted
 from mcnk.equations.system import Equation
 
 
+def steady_file_of(model: Path) -> Path:
+    return model.with_name(f"{model.stem}_steadystate.m")
+
+
 @dataclass
 class Constraint:
     """One of OccBin's constraints: its conditions, and the equations that hold only while it binds."""
@@ -37,6 +41,8 @@ class Contents:
         self.variables_and_shocks = [*self.declared["var"], *self.shocks]
         self.linear = any("linear" in each.options for each in self.commands("model", "model_options"))
         self.optimal_policy = self.first_statement("ramsey_model", "ramsey_policy", "discretionary_policy")
+        self.steady_file = steady_file_of(source.path) if steady_file_of(source.path).is_file() else None
+        self.states_steady_state = bool(self.steady_file or self.first_statement("steady_state_model"))
 
         self.equations: list[Equation] = []
         # Each equation's statement, or None if it defines one of the variables that mcnk adds for EXPECTATION().
@@ -56,11 +62,6 @@ class Contents:
         self.estimated: dict[tuple[str, ...], Estimate] = {}  # by (name,) or by pair
         self.solving_command: Statement | None = None  # the first, such as stoch_simul
         self.later_change = ""  # the start of the first statement after it that changes a value
-
-    @property
-    def steady_file(self) -> Path | None:
-        file = self.source.path.with_name(f"{self.source.path.stem}_steadystate.m")
-        return file if file.is_file() else None
 
     @property
     def equation_tags(self) -> list[dict[str, str]]:

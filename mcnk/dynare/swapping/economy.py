@@ -69,8 +69,8 @@ def read_economy(
             file = read_mod(path, also=asking.expressions_in(settings), at_starts=at_starts)
             if command := file.contents.optimal_policy:
                 raise InputError(
-                    f"{file.contents.source.place(command.start)}: with {command.keyword}, Dynare "
-                    "derives the policy, and mcnk needs a rule. Run `mcnk swap`, and solve its file in Dynare."
+                    f"{command.place}: with {command.keyword}, Dynare derives the policy, and mcnk needs a rule. "
+                    "Run `mcnk swap`, and solve its file in Dynare."
                 )
             is_short = len(file.system.equations) < len(file.system.variables)
             names_a_curve = settings.keys() & {"theta", "equation"}
@@ -83,9 +83,9 @@ def read_economy(
 
 def economy_of(file: ModFile, layout: Layout, settings: Mapping[str, Any], period: str) -> Economy:
     layout = with_instrument(layout, settings.get("instrument"), settings.get("rule"))
-    bounded = with_bounds(file, layout.system)  # only now, since a rule is easier to find without its bound
-    fixed, notes = {**bounded.fixed, **layout.fixed}, (*layout.notes, *bounded.notes)
-    layout = layout._replace(system=bounded.system, fixed=fixed, notes=notes, estimation=estimation_of(file))
+    system, fixed, notes = with_bounds(file, layout.system)  # only now, as a bound would hide the rule
+    fixed, notes = {**fixed, **layout.fixed}, (*layout.notes, *notes)
+    layout = layout._replace(system=system, fixed=fixed, notes=notes, estimation=estimation_of(file))
     return economy_from_layout(layout, period, file.contents.source.path.name)
 
 

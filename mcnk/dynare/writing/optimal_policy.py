@@ -9,7 +9,7 @@ from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.models.model import Model, with_checked_policy
 from mcnk.economy.planner.constraints import deviation_text
 from mcnk.equations.rows import first_order_rows
-from mcnk.equations.syntax import Symbol, rename
+from mcnk.equations.syntax import Symbol, rename, substitute_symbols
 from mcnk.equations.system import Equation, System
 
 WRITTEN_OUT = (
@@ -80,6 +80,6 @@ def _without_dated_shocks(system: System) -> System:
             return None
         return str(Symbol(carriers.setdefault(symbol.name, f"{PREFIX}held_{symbol.name}"), symbol.shift))
 
-    dated = system.substituted(carried)
+    dated = system.rewritten(lambda text: substitute_symbols(text, carried))
     equations = tuple(Equation(f"{carrier} = {shock}") for shock, carrier in carriers.items())
     return dated + System(tuple(carriers.values()), equations)

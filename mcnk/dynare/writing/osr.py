@@ -6,7 +6,7 @@ from dataclasses import replace
 from mcnk.economy.models.model import Model
 from mcnk.economy.planner.loss import variable_pair
 from mcnk.economy.studies.rules import OptimalRule
-from mcnk.equations.syntax import parse, rename, symbols_in
+from mcnk.equations.syntax import Symbol, parse, rename, substitute_symbols, symbols_in
 from mcnk.equations.system import System
 
 
@@ -27,7 +27,11 @@ def with_dependents_as_shorthands(system: System, free: Mapping[str, float]) -> 
             dependents[name] = str(parameters.pop(name))
     # Such a shock gets a standard deviation of 1, and the equations multiply it by its formula.
     stds = {name: std for name, std in system.shocks.items() if depends_on_free(std)}
-    system = system.substituted(lambda e: f"(({stds[e.name]})*{e})" if e.name in stds else None)
+
+    def scaled(shock: Symbol) -> str | None:
+        return f"(({stds[shock.name]})*{shock})" if shock.name in stds else None
+
+    system = system.rewritten(lambda text: substitute_symbols(text, scaled))
     if system.steady.assignments:  # steady_state_model cannot see the model block's shorthands
         system = system.with_steady(assignments=(*dependents.items(), *system.steady.assignments))
     shocks, shorthands = {**system.shocks, **dict.fromkeys(stds, 1.0)}, {**dependents, **system.shorthands}

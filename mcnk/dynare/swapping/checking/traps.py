@@ -115,10 +115,10 @@ def check_warnings(curve: Curve, check: Check) -> Iterator[str]:
 def file_warnings(file: ModFile, curve: Curve, block: Block) -> Iterator[str]:
     """Yield the warnings about running the copy in Dynare."""
     contents = file.contents
-    for statement in contents.statements:
-        if statement.keyword == "matlab" and _SETS_BY_POSITION.search(statement.text):
+    for statement in contents.commands("matlab"):
+        if _SETS_BY_POSITION.search(statement.text):
             yield (
-                f"{contents.source.place(statement.start)} sets a value for every variable by position, and the block "
+                f"{statement.place} sets a value for every variable by position, and the block "
                 "adds variables. Use initval, or add a zero for each of them."
             )
     in_theta = set(names_in(curve.options.theta or ""))

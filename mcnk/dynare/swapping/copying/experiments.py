@@ -6,7 +6,7 @@ Dynare's steady_state() is then the terminal one.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mcnk.base.errors import InputError
@@ -28,12 +28,6 @@ _OWN_STEADY_STATE = """
 mcnk_options = options_; options_.steadystate.nocheck = true;
 {steady}options_.steadystate.nocheck = mcnk_options.steadystate.nocheck; options_.steadystate_flag = 0;
 """
-
-
-def rewritten(system: System, change: Callable[[str], str]) -> System:
-    equations = tuple(equation._replace(text=change(equation.text)) for equation in system.equations)
-    shorthands = {name: change(text) for name, text in system.shorthands.items()}
-    return replace(system, equations=equations, shorthands=shorthands)
 
 
 def changes_values(statement: Statement) -> bool:
@@ -103,7 +97,7 @@ def held_through_lasting_changes(
             return f"({HELD}*{INITIAL}{steady[1]} + (1 - {HELD})*{steady[0]})"
         return f"((1 - {HELD})*{steady[0]})" if steady[1].endswith("wedge") else steady[0]
 
-    systems = [rewritten(_without_static(s), lambda text: _STEADY.sub(switched, text)) for s in systems]
+    systems = [_without_static(s).rewritten(lambda text: _STEADY.sub(switched, text)) for s in systems]
     parameters = dict.fromkeys([HELD, *(INITIAL + name for name in held)], 0.0)
     meanings = {HELD: "1 while the block stays at the initial steady state, through a lasting change"}
     systems[0] = System((), (), parameters=parameters, meanings=meanings) + systems[0]
@@ -121,14 +115,13 @@ def _without_static(system: System) -> System:
 
 
 def _holding_insertions(file: ModFile, held: list[str], in_curves: set[str]) -> list[Insertion]:
-    contents = file.contents
-    is_stated = contents.steady_file or contents.first_statement("steady_state_model")
+    contents, is_stated = file.contents, file.contents.states_steady_state
     insertions: list[Insertion] = []
     is_held, last_steady = False, None
     for position, statement in enumerate(contents.statements):
         if statement.keyword in ("steady", "stoch_simul"):
             last_steady = statement
-        elif (statement.keyword, statement.block) == ("open", "initval"):
+        elif statement.command == "initval":
             if is_held:
                 restore = "options_.steadystate_flag = mcnk_options.steadystate_flag;\n" if is_stated else ""
                 insertions.append(Insertion(statement.start, _RELEASE + restore))
@@ -157,11 +150,10 @@ def _curve_changes(contents: Contents, start: int, change: list[Statement], in_c
     between = [s.text for s in contents.statements if start < s.start <= change[-1].start and not s.block]
     assigned = [found[1] or found[2] for found in map(_ASSIGNED.search, between) if found]
     changed = in_curves.intersection(contents.declared["parameters"], assigned)
-    shocks = {*contents.declared["varexo"], *contents.declared["varexo_det"]}
-    moved = [s for s in change if s.block == "endval" and names_in(s.text)[0] in shocks]
+    moved = [s for s in change if s.block == "endval" and names_in(s.text)[0] in contents.shocks]
     if changed and any(not re.fullmatch(r"\w+ ?= ?0\.?0*", s.text) for s in moved):
         raise InputError(
-            f"the lasting change at {contents.source.place(change[0].start)} sets a shock and also {min(changed)}, "
+            f"the lasting change at {change[0].place} sets a shock and also {min(changed)}, "
             "which is in the Phillips curve, so the block has no one steady state to stand at. Make that parameter "
             "a shock (varexo), and set it in initval and endval."
         )
@@ -173,9 +165,8 @@ def history_insertions(contents: Contents, added: list[str]) -> list[Insertion]:
     give them. Dynare stops if a variable is missing from the data."""
     source, insertions = contents.source, []
     option = re.compile(r"""[^;]*?\b(datafile|filename|series)\s*=\s*['"]?([^'",)]+)""", re.I)
-    for statement in contents.statements:
-        is_history = statement.keyword in ("histval_file", "initval_file")
-        found = option.match(source.text, statement.start) if is_history else None
+    for statement in contents.commands("histval_file", "initval_file"):
+        found = option.match(source.text, statement.start)
         if not found:
             continue
         data = found[2].strip()

@@ -14,7 +14,7 @@ from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.swapping.checking.comparing import Check, calvo_at, check_swap, with_blocks
 from mcnk.dynare.swapping.copying.experiments import changes_values
 from mcnk.dynare.swapping.copying.text import copy_of
-from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.pencil import pencil_of
@@ -90,7 +90,7 @@ def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
 def _coefficients(system: System) -> list[dict[Symbol, float]]:
     coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters)
-    return [{s: slots[node] for s, node in dated_slopes(each).items()} for each in coefficients.equations]
+    return [{s: slots[node] for s, node in each.dated_slopes.items()} for each in coefficients.equations]
 
 
 def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:

@@ -5,6 +5,7 @@ import re
 import textwrap
 from pathlib import Path
 
+from mcnk.dynare.reading.contents import steady_file_of
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.copying.editing import Insertion
 from mcnk.dynare.swapping.tying.curves import Curve
@@ -33,10 +34,6 @@ if ~check(1)
 end
 end
 """
-
-
-def steady_file_of(output: Path) -> Path:
-    return output.with_name(f"{output.stem}_steadystate.m")
 
 
 def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
@@ -82,14 +79,13 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
 
 def _is_left_to_the_solver(file: ModFile) -> bool:
     contents = file.contents
-    is_stated = contents.steady_file or contents.first_statement("steady_state_model")
-    return not (file.system.steady.linear or is_stated or contents.optimal_policy)
+    return not (file.system.steady.linear or contents.states_steady_state or contents.optimal_policy)
 
 
 def _initval_only_starts_search(file: ModFile) -> bool:
     """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
     contents = file.contents
-    initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
+    initvals = contents.commands("initval")
     if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
     commands = (s for s in contents.statements if s.keyword in _SEARCH or s.keyword.startswith(_TAKE_INITVAL))

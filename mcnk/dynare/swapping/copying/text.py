@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mcnk.base.errors import InputError, warn
 from mcnk.blocks.block import Block
 from mcnk.dynare.names import check_file_name
-from mcnk.dynare.reading.contents import Contents
+from mcnk.dynare.reading.contents import Contents, steady_file_of
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.reading.removals import tags_of
 from mcnk.dynare.swapping.copying import experiments, steady
@@ -35,7 +36,7 @@ def check_output_path(file: ModFile, output: Path) -> None:
         raise InputError(f"{output} is the host, which is never changed. Choose another name.")
     mod_text.refuse_to_overwrite_handwritten(output)
     # Dynare takes the steady state of NAME.mod from NAME_steadystate.m, whenever that file exists.
-    steady_file = steady.steady_file_of(output)
+    steady_file = steady_file_of(output)
     if steady_file.exists() and b"Written by mcnk" not in read_bytes(steady_file, MAX_TEXT_BYTES):
         raise InputError(
             f"{steady_file} would serve as the new file's steady state, and mcnk did not write it. Choose "
@@ -52,9 +53,12 @@ def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_
     insertions = [Insertion(model[0].start, declaration), *_dropped_options(contents, blocks[0].kind)]
     systems = [_block_system(file, *each, in_full) for each in zip(curves, blocks, strict=True)]
     systems, holding = experiments.held_through_lasting_changes(file, curves, systems)
+    in_files_timing = partial(contents.retimed, shift=1)  # since Dynare will lag stocks in the block too
     for curve, block, system in zip(curves, blocks, systems, strict=True):
         insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
-        text = _block_text(file, curve, block, _in_files_timing(contents, system))
+        replaced = f"the curve at {curve.equation.place} of {contents.source.path.name}"
+        cost = in_files_timing(curve.marginal_cost)
+        text = mod_text.swapped_block_text(block, system.rewritten(in_files_timing), replaced, cost)
         insertions.append(Insertion(model[-1].end, f"\n\n{text}", after=True))
     added = [*wedges, *(name for system in systems for name in system.variables)]
     insertions += holding + experiments.history_insertions(contents, added) + steady.initval_insertions(file)
@@ -69,7 +73,7 @@ def write_copy(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], 
     for path, content in {**steady_files, output: text}.items():
         write_atomically(path, content)
     if not steady_files:
-        steady.steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
+        steady_file_of(output).unlink(missing_ok=True)  # ours, from the swap of another host
     history = contents.first_statement("histval_file", "initval_file")
     reads_other_files = contents.source.included or contents.matlab.files or contents.estimated or history
     if reads_other_files and not output.absolute().parent.samefile(contents.source.path.parent):
@@ -91,7 +95,7 @@ def _wedge_insertion(contents: Contents, position: int, wedge: str) -> Insertion
     assert statement  # None only for the equations that mcnk adds for EXPECTATION()
     if tags_of(statement.tags).keys() & {"mcp", "relax"}:
         raise InputError(
-            f"the curve at {contents.source.place(statement.start)} has a complementarity condition or an OccBin "
+            f"the curve at {statement.place} has a complementarity condition or an OccBin "
             "regime, which cannot hold once the block sets prices. Remove it."
         )
     return Insertion(statement.end, wedge_term(statement.text, wedge))
@@ -107,13 +111,3 @@ def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> S
         numbers = {name: str(value) for name, value in block_system.parameters.items()}
         return replace(block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands))
     return block_system
-
-
-def _in_files_timing(contents: Contents, system: System) -> System:
-    """Date predetermined variables as the file does, since Dynare will lag them in the block too."""
-    return experiments.rewritten(system, lambda text: contents.retimed(text, 1))
-
-
-def _block_text(file: ModFile, curve: Curve, block: Block, system: System) -> str:
-    replaced = f"the curve at {curve.equation.place} of {file.contents.source.path.name}"
-    return mod_text.swapped_block_text(block, system, replaced, file.contents.retimed(curve.marginal_cost, 1))

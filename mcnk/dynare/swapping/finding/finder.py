@@ -193,7 +193,7 @@ def _checked_theta(model: Linearised, theta: str) -> float:
         if name not in (*model.system.parameters, *model.system.shorthands, "exp", "log", "sqrt"):
             raise unknown_name_error("parameter in --theta", name, model.system.parameters)
     value = model.steady_value(theta)
-    if model.coefficients.expand(theta).variables_and_shocks or not 0 < value < 1:
+    if model.coefficients.expand(theta).dated_slopes or not 0 < value < 1:
         raise InputError(
             f"--theta is {theta} = {value:g}. It must be the share of prices that stay fixed in a period, "
             "between 0 and 1. For Rotemberg pricing give the Calvo share with the same slope, such as --theta 0.75."

@@ -15,17 +15,10 @@ from mcnk.dynare.swapping.finding import relations
 from mcnk.dynare.swapping.finding.relations import Relation, Row, has_lead, names_of
 from mcnk.dynare.swapping.finding.trend import relation_from_recursions
 from mcnk.equations.coefficients import Coefficients
-from mcnk.equations.derivatives import STEADY_STATE_SHIFT, Expansion
 from mcnk.equations.graph import Node, run_program
-from mcnk.equations.syntax import Symbol
 from mcnk.equations.system import System
 
 _LONGEST_CHAIN = 3  # steps that are followed between a shock and an exogenous variable
-
-
-def dated_slopes(expansion: Expansion) -> dict[Symbol, Node]:
-    """Return the derivatives, but for those in steady_state(x), which is a constant."""
-    return {symbol: node for symbol, node in expansion.slopes.items() if symbol.shift != STEADY_STATE_SHIFT}
 
 
 def reporting_equations(variables_in: Sequence[set[str]], kept: Collection[int]) -> dict[int, str]:
@@ -57,7 +50,7 @@ class Linearised:
         self.node_values = self.coefficients.evaluate(system.parameters, find_steady_state=True)
         self.rows: list[Row] = []
         for position, expansion in enumerate(self.coefficients.equations):
-            row = {symbol: self.node_values[node] for symbol, node in dated_slopes(expansion).items()}
+            row = {symbol: self.node_values[node] for symbol, node in expansion.dated_slopes.items()}
             if not all(abs(value) < 1e300 for value in row.values()):  # NaN fails this too
                 equation = self.coefficients.describe_equation(position)
                 raise InputError(f"{equation}: a coefficient is infinite or undefined.")

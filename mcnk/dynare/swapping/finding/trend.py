@@ -26,12 +26,12 @@ def relation_from_recursions(
 
     def is_followed(symbol: Symbol, ratio: float) -> bool:
         """Prices follow what stands beside inflation, in one ratio, in the price index and in both recursions."""
-        ratios = (rows[k].get(_next(symbol), 0) / rows[k][ahead] for k in recursions)
+        ratios = (rows[k].get(symbol.later(1), 0) / rows[k][ahead] for k in recursions)
         return symbol.name != inflation and all(math.isclose(r, ratio, rel_tol=1e-6) for r in ratios)
 
     indices = [rows[k] for k in static if now in rows[k]]
     followed = {s for row in indices for s, size in row.items() if is_followed(s, size / row[now])}
-    rows, expected = rows.copy(), set(map(_next, followed))
+    rows, expected = rows.copy(), {symbol.later(1) for symbol in followed}
     for k in recursions:
         rows[k] = {symbol: size for symbol, size in rows[k].items() if symbol not in expected}
     # Weigh the equations so that the helpers cancel after a lasting change. None is shifted in time.
@@ -88,10 +88,6 @@ def relation_from_recursions(
             cost[symbol] = -sum(parts) / on_inflation * old_price_share / (1 - old_price_share)
     iota = -on_past_inflation / on_inflation + 0.0  # adding zero turns -0.0 into 0.0
     return Relation(inflation, weights, helpers, None, iota, beta, cost, followed=tuple(index.items()))
-
-
-def _next(symbol: Symbol) -> Symbol:
-    return Symbol(symbol.name, symbol.shift + 1)
 
 
 def _without_dates(row: Row) -> Row:

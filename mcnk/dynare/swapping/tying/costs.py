@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.finding.relations import Relation, has_lead
 from mcnk.equations import syntax
 from mcnk.equations.derivatives import constant_value
@@ -194,7 +194,7 @@ def _factors(model: Linearised, trees: list[Tree], sizes: Sizes, plus_constant: 
 
 
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
-    return dated_slopes(model.coefficients.expand(formula_of(tree)))
+    return model.coefficients.expand(formula_of(tree)).dated_slopes
 
 
 def residual_tree(model: Linearised, position: int) -> Sum:
@@ -202,7 +202,7 @@ def residual_tree(model: Linearised, position: int) -> Sum:
 
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
-        if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
+        if definition and model.coefficients.expand(symbol.name).dated_slopes:
             return _with_symbols_replaced(parse(definition), written_out)
         return symbol
 

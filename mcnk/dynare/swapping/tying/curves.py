@@ -259,7 +259,7 @@ def _theta_text(file: ModFile, model: Linearised, curve: Curve) -> str:
 
 def _named_cost(model: Linearised, cost: str) -> str:
     """In a nonlinear model a positive steady state marks a level, which is logged. All else is a log already."""
-    if not model.coefficients.expand(cost).variables_and_shocks:
+    if not model.coefficients.expand(cost).dated_slopes:
         raise InputError(f"{for_message(cost)} holds no variable of the host model.")
     steady_value = model.steady_value(cost)
     if not math.isfinite(steady_value):

@@ -4,7 +4,7 @@ parameters in Dynare."""
 import math
 from itertools import combinations
 
-from mcnk.dynare.swapping.finding.linearised import Linearised, Moved, dated_slopes
+from mcnk.dynare.swapping.finding.linearised import Linearised, Moved
 from mcnk.dynare.swapping.finding.relations import NEGLIGIBLE, Relation
 from mcnk.equations.formulas import formulas_by_name
 from mcnk.equations.graph import ONE, ZERO, Graph, Node
@@ -121,8 +121,8 @@ def _coefficient_formulas(model: Linearised, relation: Relation) -> dict[Symbol,
     def dated_row(position: int, shift: int) -> dict[Symbol, Node]:
         """Leave out the helpers whose coefficient is zero at the file's values."""
         return {
-            Symbol(symbol.name, symbol.shift + shift): node
-            for symbol, node in dated_slopes(model.coefficients.equations[position]).items()
+            symbol.later(shift): node
+            for symbol, node in model.coefficients.equations[position].dated_slopes.items()
             if symbol.name not in relation.helpers or symbol in model.rows[position]
         }
 

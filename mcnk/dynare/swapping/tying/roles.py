@@ -50,9 +50,8 @@ class Roles:
         relation, other = self._relation, self._at_another_theta(0.93, 1.02)
         if relation.is_under_trend:
             followed = dict(relation.followed)
-            for (name, shift), size in relation.followed:
-                ahead = Symbol(name, shift + 1)
-                followed[ahead] = followed.get(ahead, 0) - relation.beta * size
+            for symbol, size in relation.followed:
+                followed[symbol.later(1)] = followed.get(symbol.later(1), 0) - relation.beta * size
             return Terms({}, followed, other)
         lone = self._model.lone_processes(relation)
         if other and other.slope_growth:
