@@ -100,7 +100,7 @@ class Coefficients:
         if sizes.max() * _NEGLIGIBLE <= sizes.min(where=sizes > 0, initial=np.inf):
             return np.zeros(len(rows), bool)
         largest = np.zeros(rows.max() + 1)
-        np.fmax.at(largest, rows, sizes)  # a slope that lacks a value is NaN
+        np.fmax.at(largest, rows, sizes)  # which skips NaN, as at a start of zero in x/x(+1)
         is_noise = (sizes > 0) & (sizes < _NEGLIGIBLE * largest[rows])
         if is_noise.any():
             exact = self.with_zero_levels(slots)

@@ -201,5 +201,5 @@ def pencil_of(system: System) -> Pencil:
 @lru_cache(maxsize=64)
 def _cached(names: tuple[str, ...], equations: tuple[Equation, ...], steady: Steady, *tables: Any) -> Pencil:
     check_variable_count(len(names), limit=MAX_SIZE)
-    parameters, shocks, shorthands, correlations = map(dict, tables)
-    return Pencil(System(names, equations, parameters, shocks, shorthands, {}, correlations, steady))
+    parameters, stds, shorthands, by_pair = map(dict, tables)
+    return Pencil(System(names, equations, parameters, stds, shorthands, correlations=by_pair, steady=steady))

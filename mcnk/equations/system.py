@@ -59,7 +59,7 @@ class Nonlinear(Protocol):
 
 class Part(NamedTuple):
     source: Nonlinear
-    slopes: tuple[str, ...]  # the parameters of their first-order form, before the prefix
+    slopes: tuple[str, ...]  # the parameters of the source's first-order form, before the prefix
     prefix: str = ""
     label: str = ""
     unit: float | None = 1.0  # one unit of the host as a fraction, or None if that is unknown

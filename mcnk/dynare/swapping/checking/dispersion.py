@@ -174,9 +174,7 @@ def _solve(function: Callable[[float], float], start: float) -> float:
 
     try:
         return float(newton(traced, start, tol=1e-13, rtol=1e-10))
-    except (
-        RuntimeError
-    ):  # it stalled, as on rounding near the zero; with disp=False SciPy would warn the user
+    except RuntimeError:  # it stalled, as on rounding near the zero. With disp=False SciPy would warn
         return tried[-1]
     except (ArithmeticError, ValueError, InputError):  # outside the function's domain
         return math.nan

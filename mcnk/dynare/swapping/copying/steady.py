@@ -48,8 +48,8 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
 
 
 def static_equation(file: ModFile, curve: Curve) -> str:
-    """Give the tie the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the
-    host's own. Under steady(nocheck) drop any, since with one Dynare would check the steady state after all."""
+    """Return the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the
+    host's own. Under steady(nocheck) return none, since with one Dynare would check the steady state after all."""
     if _is_left_to_the_solver(file):
         return curve.tie.static or f"{curve.wedge} = 0"
     return "" if file.contents.has_option("nocheck") else curve.tie.static

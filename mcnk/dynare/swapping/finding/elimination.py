@@ -6,7 +6,8 @@ for their two sums and the reset price; a price level, an expectation with a nam
 inflation need one each.
 
 A sum is a weighted sum of linearised equations, its members. A process is a shock or an exogenous variable. A tie to
-inflation is a short equation with inflation and no lead, such as p = P - P(-1).
+inflation is a short equation with inflation and no lead, such as p = P - P(-1). A curve is standard if its beta and
+indexation have usual values, and clean if no other variable but a process stands at both t and t+1.
 """
 
 from collections.abc import Callable, Iterator
@@ -128,15 +129,17 @@ class Elimination:
         return not (has_lead(row) or self._inflation in names_of(row) or repeated)
 
     def _one_step_further(self, sums: list[_Sum]) -> list[_Sum]:
-        """Return the longer sums that have the fewest leads and lags to eliminate, and the fewest doubtful members."""
+        def work_left(total: _Sum) -> int:
+            """Count the variables with a lead or lag to eliminate, and the members that may not set prices."""
+            return sum(total.others.values()) + sum(not self._sets_prices(k) for k in total.members)
+
         members_by_key = {}
         for total in sums:
             for helper, position in self._possible_steps(total):
                 members = (*total.members, position)
                 members_by_key[members[0], frozenset(members), total.helpers | {helper}] = members
         longer = [self._eliminate(members, helpers) for (_, _, helpers), members in members_by_key.items()]
-        longer.sort(key=lambda x: sum(x.others.values()) + sum(not self._sets_prices(k) for k in x.members))
-        return longer[:_MOST_FOLLOWED]
+        return sorted(longer, key=work_left)[:_MOST_FOLLOWED]
 
     def _eliminate(self, members: tuple[int, ...], helpers: frozenset[str]) -> _Sum:
         """Return the sum of ``members`` that best cancels ``helpers``. All but the first may enter at several dates."""

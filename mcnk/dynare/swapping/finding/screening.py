@@ -71,7 +71,7 @@ class Screen:
             if _LEAST_THETA <= value <= _MOST_THETA:
                 changes = self._changes_when_lowered(theta, positions)
                 pairs += self._pairs_in_curves(theta, value, changes)
-                pairs += [Pair(name, theta, True) for name in self._inflation_in_recursions(value, changes)]
+                pairs += self._pairs_in_recursions(theta, value, changes)
         return sorted(dict.fromkeys(pairs), key=lambda pair: self._order[pair.inflation])
 
     def curve_shaped_equations(self) -> dict[str, set[int]]:
@@ -153,12 +153,13 @@ class Screen:
                 return share
         return ""
 
-    def _inflation_in_recursions(self, theta: float, changes: dict[int, Change]) -> Iterator[str]:
-        if theta <= _MOST_IN_RECURSIONS and any(self._is_recursion(k, changes[k], theta) for k in changes):
+    def _pairs_in_recursions(self, theta: str, value: float, changes: dict[int, Change]) -> Iterator[Pair]:
+        if value <= _MOST_IN_RECURSIONS and any(self._is_recursion(k, changes[k], value) for k in changes):
             for position, change in changes.items():
-                reset_prices = _reset_prices_in(change, theta)
+                reset_prices = _reset_prices_in(change, value)
                 if reset_prices and not has_lead(self._rows[position]):
-                    yield from self._inflation_in_index(change, reset_prices) & self._rates
+                    names = self._inflation_in_index(change, reset_prices) & self._rates
+                    yield from (Pair(name, theta, is_calvo=True) for name in names)
 
     def _is_recursion(self, position: int, change: Change, theta: float) -> bool:
         """Say whether an equation discounts a variable in proportion to theta, and at about that rate."""

@@ -40,7 +40,7 @@ def relation_from_recursions(
     if not is_exact or len(weights) < len(members):
         return None
     weight_of = {position: weight for (position, _), weight in weights.items()}
-    on_future = [discounted_names(rows[k]) for k in recursions]
+    on_future = [discounted_names(rows[k]) for k in recursions]  # the r_i are those of the helpers
     discounts = [max((r for name, r in each.items() if name in helpers), default=0) for each in on_future]
     # The weighted sum then reads on_inflation * (inflation - iota * past inflation) + (terms in costs) = 0.
     on_inflation = sum(weight_of[k] * rows[k].get(now, 0) for k in static)
@@ -78,7 +78,7 @@ def relation_from_recursions(
     possible_costs = [s for k in members for s in lasting_rows[k] if s.name not in (*helpers, inflation)]
     for symbol in dict.fromkeys(possible_costs):
         parts = [weight_of[k] * lasting_rows[k].get(symbol, 0) for k in members]
-        survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))
+        survives_sum = abs(sum(parts)) > 1e-4 * max(map(abs, parts))  # less than that has cancelled
         # A discount factor multiplies the future of both recursions alike, and is no cost. The two recursions enter
         # the sum with opposite signs, so its two elasticities add up to zero.
         elasticities = future_elasticities(symbol, lasting_rows)

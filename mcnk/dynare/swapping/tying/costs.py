@@ -178,7 +178,8 @@ def _factors(model: Linearised, trees: list[Tree], sizes: Sizes, plus_constant: 
 
     def fits(factor: _Factor, product: Tree) -> bool:
         """Equal steps multiply a product by equal amounts. For a wrong shape they differ by about the step squared."""
-        path = [value_at(model, product, factor.moved_by(k * _STEP)) for k in range(3 + plus_constant)]
+        steps = range(4 if plus_constant else 3)  # a constant drops out of the differences
+        path = [value_at(model, product, factor.moved_by(k * _STEP)) for k in steps]
         first, middle, last = [after - before for before, after in pairwise(path)] if plus_constant else path
         return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
 

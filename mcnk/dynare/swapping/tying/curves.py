@@ -157,7 +157,8 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve, relation: Rel
 
     outside = {} if relation.is_under_trend else terms.markup | terms.followed
     if outside:
-        markup, followed = (dict(map(taken_out, row, row.values())) for row in (terms.markup, terms.followed))
+        markup = dict(taken_out(symbol, size) for symbol, size in terms.markup.items())
+        followed = dict(taken_out(symbol, size) for symbol, size in terms.followed.items())
         curve = curve.tied(markup=formula(markup), inflation=formula(followed))
     curve = curve._replace(markup=_sum_text({s: size / level for s, size in terms.markup.items()}))
     if curve.options.marginal_cost:

@@ -39,7 +39,7 @@ class Terms(NamedTuple):
 
 
 class Roles:
-    """``theta`` is "" unless the curve depends on it."""
+    """Sorts the terms of ``relation``. ``theta`` is as in --theta, or "" if the curve does not depend on it."""
 
     def __init__(self, model: Linearised, relation: Relation, theta: str) -> None:
         self._model, self._relation, self._forcing, self._theta = model, relation, relation.forcing, theta
@@ -47,7 +47,7 @@ class Roles:
 
     def sorted_terms(self, in_named_cost: Collection[str]) -> Terms:
         """Whatever is in a named marginal cost stays there."""
-        relation, other = self._relation, self._at_another_theta(0.93, 1.02)
+        relation, other = self._relation, self._at_another_theta(factors=(0.93, 1.02))
         if relation.is_under_trend:
             followed = dict(relation.followed)
             for symbol, size in relation.followed:
@@ -62,7 +62,7 @@ class Roles:
         markup = {symbol: size for symbol, size in outside.items() if symbol.name in lone}
         return Terms(markup, {s: size for s, size in outside.items() if s not in markup}, other)
 
-    def _at_another_theta(self, *factors: float) -> OtherTheta | None:
+    def _at_another_theta(self, factors: tuple[float, float]) -> OtherTheta | None:
         """Move theta's first parameter by the first of ``factors`` that leaves a share and a steady state."""
         model = self._model
         in_theta = replace(model.system, parameters={}).names_through_definitions([self._theta])
@@ -119,7 +119,7 @@ class Roles:
         if other.is_hybrid:  # where even a constant moves against expected inflation
             shares |= dict.fromkeys(mixed, 1)
         elif mixed:  # any two points fit two parts, so ask a third
-            third = self._shares_outside(self._at_another_theta(0.8, 1.01))
+            third = self._shares_outside(self._at_another_theta(factors=(0.8, 1.01)))
             shares |= {s: 0 for s in mixed if not abs(third[s] - shares[s]) < 10 * self._accuracy}
         return {symbol: share * self._forcing[symbol] for symbol, share in shares.items() if share}
 
