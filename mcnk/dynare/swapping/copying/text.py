@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from mcnk.base.errors import InputError, warn
@@ -53,12 +52,9 @@ def copy_of(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], in_
     insertions = [Insertion(model[0].start, declaration), *_dropped_options(contents, blocks[0].kind)]
     systems = [_block_system(file, *each, in_full) for each in zip(curves, blocks, strict=True)]
     systems, holding = experiments.held_through_lasting_changes(file, curves, systems)
-    in_files_timing = partial(contents.retimed, shift=1)  # since Dynare will lag stocks in the block too
     for curve, block, system in zip(curves, blocks, systems, strict=True):
         insertions += [_wedge_insertion(contents, *slack) for slack in curve.wedges.items()]
-        replaced = f"the curve at {curve.equation.place} of {contents.source.path.name}"
-        cost = in_files_timing(curve.marginal_cost)
-        text = mod_text.swapped_block_text(block, system.rewritten(in_files_timing), replaced, cost)
+        text = _block_text(file, curve, block, _in_files_timing(contents, system))
         insertions.append(Insertion(model[-1].end, f"\n\n{text}", after=True))
     added = [*wedges, *(name for system in systems for name in system.variables)]
     insertions += holding + experiments.history_insertions(contents, added) + steady.initval_insertions(file)
@@ -111,3 +107,13 @@ def _block_system(file: ModFile, curve: Curve, block: Block, in_full: bool) -> S
         numbers = {name: str(value) for name, value in block_system.parameters.items()}
         return replace(block_system, parameters={}, shorthands=numbers | dict(block_system.shorthands))
     return block_system
+
+
+def _in_files_timing(contents: Contents, system: System) -> System:
+    """Date predetermined variables as the file does, since Dynare will lag them in the block too."""
+    return system.rewritten(lambda text: contents.retimed(text, 1))
+
+
+def _block_text(file: ModFile, curve: Curve, block: Block, system: System) -> str:
+    replaced = f"the curve at {curve.equation.place} of {file.contents.source.path.name}"
+    return mod_text.swapped_block_text(block, system, replaced, file.contents.retimed(curve.marginal_cost, 1))
