@@ -387,3 +387,9 @@ def test_matlab_code_is_followed_or_doubted(swap, cli, code, files, react):
     edit("plain", ("stoch_simul", f"{code}\nstoch_simul"))
     found = in_memory(cli, "plain", status=0 if react else 2)
     assert found["p"] == expected if react else "Run the file in Dynare" in found.stderr
+
+
+def test_before_dynare_has_run_the_copy_is_read_back_at_the_hosts_steady_state(swap):
+    found = swap("by_name")  # a search from ones would take the copy to P = R = 0
+    assert found["check"] == "not possible"
+    assert found["marginal_cost"] == "log(M/steady_state(M))"

@@ -40,7 +40,7 @@ def checks_of(
 
     def check(curve: Curve) -> Check:
         def swapped(block: Block) -> System:
-            return _read(file, copy_of(file, [curve], [block])).system
+            return _system_in(file, copy_of(file, [curve], [block]))
 
         result = check_swap(model, curve, period, swapped if text else None)
         if fault and result.status != "failed":
@@ -60,6 +60,13 @@ def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
         return read_mod(path, lenient=True, setting=setting, in_place_of=file.contents.source.path)
 
 
+def _system_in(file: ModFile, text: bytes) -> System:
+    """MATLAB code gives the copy the host's steady state, while a search that stands in for it may find another."""
+    copy, host = _read(file, text).system, file.system.steady
+    is_stand_in = "the steady state" in file.stand_ins and not host.linear
+    return copy.with_steady(guess=host.guess, tolerance=host.tolerance) if is_stand_in else copy
+
+
 def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
     """Say where the copy differs from the model in memory. Comparing coefficients needs no solution."""
     try:
@@ -67,7 +74,7 @@ def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
     except McnkError:  # the model itself is at fault, as solving it reports
         return ""
     try:
-        written = _read(file, text).system
+        written = _system_in(file, text)
         written_rows = _coefficients(written)
     except McnkError as error:
         return f"the copy cannot be read back: {error}".rstrip(".")
