@@ -14,7 +14,7 @@ from mcnk.dynare.reading.mod_file import ModFile, read_mod
 from mcnk.dynare.swapping.checking.comparing import Check, calvo_at, check_swap, with_blocks
 from mcnk.dynare.swapping.copying.experiments import changes_values
 from mcnk.dynare.swapping.copying.text import copy_of
-from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.tying.curves import Curve
 from mcnk.equations.coefficients import Coefficients
 from mcnk.equations.pencil import pencil_of
@@ -40,7 +40,7 @@ def checks_of(
 
     def check(curve: Curve) -> Check:
         def swapped(block: Block) -> System:
-            return _read(file, copy_of(file, [curve], [block])).system
+            return _system_in(file, copy_of(file, [curve], [block]))
 
         result = check_swap(model, curve, period, swapped if text else None)
         if fault and result.status != "failed":
@@ -60,6 +60,13 @@ def _read(file: ModFile, text: bytes, setting: int | None = None) -> ModFile:
         return read_mod(path, lenient=True, setting=setting, in_place_of=file.contents.source.path)
 
 
+def _system_in(file: ModFile, text: bytes) -> System:
+    """MATLAB code gives the copy the host's steady state, while a search that stands in for it may find another."""
+    copy, host = _read(file, text).system, file.system.steady
+    is_stand_in = "the steady state" in file.stand_ins and not host.linear
+    return copy.with_steady(guess=host.guess, tolerance=host.tolerance) if is_stand_in else copy
+
+
 def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
     """Say where the copy differs from the model in memory. Comparing coefficients needs no solution."""
     try:
@@ -67,7 +74,7 @@ def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
     except McnkError:  # the model itself is at fault, as solving it reports
         return ""
     try:
-        written = _read(file, text).system
+        written = _system_in(file, text)
         written_rows = _coefficients(written)
     except McnkError as error:
         return f"the copy cannot be read back: {error}".rstrip(".")
@@ -90,7 +97,7 @@ def _equations_fault(file: ModFile, meant: System, text: bytes) -> str:
 def _coefficients(system: System) -> list[dict[Symbol, float]]:
     coefficients = pencil_of(system).coefficients
     slots = coefficients.evaluate(system.parameters)
-    return [{s: slots[node] for s, node in dated_slopes(each).items()} for each in coefficients.equations]
+    return [{s: slots[node] for s, node in each.dated_slopes.items()} for each in coefficients.equations]
 
 
 def _steady_state_fault(file: ModFile, curves: Sequence[Curve], blocks: Sequence[Block], period: str) -> str:

@@ -5,6 +5,7 @@ import re
 import textwrap
 from pathlib import Path
 
+from mcnk.dynare.reading.contents import steady_file_of
 from mcnk.dynare.reading.mod_file import ModFile
 from mcnk.dynare.swapping.copying.editing import Insertion
 from mcnk.dynare.swapping.tying.curves import Curve
@@ -35,10 +36,6 @@ end
 """
 
 
-def steady_file_of(output: Path) -> Path:
-    return output.with_name(f"{output.stem}_steadystate.m")
-
-
 def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
     """Return the host's steady-state file under a new name, and a wrapper that hides the block from it."""
     if not file.contents.steady_file:
@@ -51,8 +48,8 @@ def steady_files(file: ModFile, output: Path) -> dict[Path, str | bytes]:
 
 
 def static_equation(file: ModFile, curve: Curve) -> str:
-    """Give the tie the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the
-    host's own. Under steady(nocheck) drop any, since with one Dynare would check the steady state after all."""
+    """Return the [static] equation "wedge = 0" if Dynare searches for the steady state, so that the search is the
+    host's own. Under steady(nocheck) return none, since with one Dynare would check the steady state after all."""
     if _is_left_to_the_solver(file):
         return curve.tie.static or f"{curve.wedge} = 0"
     return "" if file.contents.has_option("nocheck") else curve.tie.static
@@ -82,14 +79,13 @@ def initval_insertions(file: ModFile) -> list[Insertion]:
 
 def _is_left_to_the_solver(file: ModFile) -> bool:
     contents = file.contents
-    is_stated = contents.steady_file or contents.first_statement("steady_state_model")
-    return not (file.system.steady.linear or is_stated or contents.optimal_policy)
+    return not (file.system.steady.linear or contents.states_steady_state or contents.optimal_policy)
 
 
 def _initval_only_starts_search(file: ModFile) -> bool:
     """Say whether Dynare goes from one initval block straight to the steady state that mcnk solved for."""
     contents = file.contents
-    initvals = [s for s in contents.statements if s.keyword == "open" and s.block == "initval"]
+    initvals = contents.commands("initval")
     if len(initvals) > 1 or contents.first_statement("endval", "homotopy_setup") or contents.steady_doubt:
         return False
     commands = (s for s in contents.statements if s.keyword in _SEARCH or s.keyword.startswith(_TAKE_INITVAL))

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from mcnk.dynare.swapping.finding.linearised import Linearised, dated_slopes
+from mcnk.dynare.swapping.finding.linearised import Linearised
 from mcnk.dynare.swapping.finding.relations import Relation, has_lead
 from mcnk.equations import syntax
 from mcnk.equations.derivatives import constant_value
@@ -178,7 +178,8 @@ def _factors(model: Linearised, trees: list[Tree], sizes: Sizes, plus_constant: 
 
     def fits(factor: _Factor, product: Tree) -> bool:
         """Equal steps multiply a product by equal amounts. For a wrong shape they differ by about the step squared."""
-        path = [value_at(model, product, factor.moved_by(k * _STEP)) for k in range(3 + plus_constant)]
+        steps = range(4 if plus_constant else 3)  # a constant drops out of the differences
+        path = [value_at(model, product, factor.moved_by(k * _STEP)) for k in steps]
         first, middle, last = [after - before for before, after in pairwise(path)] if plus_constant else path
         return math.isclose(middle**2, first * last, rel_tol=_SAME * _STEP, abs_tol=1e-28)
 
@@ -194,7 +195,7 @@ def _factors(model: Linearised, trees: list[Tree], sizes: Sizes, plus_constant: 
 
 
 def _expression_slopes(model: Linearised, tree: Tree) -> dict[Symbol, Node]:
-    return dated_slopes(model.coefficients.expand(formula_of(tree)))
+    return model.coefficients.expand(formula_of(tree)).dated_slopes
 
 
 def residual_tree(model: Linearised, position: int) -> Sum:
@@ -202,7 +203,7 @@ def residual_tree(model: Linearised, position: int) -> Sum:
 
     def written_out(symbol: Symbol) -> Tree:
         definition = model.system.shorthands.get(symbol.name)
-        if definition and model.coefficients.expand(symbol.name).variables_and_shocks:
+        if definition and model.coefficients.expand(symbol.name).dated_slopes:
             return _with_symbols_replaced(parse(definition), written_out)
         return symbol
 

@@ -157,7 +157,8 @@ def _tied_to_terms(file: ModFile, model: Linearised, curve: Curve, relation: Rel
 
     outside = {} if relation.is_under_trend else terms.markup | terms.followed
     if outside:
-        markup, followed = (dict(map(taken_out, row, row.values())) for row in (terms.markup, terms.followed))
+        markup = dict(taken_out(symbol, size) for symbol, size in terms.markup.items())
+        followed = dict(taken_out(symbol, size) for symbol, size in terms.followed.items())
         curve = curve.tied(markup=formula(markup), inflation=formula(followed))
     curve = curve._replace(markup=_sum_text({s: size / level for s, size in terms.markup.items()}))
     if curve.options.marginal_cost:
@@ -259,7 +260,7 @@ def _theta_text(file: ModFile, model: Linearised, curve: Curve) -> str:
 
 def _named_cost(model: Linearised, cost: str) -> str:
     """In a nonlinear model a positive steady state marks a level, which is logged. All else is a log already."""
-    if not model.coefficients.expand(cost).variables_and_shocks:
+    if not model.coefficients.expand(cost).dated_slopes:
         raise InputError(f"{for_message(cost)} holds no variable of the host model.")
     steady_value = model.steady_value(cost)
     if not math.isfinite(steady_value):
