@@ -1,7 +1,8 @@
 """Run independent tasks, here or on an executor."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from typing import Any
 from uuid import uuid4
 
@@ -15,22 +16,31 @@ def run_in_order(
     show_progress: bool,
     unit: str,
     sizes: Sequence[int],
-) -> list[Any]:
-    """Return ``work(*task)`` for each task. The progress bar counts the tasks' ``sizes``, in some ``unit``."""
-    futures = [executor.submit(_afresh, uuid4().hex, work, *task) for task in tasks] if executor else []
-    results = []
+    label: str | None = None,
+) -> Iterator[Any]:
+    """Yield ``work(*task)`` for each task. The progress bar counts the tasks' ``sizes``, in some ``unit``."""
+    pending: deque[Future[Any]] = deque()
     try:
-        with progress_bar(show_progress, total=sum(sizes), unit=unit) as advance:
-            for position, task in enumerate(tasks):
-                results.append(futures[position].result() if executor else work(*task))
-                advance(sizes[position])
-    finally:  # after an error or an interruption, leave no work waiting
-        for future in futures:
-            if not future.done():
-                future.cancel()
-    return results
+        if executor:
+            pending.extend(executor.submit(_Task(work, task).run, uuid4().hex) for task in tasks)
+        with progress_bar(show_progress, total=sum(sizes), unit=unit, desc=label) as advance:
+            for task, size in zip(tasks, sizes, strict=True):
+                result = pending[0].result() if executor else work(*task)
+                if executor:
+                    pending.popleft()  # only now, so that an interrupt while waiting cancels this one too
+                advance(size)
+                yield result
+    finally:  # after an error or an interrupt, leave no work waiting
+        for future in pending:
+            future.cancel()
 
 
-def _afresh(_unique_name: str, work: Callable[..., Any], *arguments: Any) -> Any:
-    """Dask names a task by its arguments, and would hand a later run the tasks that this one has released."""
-    return work(*arguments)
+class _Task:
+    """Some work, wrapped so that Dask does not search its arguments for tasks of its own."""
+
+    def __init__(self, work: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self._work, self._arguments = work, arguments
+
+    def run(self, _unique_name: str) -> Any:
+        """Dask names a task by its arguments, and would take this call for an earlier one, finished or released."""
+        return self._work(*self._arguments)
