@@ -25,12 +25,7 @@ _FLAGS_BY_HEADING = {
 _HEADINGS = {flag: heading for heading, flags in _FLAGS_BY_HEADING.items() for flag in flags.split()}
 # Where a flag has another purpose in one command.
 _HEADINGS_BY_COMMAND = {
-    "estimate": {
-        "--period": "Data",
-        "--free": "Estimation",
-        "--bounds": "Estimation",
-        "--seed": "Estimation",
-    },
+    "estimate": {"--period": "Data"} | dict.fromkeys(("--free", "--bounds", "--seed"), "Estimation"),
     "export": {"--encoding": "Shocks"},
     "history": {"--noise": "Data"},
     "irf": {"--encoding": "Shocks"},

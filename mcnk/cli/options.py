@@ -24,7 +24,7 @@ def combine_options(*decorators: Decorator) -> Decorator:
 
 def option(flag: str, metavar: str, help: str, field: str = "", multiple: bool = False) -> Decorator:
     """An option that takes a value. Its ``field`` of ``Options`` is by default named like the flag."""
-    return click.option(flag, field or _field_of(flag), metavar=metavar, help=help, multiple=multiple)
+    return click.option(flag, *([field] if field else []), metavar=metavar, help=help, multiple=multiple)
 
 
 def repeatable(flag: str, metavar: str, help: str, field: str = "") -> Decorator:
@@ -36,20 +36,12 @@ def switch(flag: str, help: str) -> Decorator:
 
 
 def one_of(flag: str, names: Iterable[str], help: str) -> Decorator:
-    return click.option(flag, type=choice(*names), help=help)
-
-
-def choice(*names: str) -> "click.Choice[str]":
-    return click.Choice(names, case_sensitive=False)
+    return click.option(flag, type=click.Choice(tuple(names), case_sensitive=False), help=help)
 
 
 def _once_for_each(flag: str, metavar: str, help: str) -> Decorator:
     """The repeatable form of an option that other commands take once, with a field such as ``moments_each``."""
-    return repeatable(flag, metavar, help, f"{_field_of(flag)}_each")
-
-
-def _field_of(flag: str) -> str:
-    return flag.removeprefix("--").replace("-", "_")
+    return repeatable(flag, metavar, help, field=flag.removeprefix("--").replace("-", "_") + "_each")
 
 
 def source_options(*more_models: str, several: bool = False) -> Decorator:

@@ -7,17 +7,9 @@ import numpy as np
 
 from mcnk.base.arrays import Array
 from mcnk.base.errors import InputError
+from mcnk.base.periods import PERIODS_PER_YEAR
 
-PER_YEAR = {
-    "day": 365.25,
-    "weekday": 261,
-    "week": 52,
-    "fortnight": 26,
-    "four-week": 13,
-    "month": 12,
-    "quarter": 4,
-    "year": 1,
-}
+PER_YEAR = {"day": 365.25, "weekday": 261, "week": 52, "fortnight": 26, "four-week": 13} | PERIODS_PER_YEAR
 # The fewest and the most days between successive dates, shortest period first.
 _GAP_RANGES = {"day": (1, 1), "week": (5, 9), "month": (20, 45), "quarter": (75, 105), "year": (330, 400)}
 _FIXED_LENGTHS = {"four-week": 28, "fortnight": 14}
