@@ -133,7 +133,8 @@ def impacts(table: pd.DataFrame, variables: Sequence[str] | None = None, ax: Any
     """
     if table.index.name != "size" or "shock" not in table.attrs:
         raise InputError("give the table that Solution.impacts returns.")
-    table, attrs, available = table.sort_index(), table.attrs, list(table.attrs["units"])
+    table = table.sort_index()
+    attrs, available = table.attrs, list(table.attrs["units"])
     has_curve = attrs["known_units"] and not variables  # only the four-equation model has known units
     usual = ["inflation", "output", "fpa"] if has_curve else _usual_variables(available)
     variables = list(variables or usual)

@@ -66,7 +66,7 @@ class Categories(NamedTuple):
 
     @property
     def variance_correction(self) -> Array:
-        """Bessel's factor for each small category's variance: 1 / (1 - sum(w^2) / sum(w)^2), with weights w."""
+        """Bessel's factor for a small category's estimated mean: 1 / (1 - sum(w^2) / sum(w)^2), with weights w."""
         share_of_true_variance = 1 - self.squared_weight / self.weight**2  # 0 if there is one change
         return np.where(self.changes < MANY, 1 / share_of_true_variance.clip(min=1e-9), 1)
 

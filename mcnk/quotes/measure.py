@@ -234,7 +234,7 @@ def _measure(
     reading += [dates.reading, f"The period is one {period}, {rules.period_origin}"]
     reading.append(f"The quotes run from {first} to {last}")
     is_split = method.split_date is not None or method.split_inflation is not None
-    pairs = all_pairs(quotes, rules, method.filters, method.by_period or is_split, workers)
+    pairs = all_pairs(quotes, rules, method.filters, dated=method.by_period or is_split, workers=workers)
     if not pairs.counts["pairs"]:
         raise NoAnswerError(f"no item has quotes in two adjacent {period}s. Check --id and --period.")
     by_period = None if pairs.by_period is None else period_table(pairs.by_period, dates, period)

@@ -86,7 +86,8 @@ def read_tables(
             has_rows = False
             with errors_located_at(place):
                 for columns in _read_ahead(_parsed(batches, options.decimal)):
-                    has_rows, roles = True, roles or set(columns)
+                    has_rows = True
+                    roles = roles or set(columns)
                     if columns.keys() != roles:
                         raise InputError(
                             f"its columns differ from those of {first_name}. Name them with --id."

@@ -118,6 +118,7 @@ def as_moments(
     """
     table = np.vstack([sample.values, sample.draws])  # the estimates, and then a row for each draw
     is_frequency = ["frequency" in moment for moment in sample.names]  # of either regime
+    is_inflation = ["inflation" in moment for moment in sample.names]
     if probability:
         if table[0, is_frequency].max() >= 1:
             raise NoAnswerError(
@@ -127,7 +128,7 @@ def as_moments(
             table[:, is_frequency] = -np.log1p(-table[:, is_frequency])
     frequency_per = _frequency_unit(table[0, is_frequency], period)
     table[:, is_frequency] *= PER_YEAR[period] / PER_YEAR[frequency_per]
-    table[:, ["inflation" in moment for moment in sample.names]] *= PER_YEAR[period]
+    table[:, is_inflation] *= PER_YEAR[period]
 
     found = dict(zip(sample.names, table[0].tolist(), strict=True))
     if sample.std >= MAX_SIZE:  # the limit of Moments
@@ -135,7 +136,7 @@ def as_moments(
             f"the std of log price changes is {sample.std:.3g}, which no model fits. Check the id and the "
             "prices' units, or use --max-change."
         )
-    if not found.get("mean_absolute", 0) < MAX_SIZE:
+    if not found.get("mean_absolute", 0) < MAX_SIZE:  # too large for Moments, or NaN
         del found["mean_absolute"]
     if inflation is not None:  # which then has no sampling error
         del found["trend_inflation"]
@@ -168,7 +169,7 @@ def as_moments(
         correlations=correlations,
         second_regime=second,
         mean_absolute=found.get("mean_absolute"),
-        shape=math.inf if found.get("mean_absolute") else None,  # many panels fit no shape
+        shape=math.inf if found.get("mean_absolute") else None,  # many panels fit no finite shape
     )
 
 

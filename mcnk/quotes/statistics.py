@@ -27,7 +27,7 @@ _ROUNDING = 1e-9  # log price changes that differ by less count as the same
 class Statistics(NamedTuple):
     """The moments of price changes, per period, with bootstrap draws of them and a fine histogram of the changes."""
 
-    names: list[str]  # the frequency, std, kurtosis and trend inflation come first
+    names: list[str]  # the frequency, std, raw kurtosis (3 for a normal) and trend inflation come first
     values: Array
     draws: Array  # a row like ``values`` for each bootstrap draw
     sizes: Array  # the mean log change in each bin of the histogram

@@ -221,7 +221,8 @@ def _numbered_across_years(dates: dict[str, Fields], unit: str) -> Array:
 
 def _first_day(text: str, date: Fields, unit: str, column: str) -> int:
     """Return the first day of a date's period, since 1970, or refuse a date that no calendar has."""
-    year, month = date["year"], date.get("month", 3 * date.get("quarter", 1) - 2)
+    first_month_of_quarter = 3 * date.get("quarter", 1) - 2  # January, if there is only a year
+    year, month = date["year"], date.get("month", first_month_of_quarter)
     weeks_before = (date[unit] - 1) * _WEEKS_IN[unit] if unit in _WEEKS_IN else 0
     if 1500 <= year <= 9000 and 0 <= weeks_before <= 52:  # a year has at most 53 weeks
         if unit in _WEEKS_IN:

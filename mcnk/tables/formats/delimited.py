@@ -62,7 +62,8 @@ def read_delimited(path: PathLike, layout: Layout, wanted: Wanted) -> Iterator[A
         table, irregular_rows = _parse_rows(whole_rows, has_quotes, layout, number_types)
         for row in irregular_rows:
             if 1 < len(row) < len(layout.header) and _filled_width(row):
-                short_count, first_short = short_count + 1, first_short or layout.delimiter.join(row)
+                short_count += 1
+                first_short = first_short or layout.delimiter.join(row)
         if has_quotes and content.count(b"\n" if b"\n" in content else b"\r", 0, end) > len(table):
             _refuse_open_quotation(content[:end], layout.delimiter, layout.width)  # more lines than rows
         if len(table):
@@ -144,7 +145,7 @@ def _parse_rows(
     """Parse whole rows into a table, with those of another width padded at its end. Also return those."""
     names = list(map(str, range(layout.width)))
     text_types = {str(position): pa.string() for position in layout.positions.values()}
-    quoting = {"newlines_in_values": True} if has_quotes else {"quote_char": False}  # quicker with none
+    quoting = {"newlines_in_values": True} if has_quotes else {"quote_char": False}  # which is quicker
     irregular_lines: list[str] = []
 
     def set_aside(row: Any) -> str:

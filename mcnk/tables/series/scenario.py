@@ -131,5 +131,6 @@ def _path(grid: Grid, name: str, cells: list[object], periods: Array) -> Array:
         first_bad_cell = cells[np.isfinite(values).argmin()]
         raise InputError(f"{name} holds {for_message(first_bad_cell)}. Write a number, or nothing for 0.")
     path = np.zeros(periods.max() + 1)
+    # ``numbers`` drops a per cent sign without dividing.
     path[periods] = values / [100 if as_text(cell).endswith("%") else 1 for cell in cells]
     return path
