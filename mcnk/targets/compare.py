@@ -15,6 +15,7 @@ from mcnk.base.tasks import run_in_order
 from mcnk.calibration.result import AnyCalibration, checked_calibration
 from mcnk.dynare.swapping.economy import read_economy
 from mcnk.economy.hosts.user import Economy
+from mcnk.economy.paths.floor import HORIZON, MOST_RESCUED
 from mcnk.economy.planner.loss import Weights
 from mcnk.economy.studies.matching import with_complementarity
 from mcnk.files.text import shipped_folder
@@ -119,21 +120,21 @@ def compare_targets(
     }
     tables = _tables(plans, executor, progress)
 
-    own, calvo = tables[block], tables["calvo"]
+    own = _answered(tables[block])
     _judge_rows(own.loc[targets], notes)
-    at_floor = [own.loc[move[0], "at_floor"], *(tables[rise]["at_floor"].item() for rise in rises)]
+    at_floor = [own.loc[move[0], "at_floor"], *(_answered(tables[rise])["at_floor"].item() for rise in rises)]
     after_move = own.loc[move[1], "at_floor"]
     bought = room([0, *rises], at_floor, after_move, _FEWEST_AT_FLOOR / (histories * QUARTERS))
-    best = best_target(own.loc[list(TARGETS)])
+    best, calvo_best = (best_target(tables[kind].loc[list(TARGETS)]) for kind in (block, "calvo"))
     return TargetComparison(
         table=own.loc[targets, COLUMNS],
-        calvo_table=calvo.loc[targets, COLUMNS],
+        calvo_table=_answered(tables["calvo"]).loc[targets, COLUMNS],
         move=(move[0], move[1]),
         room=bought,
         nonlinear_room=_nonlinear_room(given, move, bought, after_move, notes),
         best_target=best,
         best_targets=_other_best_targets({name: tables[name] for name in others}, best),
-        calvo_best_target=best_target(calvo.loc[list(TARGETS)]),
+        calvo_best_target=calvo_best,
         title=f"Inflation targets in {economy.name}, for {calibration.title}",
         notes=tuple(notes),
     )
@@ -155,12 +156,24 @@ def _tables(
     """Work out a table for each plan, which is some assumptions and their targets."""
     tasks = [(given, target) for given, targets in plans.values() for target in targets]
     sizes = [given.histories for given, _ in tasks]
-    rows = iter(run_in_order(row_at, tasks, executor, progress, "history", sizes))
+    rows = iter(list(run_in_order(row_at, tasks, executor, progress, "history", sizes)))
     columns = ["target", *COLUMNS, "steady_slope", "second_order", "mean_inflation", "excess"]
     return {
         name: pd.DataFrame([next(rows) for _ in targets], columns=columns).set_index("target")
         for name, (_, targets) in plans.items()
     }
+
+
+def _answered(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table without the figures that rest on too many rescues."""
+    table, refused = table.copy(), table["rescued"] > MOST_RESCUED
+    table.loc[refused, ["at_floor", "spell_length", "floor_loss", "loss", "at_floor_error", "loss_error"]] = (
+        math.nan
+    )
+    table.loc[refused, "problem"] = (
+        f"over {MOST_RESCUED:.0%} of quarters spiral at the floor, or foresee {HORIZON} more there."
+    )
+    return table
 
 
 def _nonlinear_room(
@@ -187,6 +200,8 @@ def _other_best_targets(tables: dict[str, pd.DataFrame], best: float | None) -> 
     on_few = best_target(tables.pop("few"))
     error = 0 if best is None or on_few is None else on_few - best
     found = {name: best_target(table) for name, table in tables.items()}
+    if EARLIER_STOP in tables:  # which is there to show what rescues do, however many
+        found[EARLIER_STOP] = best_target(tables[EARLIER_STOP], most_rescued=1)
     others = {name: each and max(each - error, 0) for name, each in found.items()}
     stopped = others.get(EARLIER_STOP)
     if best is not None and stopped is not None and abs(stopped - best) > 0.005:

@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
 from mcnk.base.arrays import Array
+from mcnk.economy.paths.floor import MOST_RESCUED
 
 
-def best_target(table: pd.DataFrame) -> float | None:
-    """Return None if the loss is least at an end of the rows that have one, unless that is a target of 0."""
+def best_target(table: pd.DataFrame, most_rescued: float = MOST_RESCUED) -> float | None:
+    """Return None if the loss is least where too much is rescued, or at an end of the rows other than a target of 0."""
     table = table.dropna(subset="loss")
     if len(table) < 3:
         return None
@@ -21,8 +22,13 @@ def best_target(table: pd.DataFrame) -> float | None:
     floor = _fading(table["second_order"], targets) + steady(targets, 1) * _fading(
         table["mean_inflation"], targets
     )
-    best = targets[np.argmin(steady(targets) + fluctuations(targets) + floor)]
-    return None if best and best in targets[[0, -1]] else float(best)
+    best = np.argmin(steady(targets) + fluctuations(targets) + floor)
+    is_cut_off = best in (0, len(targets) - 1) and targets[best] != 0
+    return (
+        None
+        if is_cut_off or _fading(table["rescued"], targets)[best] > most_rescued
+        else float(targets[best])
+    )
 
 
 def _fading(effects: pd.Series, targets: Array) -> Array:

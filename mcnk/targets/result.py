@@ -98,15 +98,15 @@ class TargetComparison(Printable):
             self.best_target,
             {name: each for name, each in self.best_targets.items() if each is not None},
         )
-        summary = (
-            "No best target was found from 0 to 6%: the loss is least at an end of the rows that have one."
-        )
+        summary = "No best target was found from 0 to 6%: the loss is least at an end, or among spirals."
         if best is not None and others and self.best_target_range:
             low, high = self.best_target_range
             summary = (
                 f"The best target runs from {low:.1%} to {high:.1%}, as one assumption at a time changes. It moves "
                 f"most if {max(others, key=lambda name: abs(others[name] - best))}."
             )
+            if len(others) < len(self.best_targets):
+                summary += " The range leaves out those not found, which lie past 6% or among spirals."
         cases = {
             "as above": best,
             **self.best_targets,

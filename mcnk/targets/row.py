@@ -21,7 +21,7 @@ from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.hosts.units import gap_unit
 from mcnk.economy.models.cautions import excess_of
-from mcnk.economy.paths.floor import DEEPEST, HORIZON, MOST_RESCUED, Floor
+from mcnk.economy.paths.floor import Floor
 from mcnk.economy.planner.loss import read_loss
 from mcnk.equations.system import Equation, System
 from mcnk.targets.assumptions import Assumptions, along_gap
@@ -33,7 +33,7 @@ _S = "mcnk_future_costs"
 
 
 def row_at(given: Assumptions, target: float) -> dict[str, Any]:
-    """Return a target's row. What has no answer, or rests on rescues, is left out, and ``problem`` says why."""
+    """Return a target's row. What has no answer is left out, and ``problem`` says why."""
     row: dict[str, Any] = {"target": target, "problem": ""}
     try:
         with collect_warnings():
@@ -114,17 +114,8 @@ def _losses(given: Assumptions, host: Host, target: float) -> Iterator[dict[str,
         raise NoAnswerError("the steady rate, the natural rate plus the target, is not above the floor.")
     shape = (BURN_IN + QUARTERS, given.histories, len(floor.law.stds))
     innovations = np.random.default_rng(given.seed).standard_normal(shape) * floor.law.stds
-    histories = floor.simulate(
-        innovations, names, -headroom / 4 / given.rate_unit, given.deepest / own_units[gap]
-    )
-    rescued = histories.is_rescued[BURN_IN:].mean()
-    yield {"rescued": rescued}
-    # An earlier stop is there to show what rescues do, however many.
-    if rescued > MOST_RESCUED and given.deepest == DEEPEST:
-        raise NoAnswerError(
-            f"{rescued:.1%} of quarters spiral at the floor or foresee {HORIZON} more there, and at most "
-            f"{MOST_RESCUED:.0%} may."
-        )
+    level = -headroom / 4 / given.rate_unit
+    histories = floor.simulate(innovations, names, level, given.deepest / own_units[gap])
 
     bounded, free = histories.paths[BURN_IN:], histories.free_paths[BURN_IN:]
     second_order = ((bounded @ weights) * bounded - (free @ weights) * free).sum(axis=2).mean(axis=0)
@@ -134,6 +125,7 @@ def _losses(given: Assumptions, host: Host, target: float) -> Iterator[dict[str,
     at_floor = is_at_floor[BURN_IN:].mean(axis=0)
     spells_begun = (is_at_floor[1:] > is_at_floor[:-1])[BURN_IN - 1 :].mean()
     yield {
+        "rescued": histories.is_rescued[BURN_IN:].mean(),
         "at_floor": at_floor.mean(),
         "spell_length": at_floor.mean() / spells_begun if spells_begun else math.nan,
         "floor_loss": floor_loss.mean(),

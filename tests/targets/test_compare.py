@@ -185,10 +185,11 @@ def test_the_best_target_of_a_loss_in_closed_form():
         "second_order": b * np.exp(-k * targets),
     }
     table = pd.DataFrame(
-        columns | dict.fromkeys(("fluctuation_loss", "mean_inflation", "loss"), 0.0), targets
+        columns | dict.fromkeys(("fluctuation_loss", "mean_inflation", "loss", "rescued"), 0.0), targets
     )
     assert best_target(table) == pytest.approx(0.013, abs=1e-5)  # the search's grid
     assert best_target(table[3:]) is None and best_target(table[:3]) is None
+    assert best_target(table.assign(rescued=0.5 * np.exp(-200 * targets))) is None  # 3.7% there
     assert best_target(table.assign(second_order=0.0)) == 0
 
 
@@ -218,8 +219,10 @@ def test_the_command_keeps_a_complementarity_that_the_file_states(cli, tmp_path,
 
 @pytest.mark.slow
 def test_a_users_model_with_a_match(cli, rows_only):
-    line = "target --moments french.yaml --economy whole_model.mod --instrument r --gap y --targets 1%,4% --match"
-    data = cli(f"{line} --units percent --loss pricing_loss=1,y=0.5 --histories 10 --json")
+    model = "--economy whole_model.mod --units percent --match --instrument r --gap gap"
+    asked = "--targets 1%,4% --move 1%,2% --loss pricing_loss=1,gap=0.5 --histories 20"
+    data = cli(f"target --moments french.yaml {model} {asked} --json")
+    assert data["nonlinear_room"] == pytest.approx(data["room"], abs=0.001)  # France's band is wide
     low, high = data["rows"]
     assert (
         0.8 < data["complementarity"] < 0.9
