@@ -12,6 +12,7 @@ from mcnk.economy.models.model import Model, simulator_of
 from mcnk.equations.pencil import pencil_of
 from mcnk.inference.observations import Observations
 from mcnk.inference.state_form import check_rank, smooth, state_form
+from mcnk.solvers.toeplitz import sum_over_past
 
 _SHORTEST_YEARS, _LONGEST_YEARS = 6, 25  # of the horizon
 _DIED_OUT = 0.01  # of the peak of expected inflation. The wedge goes with its square
@@ -58,11 +59,10 @@ class Smoothed:
         """Return by period and shock what the innovations since the first period add; and last, the rest."""
         if not self.has_level(label):
             raise InputError(f"{label} has a unit root, so the data do not tell its level. Take its change.")
-        periods = len(self.innovations)
         impact = np.linalg.solve(self._mixing.T, self.law.impact.T).T  # of each innovation alone
-        responses = self.law._replace(impact=impact).responses(self.rows([label]), periods)[:, :, 0]
-        by_shock = [np.convolve(*pair)[:periods] for pair in zip(responses, self.innovations.T, strict=True)]
-        return np.column_stack([*by_shock, self.path(label) - sum(by_shock)])
+        responses = self.law._replace(impact=impact).responses(self.rows([label]), len(self.innovations))
+        by_shock = sum_over_past(responses[:, :, 0].T, self.innovations)
+        return np.column_stack([by_shock, self.path(label) - by_shock.sum(axis=1)])
 
     def effects_of_wedges(self, wedges: Array, labels: Sequence[str]) -> Array:
         """Return, by period and label, the effects of a cost push of which a path is expected in each period."""
