@@ -121,3 +121,11 @@ def test_commands_take_the_exact_block(cli):
     assert "--block exact" in cli(f"calibrate {french}").stdout
     for command in ("irf", "policy", "passthrough", "export -o a.mod"):
         assert "--block exact" in cli(f"{command} {french} --block ped").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mcnk.McnkWarning")
+def test_a_block_with_no_passthrough_is_not_given_the_exact_one(french):
+    result = mcnk.accuracy(french.at_inflation(0.9), "year")
+    assert "no stable equilibrium" in result.table.loc["ped 5", "problem"]
+    assert set(result.passthrough) == {"unreduced", *result.table["relative_mse"].dropna().index}

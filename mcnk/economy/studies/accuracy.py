@@ -153,9 +153,9 @@ def accuracy(
         try:
             with collect_warnings():  # this table is the answer to the PED's warnings about its range
                 block = build()
-            prices[name] = exact_prices.copy()  # for its index, columns and attrs
-            prices[name][:] = block_passthrough(block, exact_prices.attrs["persistence"], horizon)
-            prices[name].attrs["block"] = block.kind
+            found = block_passthrough(block, exact_prices.attrs["persistence"], horizon)
+            prices[name] = pd.DataFrame(found, exact_prices.index, exact_prices.columns)
+            prices[name].attrs = exact_prices.attrs | {"block": block.kind}
             rows[name] |= _criterion(prices[name]["price_level"], exact_prices["price_level"])
             paths = responses_with(block)
             responses[name] = _after_monetary(paths, block)
