@@ -67,7 +67,7 @@ class ModelFamily:
             if len(self._blocks) > _MOST_CACHED_BLOCKS:
                 self._blocks.clear()
             calibration = adjusted_calibration(self._calibration, pricing)
-            options = options_with_fixed_order(first)  # so that the likelihood does not jump
+            options = options_with_fixed_order(first)  # or the likelihood jumps with the number of states
             self._blocks[key] = build_block(calibration, first.kind, first.period, **options)
         return self._blocks[key]
 

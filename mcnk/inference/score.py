@@ -34,8 +34,8 @@ def filter_score(
     ``transition`` has no rows for the innovations, which end the state. ``data`` are less the intercept. ``means`` and
     ``covariances`` are the filter's predictions of the state by period, from the unconditional distribution on.
 
-    Letters are Durbin and Koopman's: v is the forecast error and F its variance, P the predicted state's covariance,
-    K the Kalman gain, and L = transition - K design.
+    The model is state_form.py's, and the letters Durbin and Koopman's: v is the forecast error and F its variance, P
+    the predicted state's covariance, K the Kalman gain, and L = transition - K design.
     """
     lagged = len(transition)  # how many states come before the innovations
     seen = ~np.isnan(data)

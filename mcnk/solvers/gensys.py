@@ -138,7 +138,7 @@ def solve(
     sizes = np.hypot(g0, g1)  # one scaling must serve both matrices
     groups = recursive_groups(sizes)
     if groups is None:
-        return GensysResult(None, None, None, False, False, np.zeros(0, complex), "singular")
+        return _verdict_alone("singular", roots=np.zeros(0, complex))
     row_scales, units = _scales(sizes)
     row_scales = row_scales[:, None]
     scale = row_scales * units
@@ -148,7 +148,7 @@ def solve(
 
     s, t, q, z, roots, n_stable = _ordered_qz(g0, g1, div, groups)
     if n_stable is None:
-        return GensysResult(None, None, None, False, False, roots, "singular")
+        return _verdict_alone("singular", roots)
     q1, q2 = q[:, :n_stable].T, q[:, n_stable:].T
     u, d, vt = _reduced_svd(q2.dot(pi))
     exists = len(d) == len(q2)  # the forecast errors can offset every unstable root
@@ -160,9 +160,9 @@ def solve(
     # Offsetting them either fixes every forecast error, or all that matter for the stable roots.
     unique = len(d) == pi.shape[1] or _lies_in_span(vt.T, q1.dot(pi).T)
     if not exists:
-        return GensysResult(None, None, None, exists, unique, roots, "no stable solution")
+        return _verdict_alone("no stable solution", roots, exists, unique)
     if verdict_only or not unique:
-        return GensysResult(None, None, None, exists, unique, roots, "unique" if unique else "indeterminate")
+        return _verdict_alone("unique" if unique else "indeterminate", roots, exists, unique)
 
     # For a right side r = g1 y(t-1) + psi z, the forecast errors are -cancel r, so that nothing reaches the unstable
     # roots. The stable rows then read s11 z1' y = (q1 - q1 pi cancel) r, whose solution is y = multiplier r.
@@ -189,6 +189,10 @@ def solve(
         constant = ((stable_part + unstable_part) * units).reshape(c.shape)
     transition, impact = transition * units[:, None] / units, impact * units[:, None]
     return GensysResult(transition, constant, impact, exists, unique, roots, "unique")
+
+
+def _verdict_alone(verdict: str, roots: Array, exists: bool = False, unique: bool = False) -> GensysResult:
+    return GensysResult(None, None, None, exists, unique, roots, verdict)
 
 
 def _scales(sizes: Array) -> tuple[Array, Array]:

@@ -114,6 +114,7 @@ def _variables_on_left(system: System, equation: str) -> set[str]:
 
 
 def _has_timing_of_a_rule(equation: str, rate: str) -> bool:
+    """Say whether an equation has the rate's lag but not its lead, or no lead at all."""
     symbols = [symbol for side in parse_equation(equation) for symbol in symbols_in(side)]
     smooths_rate = Symbol(rate, shift=-1) in symbols and Symbol(rate, shift=1) not in symbols
     return smooths_rate or all(symbol.shift <= 0 for symbol in symbols)

@@ -140,7 +140,7 @@ class Model(Printable):
         if policy not in POLICIES:
             raise unknown_name_error("policy", policy, POLICIES)
         if policy != "rule":
-            instrument_of(self.ruled_host)
+            instrument_of(self.ruled_host)  # refuses an economy with no policy rate
             criterion = discounted_loss_of(self.ruled_host, weight, loss)
             return with_checked_policy(self, Policy(policy, criterion))
         if weight is not None or loss is not None:

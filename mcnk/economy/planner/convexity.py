@@ -54,9 +54,8 @@ def check_convex(loss: Loss, host: Host, rows: Rows, values: Mapping[str, float]
         for prefix, weight in loss.pricing.items():
             discounted_cost = amplitude[prefix + "mc"] / (1 - beta * growth)
             terms.append(weight * elasticity / 2 * amplitude[prefix + "pinf"].conjugate() * discounted_cost)
-        if sum(terms).real < -1e-6 * sum(
-            map(abs, terms)
-        ):  # more than rounding, since the terms may nearly cancel
+        rounding = 1e-6 * sum(map(abs, terms))  # since the terms may nearly cancel
+        if sum(terms).real < -rounding:
             raise NoAnswerError(
                 f"the loss has no minimum: it is not convex, and a cycle of {2 * math.pi / frequency:,.0f} periods "
                 f"lowers it without end. {_PED_REMEDY if host.block.kind == 'ped' else _REMEDY}"

@@ -166,10 +166,8 @@ def _pricing_loss_prefixes(host: Host) -> dict[str, str]:
     prefix_of = {}
     for tie in host.ties:
         label = PRICING_LOSS if len(host.ties) == 1 else f"{PRICING_LOSS}_{tie.variable}"
-        if host.outputs.get(label) in (
-            None,
-            tie.prefix + PRICING_LOSS,
-        ):  # or it is a variable of the user's own
+        is_users_variable = label in host.outputs and host.outputs[label] != tie.prefix + PRICING_LOSS
+        if not is_users_variable:
             prefix_of[label] = tie.prefix
     return prefix_of
 

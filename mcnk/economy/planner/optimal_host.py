@@ -16,7 +16,7 @@ from mcnk.equations.system import System
 
 def under_policy(host: Host, policy: Policy) -> Host:
     """Return a host whose equations hold the optimal policy in place of the rule."""
-    instrument_of(host)
+    instrument_of(host)  # refuses an economy with no policy rate
     if host.without_rule.has_bounds:
         raise InputError(
             f"{policy.name} is not solved with max or min in the model's other equations. The one bound that it "

@@ -163,7 +163,7 @@ def compare_policies(
     """
     under_rule = with_checked_policy(model, policy=None)  # None stands for the model's own rule
     model = without_floor(under_rule)
-    instrument_of(model.host)
+    instrument_of(model.host)  # refuses an economy with no policy rate
     criterion = discounted_loss_of(model.host, weight, loss)
     if not model.matrices.stds.any():
         raise NoAnswerError("every shock has a standard deviation of 0, so all policies are equally good.")

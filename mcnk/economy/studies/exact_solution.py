@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,8 +80,8 @@ class ExactSolution(Printable):
         if not callable(cost):
             raise InputError("cost must be a function of time in years. For a list of values, use paths.")
         step, steps = self._fine_grid(times.max())
-        transforms, scale = self._transforms, self._transforms.oscillation_scale
-        tails = inverse_laplace(lambda z: kernels.tail_transform(transforms, z)[:, 1:], times, scale, 1e-11)
+        tail, scale = partial(kernels.tail_transform, self._transforms), self._transforms.oscillation_scale
+        tails = inverse_laplace(lambda z: tail(z)[:, 1:], times, scale, absolute_tolerance=1e-11)
         while True:
             costs = checked_array("cost", [cost(k * step) for k in range(steps + 1)], longest=steps + 1)
             fine = self._solve_on_grid(costs, step, times, tails)
