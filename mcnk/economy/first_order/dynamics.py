@@ -88,7 +88,7 @@ class Dynamics(NamedTuple):
         left_side = np.eye(len(self.states)) - beta * self.transition[self.states].T
         return np.linalg.solve(left_side, self.transition[row])
 
-    def responses(self, rows: list[int], horizon: int) -> Array:
+    def responses(self, rows: list[int] | Array, horizon: int) -> Array:
         """Return the responses of some rows of y to unit innovations, by shock, period and row."""
         state_transition = self.transition[self.states]
         loading, states = self.transition[rows], self.impact[self.states]
@@ -104,15 +104,19 @@ class Dynamics(NamedTuple):
 
     def propagate(self, innovations: Array, periods: int, rows: list[int]) -> Array:
         """Return the path of some rows of y from the steady state, after ``innovations`` by period and shock."""
-        state_transition = self.transition[self.states]
         # Row t holds the states of period t - 1, so the first is the steady state.
         lagged_states = np.zeros((periods + 1, len(self.states)))
         lagged_states[1 : len(innovations) + 1] = innovations @ self.impact[self.states].T
-        for t in range(1, periods):
-            lagged_states[t + 1] += state_transition.dot(lagged_states[t])
-        path = lagged_states[:-1] @ self.transition[rows].T
+        path = linear_recursion(self.transition[self.states], lagged_states[:-1]) @ self.transition[rows].T
         path[: len(innovations)] += innovations @ self.impact[rows].T
         return path
+
+
+def linear_recursion(matrix: Array, forcing: Array) -> Array:
+    """Return x by period, where x(t) = matrix @ x(t-1) + forcing(t). It overwrites ``forcing``, to save memory."""
+    for period in range(1, len(forcing)):
+        forcing[period] += matrix.dot(forcing[period - 1])
+    return forcing
 
 
 def no_equilibrium_error(verdict: str) -> NoUniqueEquilibriumError:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from mcnk.base.arrays import Array
-from mcnk.economy.first_order.dynamics import Dynamics
+from mcnk.economy.first_order.dynamics import Dynamics, linear_recursion
 from mcnk.equations.pencil import Matrices
 from mcnk.solvers.sparse import dense, equilibrating_scales, scale_matrix
 
@@ -20,8 +20,7 @@ class News:
     """A model, ready for wedges. Every path starts from the steady state."""
 
     def __init__(self, matrices: Matrices, law: Dynamics) -> None:
-        self._transition, self._states, self._forecast_of = law.transition, law.states, matrices.forecast_of
-        forecasts = matrices.forecasts
+        self._law, self._forecast_of, forecasts = law, matrices.forecast_of, matrices.forecasts
         # Each forecast's row says: forecast - what today's states predict = next period's news term in its variable.
         left_side = np.array(dense(matrices.g0))
         left_side[forecasts] = 0
@@ -37,17 +36,17 @@ class News:
     def response_to_wedges(self, rows: Array, columns: Array | slice) -> Callable[[Array], Array]:
         """Return the map from wedges, by period and one of ``rows``, to the path of ``columns``, one period longer."""
         # u(t) = direct @ w(t) + ahead @ news(t+1), where news is u in the variables that have a forecast.
-        direct, ahead = self.direct_effects(rows), self._next_news_effects
+        law, direct, ahead = self._law, self.direct_effects(rows), self._next_news_effects
         wedges_to_news, next_news_to_news = direct[self._forecast_of], ahead[self._forecast_of]
         on_drivers = np.hstack([direct, ahead])  # the drivers of u(t) are w(t) and news(t+1)
-        drivers_to_states, drivers_to_columns = on_drivers[self._states], on_drivers[columns]
-        state_transition, states_to_columns = self._transition[self._states], self._transition[columns]
+        drivers_to_states, drivers_to_columns = on_drivers[law.states], on_drivers[columns]
+        state_transition, states_to_columns = law.transition[law.states], law.transition[columns]
 
         def path_after(wedges: Array) -> Array:
-            news = _linear_recursion(next_news_to_news, wedges[::-1] @ wedges_to_news.T)[::-1]  # back in time
+            news = linear_recursion(next_news_to_news, wedges[::-1] @ wedges_to_news.T)[::-1]  # back in time
             next_news = np.vstack([news[1:], np.zeros((1, news.shape[1]))])  # none after the last wedge
             drivers = np.hstack([wedges, next_news])
-            states = _linear_recursion(state_transition, drivers @ drivers_to_states.T)
+            states = linear_recursion(state_transition, drivers @ drivers_to_states.T)
             path = np.zeros((len(wedges) + 1, len(states_to_columns)))
             path[:-1] = drivers @ drivers_to_columns.T
             path[1:] += states @ states_to_columns.T
@@ -60,16 +59,9 @@ class News:
 
         This is the fake-news recursion of Auclert, Bardoczy, Rognlie and Straub (2021).
         """
-        # Item t is the effect of period 0's states on the variables ``columns`` in period t + 1.
-        loadings = [self._transition[columns]]
-        state_transition = self._transition[self._states]
-        for _ in range(horizon - 1):
-            loadings.append(loadings[-1] @ state_transition)
-        # F(t, s), the fake news, is the effect in period t of that u(0) alone. Its columns run over s, and then rows.
-        impacts = self.effects_today(rows, horizon)
-        in_later_periods = np.vstack(loadings[:-1]) @ impacts[self._states]
-        effects = np.vstack([impacts[columns], in_later_periods])
-        effects = effects.reshape(horizon, len(columns), horizon, len(rows))
+        # F(t, s), the fake news, is the effect in period t of the u(0) that a wedge due in period s brings.
+        fake_news = self._law._replace(impact=self.effects_today(rows, horizon)).responses(columns, horizon)
+        effects = fake_news.transpose(1, 2, 0).reshape(horizon, len(columns), horizon, len(rows))
         # The Jacobian is J(t, s) = F(t, s) + J(t-1, s-1).
         for period in range(1, horizon):
             effects[period, :, 1:] += effects[period - 1, :, :-1]
@@ -89,11 +81,3 @@ class News:
         scaled_wedges[rows, np.arange(len(rows))] = self._row_scales[rows]
         scaled_effects = lu_solve(self._lu_factors, scaled_wedges, check_finite=False)
         return self._column_scales[:, None] * scaled_effects
-
-
-def _linear_recursion(matrix: Array, forcing: Array) -> Array:
-    """Return x by period, where x(t) = matrix @ x(t-1) + forcing(t)."""
-    result = np.array(forcing)
-    for period in range(1, len(result)):
-        result[period] += matrix.dot(result[period - 1])
-    return result

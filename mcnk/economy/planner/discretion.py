@@ -7,7 +7,6 @@ is not.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack, qr, solve_triangular
@@ -20,7 +19,7 @@ from mcnk.economy.paths.linear_rows import LinearRows
 from mcnk.economy.planner.constraints import deviation_text, in_natural_units
 from mcnk.equations.piecewise import Branch
 from mcnk.equations.rows import Rows
-from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
+from mcnk.equations.syntax import Symbol, parse, symbols_in
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import assemble_matrix, dense, entries_of
 
@@ -96,14 +95,7 @@ class Expectations:
             equations.append(Equation(f"{name} = {forecast}", f"Markov-perfect expectation of {lead}"))
             level = levels.get(lead.name)  # the forecast is a deviation from it
             replacements[lead] = f"({level!r} + {name})" if level else name
-
-        def rewrite(text: str) -> str:
-            return substitute_symbols(text, replacements.get)
-
-        own = tuple(equation._replace(text=rewrite(equation.text)) for equation in system.equations)
-        shorthands = {name: rewrite(text) for name, text in system.shorthands.items()}
-        forecasts = System(tuple(variables), tuple(equations), parameters)
-        return replace(system, equations=own, shorthands=shorthands) + forecasts
+        return system.substituted(replacements.get) + System(tuple(variables), tuple(equations), parameters)
 
 
 def _markov_perfect_policy(feasible: Choices, states: Array, loss_slopes: Array, beta: float) -> Array:
