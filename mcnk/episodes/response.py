@@ -25,7 +25,7 @@ def response(
     smoothed: Smoothed, replay: Replay, before: Expectation, shock: int, size: float, labels: Sequence[str]
 ) -> dict[str, Array]:
     """Return each variable's path with one more innovation, less that without it, from the expectation ``before``."""
-    rows = [smoothed.inflation_row, *smoothed.rows(labels)]
+    rows = [smoothed.inflation_row, *smoothed.host.rows_of(labels)]
     innovations = size * np.eye(1, len(smoothed.law.stds), k=shock)
     first_order = smoothed.law.propagate(innovations, replay.horizon, rows)
     effects = smoothed.effects_of_foreseen_wedges(rows)

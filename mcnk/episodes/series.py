@@ -1,6 +1,6 @@
 """The series of a history. The block cares about inflation's level, so that is measured from its trend."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 import pandas as pd
@@ -11,11 +11,10 @@ from mcnk.base.report import per_cent
 from mcnk.economy.hosts.host import Host
 from mcnk.inference.observables import TRENDS, read_observable
 from mcnk.inference.observations import Observations, check_fractions, read_observations
-from mcnk.tables.formats.read import Source
+from mcnk.inference.observed_series import Data
 from mcnk.tables.series.read import Options
 
 _USUAL_MEASURED = "frequency"
-Data = Source | Sequence[Source]
 ByVariable = Mapping[str, str]
 
 

@@ -45,29 +45,26 @@ class Smoothed:
         self._cost_equation, self._horizon = np.flatnonzero(sets_cost)[:1], self.expected_inflation.shape[1]
         self._news_terms = self._news.effects_today(self._cost_equation, self._horizon)
 
-    def rows(self, labels: Sequence[str]) -> list[int]:
-        return [self.host.system.variables.index(self.host.outputs[label]) for label in labels]
-
     def has_level(self, label: str) -> bool:
         """Say whether the data can tell a variable's level, as they cannot that of a price index."""
-        return self.rows([label])[0] not in self._form.unit_root_rows
+        return self.host.rows_of([label])[0] not in self._form.unit_root_rows
 
     def path(self, label: str) -> Array:
-        return self._states @ self._form.loading[self.rows([label])[0]]
+        return self._states @ self._form.loading[self.host.rows_of([label])[0]]
 
     def contributions(self, label: str) -> Array:
         """Return by period and shock what the innovations since the first period add; and last, the rest."""
         if not self.has_level(label):
             raise InputError(f"{label} has a unit root, so the data do not tell its level. Take its change.")
         impact = np.linalg.solve(self._mixing.T, self.law.impact.T).T  # of each innovation alone
-        responses = self.law._replace(impact=impact).responses(self.rows([label]), len(self.innovations))
+        responses = self.law._replace(impact=impact).responses(self.host.rows_of([label]), len(self._states))
         by_shock = sum_over_past(responses[:, :, 0].T, self.innovations)
         return np.column_stack([by_shock, self.path(label) - by_shock.sum(axis=1)])
 
     def effects_of_wedges(self, wedges: Array, labels: Sequence[str]) -> Array:
         """Return, by period and label, the effects of a cost push of which a path is expected in each period."""
         law = self.law._replace(impact=self._news_terms)
-        return law.propagate(wedges / self.unit, len(wedges), self.rows(labels))
+        return law.propagate(wedges / self.unit, len(wedges), self.host.rows_of(labels))
 
     def effects_of_foreseen_wedges(self, rows: Sequence[int]) -> Array:
         """Return the effects of a foreseen unit cost push, by period, row and the period of the push."""

@@ -180,17 +180,8 @@ def estimate(
     model = model.with_parameters(**{**in_file.starts, **(parameters or {})})
     if economy is None:  # pin std_cost, whose default would move with the Phillips curve's slope
         model = model.with_parameters(std_cost=model.parameters["std_cost"])
-    reading = Options(
-        period=period,
-        date=date_columns(date),
-        date_order=date_order,
-        decimal=decimal,
-        sheet=sheet,
-        keep=texts_by_column("keep", keep),
-        carry_forward=carry_forward,
-        encoding=encoding,
-        no_header=no_header,
-    )
+    dated_by, kept = date_columns(date), texts_by_column("keep", keep)
+    reading = Options(period, dated_by, date_order, decimal, sheet, kept, carry_forward, encoding, no_header)
 
     problems = Problems()
     for name in observe:

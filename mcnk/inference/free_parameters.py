@@ -13,9 +13,8 @@ from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.hazard_fit import fit_lowest_shape
 from mcnk.calibration.result import AnyCalibration, require_one_sector
 from mcnk.economy.models.model import Model, check_settable
-from mcnk.economy.studies.rules import checked_bounds
+from mcnk.economy.studies.rules import Bounds, checked_bounds
 
-Bounds = Mapping[str, tuple[float, float]]
 MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
 STD_BOUNDS = (1e-10, 1e6)

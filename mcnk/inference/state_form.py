@@ -38,14 +38,9 @@ class StateForm(NamedTuple):
     units: Array  # the observed variables' natural ones
 
 
-def observed_rows(host: Host, observed: Observations) -> list[int]:
-    """Return where the observed variables stand in the system."""
-    return [host.system.variables.index(host.outputs[name]) for name in observed.table]
-
-
 def state_form(host: Host, law: Dynamics, observed: Observations, noise_stds: Array) -> StateForm:
     """Put a law of motion into state-space form. States that are left over, as without unit roots, stay at zero."""
-    rows = observed_rows(host, observed)
+    rows = host.rows_of(observed.table)
     impact = law.impact * law.stds
     state_transition, state_impact, on_states, _, unit_root_rows = law.stationary_part(impact)
     if set(rows) & set(unit_root_rows.tolist()):

@@ -17,7 +17,7 @@ from mcnk.equations.pencil import Matrices, pencil_of
 from mcnk.inference.free_parameters import ModelFamily
 from mcnk.inference.observations import Observations
 from mcnk.inference.score import FilterScore, equation_score, filter_score
-from mcnk.inference.state_form import observed_rows, state_form
+from mcnk.inference.state_form import state_form
 
 MAX_COVARIANCES = 200_000_000  # periods times states squared; a search keeps about 25 bytes for each
 # Flags for statsmodels' filter: store nothing but each period's likelihood and predicted state.
@@ -149,7 +149,7 @@ class StateSpace(MLEModel):
         Each entry of ``d_filter`` goes back to where ``state_form`` copied it from, and adds up if it was copied twice.
         """
         variable_count, state_count = len(run.law.impact), len(run.law.states)
-        rows = np.array(observed_rows(run.model.host, self._observed))
+        rows = np.array(run.model.host.rows_of(self._observed.table))
         differenced = rows[self._observed.is_change]
         # Variables by entries of the state, which starts with the law's own states since there is no unit root.
         d_law, d_mean = np.zeros((variable_count, self.k_states)), np.zeros(variable_count)

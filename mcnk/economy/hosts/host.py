@@ -1,7 +1,7 @@
 """What a model needs to know about the economy around its block."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -86,6 +86,10 @@ class Host(NamedTuple):
         assert self.instrument
         system, rule = self.without_floor, self.instrument.rule
         return replace(system, equations=system.equations[:rule] + system.equations[rule + 1 :])
+
+    def rows_of(self, labels: Iterable[str]) -> list[int]:
+        """Return where some reported variables stand in the system."""
+        return [self.system.variables.index(self.outputs[label]) for label in labels]
 
     def warn_of_shock(self, shock: str) -> None:
         if self.planner and self.is_silent(shock):

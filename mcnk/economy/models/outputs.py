@@ -19,10 +19,10 @@ class Outputs:
 
     def __init__(self, host: Host) -> None:
         self._system, self._labels = host.system, list(host.outputs)
-        position = host.system.variables.index
-        self.rows = [position(name) for name in host.outputs.values()]
-        of_blocks = [position(tie.prefix + port) for tie in host.ties for port in ("pinf", "fpa")]
-        self.traced_rows = self.rows + of_blocks
+        self.rows = host.rows_of(host.outputs)
+        of_blocks = [tie.prefix + port for tie in host.ties for port in ("pinf", "fpa")]
+        self.traced_names = [*host.outputs.values(), *of_blocks]
+        self.traced_rows = self.rows + [host.system.variables.index(name) for name in of_blocks]
 
     def pricing(self, traced: Array) -> Array:
         """Return the columns of the blocks' inflation and frequency."""

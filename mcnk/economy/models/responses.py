@@ -62,10 +62,9 @@ class Simulator:
         """The standard deviation of each shock's innovation."""
         return dict(zip(self.host.shocks, self.law.stds.tolist(), strict=True))
 
-    @property
-    def output_rows(self) -> list[int]:
-        """Where the reported variables stand in the system."""
-        return self._outputs.rows
+    @cached_property
+    def outputs(self) -> Outputs:
+        return Outputs(self.host)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -96,7 +95,7 @@ class Simulator:
         """Return the unconditional variances to first order, with rounding noise as 0."""
         variances = self.covariance().diagonal()
         stds = np.where(np.isfinite(variances), variances, 0).clip(min=0) ** 0.5
-        return np.where(np.isfinite(variances) & self._outputs.is_rounding(stds), 0.0, variances)
+        return np.where(np.isfinite(variances) & self.outputs.is_rounding(stds), 0.0, variances)
 
     def check_bounds_are_out_of_reach(self) -> None:
         """Refuse first-order moments if the model's shocks take it to a bound more than very rarely."""
@@ -107,14 +106,14 @@ class Simulator:
     def covariance(self) -> Array:
         """Return the unconditional covariance matrix, to first order."""
         self.check_bounds_are_out_of_reach()
-        matrix = self.law.covariance()[np.ix_(self.output_rows, self.output_rows)]
-        self._outputs.warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
+        matrix = self.law.covariance()[np.ix_(self.outputs.rows, self.outputs.rows)]
+        self.outputs.warn_if_not_finite(matrix.diagonal(), "has a unit root and an infinite variance")
         return matrix
 
     def unit_responses(self, shock: str, horizon: int) -> dict[str, Array]:
         """Return the first-order responses per unit of an innovation. They are derivatives, so no size is too large."""
-        path = self._first_order_response(shock_position(self.host, shock), 1.0, horizon, self.output_rows)
-        return self._outputs.columns(path, horizon)
+        path = self._first_order_response(shock_position(self.host, shock), 1.0, horizon, self.outputs.rows)
+        return self.outputs.columns(path, horizon)
 
     def unit_responses_side_by_side(
         self, shocks: Iterable[str], horizon: int, labels: Iterable[str]
@@ -130,18 +129,17 @@ class Simulator:
         facts = {"shock": self._shock_label(position), "size": size}
         judged = max(horizon, _PERIODS_JUDGED)
         if not self.is_linear or self.host.system.switches:  # which the path solver checks
-            foreseen = self.perfect_foresight_path(
-                self.correlated_innovations(shock, size), judged, size=size
-            )
+            innovations = self.correlated_innovations(shock, size)
+            foreseen = self.perfect_foresight_path(innovations, judged, size=size)
             return self._labelled_paths(foreseen, horizon, facts, size)
-        path = self._first_order_response(position, size, judged, self._outputs.traced_rows)
+        path = self._first_order_response(position, size, judged, self.outputs.traced_rows)
         on_impact = size * self.law.impact[:, position]
-        facts |= cautions.judge_size(self.host, self.unit, self._outputs.pricing(path), size)
+        facts |= cautions.judge_size(self.host, self.unit, self.outputs.pricing(path), size)
         # The total and the loss are functions, so that they cost nothing unless they are asked for.
         return Paths(
-            columns=self._outputs.columns(path, horizon),
+            columns=self.outputs.columns(path, horizon),
             attrs=self.table_attrs(**facts),
-            total=lambda: self._outputs.totals(size * self.law.total_response(position)[self.output_rows]),
+            total=lambda: self.outputs.totals(size * self.law.total_response(position)[self.outputs.rows]),
             welfare_loss=lambda: welfare.loss_of_first_order_path(self.host, self.law, on_impact),
             welfare_loss_trend=lambda: 0.0,
         )
@@ -152,9 +150,7 @@ class Simulator:
         """Return the paths after innovations by shock and period."""
         table = self.innovation_table(innovations)
         last = len(table) - 1  # by default, as many periods follow it as irf shows
-        horizon = (
-            last + 24 if horizon is None else checked_integer("horizon", horizon, low=1, high=MAX_HORIZON)
-        )
+        horizon = last + 24 if horizon is None else checked_integer("horizon", horizon, 1, MAX_HORIZON)
         for position in np.flatnonzero(table.any(axis=0)).tolist():
             self.host.warn_of_shock(self._shock_label(position))
         foreseen = self.perfect_foresight_path(table, max(horizon, last + _PERIODS_JUDGED), surprise)
@@ -168,7 +164,7 @@ class Simulator:
         """
         sizes = checked_array("sizes", sizes, longest=MAX_SIZES)
         failures = []
-        impacts = np.full((len(sizes), len(self._outputs.traced_rows)), np.nan)
+        impacts = np.full((len(sizes), len(self.outputs.traced_rows)), np.nan)
         tipping_points: dict[bool, dict[str, float]] = {}  # by whether the size is positive
         for row, size in enumerate(sizes.tolist()):
             if (size > 0) in tipping_points and abs(size) > abs(tipping_points[size > 0]["size"]):
@@ -184,11 +180,11 @@ class Simulator:
         if failures:
             empty = np.isnan(impacts[:, 0]).sum()
             warn(f"{empty} of {len(sizes)} sizes have no path, and are left empty. The first: {failures[0]}")
-        output_impacts, pricing_impacts = np.hsplit(impacts, [len(self.output_rows)])
+        output_impacts, pricing_impacts = np.hsplit(impacts, [len(self.outputs.rows)])
         if not self.host.system.parts:  # the block is linear
             cautions.warn_of_worst_size(self.host, self.unit, sizes, pricing_impacts)
         solved = ~np.isnan(impacts[:, 0])
-        is_noise = self._outputs.is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
+        is_noise = self.outputs.is_rounding(abs(output_impacts[solved]).max(axis=0, initial=0))
         output_impacts[np.ix_(solved, is_noise)] = 0
         columns = dict(zip(self.host.outputs, output_impacts.T, strict=True))
         per_unit = self.unit_responses(shock, horizon=1)
@@ -203,16 +199,15 @@ class Simulator:
     ) -> tuple[dict[str, Array], dict[str, Any]]:
         """Return the first-order paths after innovations by period and shock, under any floor, and their attrs."""
         switches.check_draws(self.host.system, self.law, innovations)
-        rows = self._outputs.traced_rows
+        names, rows = self.outputs.traced_names, self.outputs.traced_rows
         reached = self._bound_reach.periods_reached(innovations) if self.host.system.has_bounds else 0
         if reached:
             check_only_bound_is_floor(self.host, reached, len(innovations))
-            names = [self.host.system.variables[row] for row in rows]
             path, facts = under_floor(self.host, self.unit, names, innovations, burn_in, gap)
         else:
             path, facts = self.law.propagate(innovations, len(innovations), rows)[burn_in:], {}
         # Adding zero turns -0 into 0.
-        output_paths, pricing_paths = np.hsplit(path + 0.0, [len(self.output_rows)])
+        output_paths, pricing_paths = np.hsplit(path + 0.0, [len(self.outputs.rows)])
         cautions.judge_size(self.host, self.unit, pricing_paths, size=None)
         return dict(zip(self.host.outputs, output_paths.T, strict=True)), self.table_attrs(**facts)
 
@@ -225,7 +220,6 @@ class Simulator:
         return size * mixing[:, position].reshape(1, -1)  # by period and shock
 
     def innovation_table(self, innovations: Mapping[str, Any]) -> Array:
-        """Return a checked scenario by period and shock."""
         return innovation_table(self.host, innovations, MAX_SCENARIO)
 
     def perfect_foresight_path(
@@ -247,16 +241,10 @@ class Simulator:
         return foreseen
 
     @cached_property
-    def _outputs(self) -> Outputs:
-        return Outputs(self.host)
-
-    @cached_property
     def _path_solver(self) -> PathSolver:
-        traced_names = [self.host.system.variables[row] for row in self._outputs.traced_rows]
-        system = with_units(self.host.system)
         # A planner allows for the bound, and often keeps inflation at zero without it.
         may_spiral = [] if self.host.planner else [tie.prefix + "pinf" for tie in self.host.ties]
-        return PathSolver(system, traced_names, may_spiral)
+        return PathSolver(with_units(self.host.system), self.outputs.traced_names, may_spiral)
 
     @cached_property
     def _bound_reach(self) -> BoundReach:
@@ -269,15 +257,15 @@ class Simulator:
         self, foreseen: PerfectForesightPath, horizon: int, facts: dict[str, Any], size: float | None = None
     ) -> Paths:
         """Label a path's first periods, beside the first-order ones if those can differ. ``facts`` join the attrs."""
-        columns = self._outputs.columns(foreseen.path, horizon)
+        columns = self.outputs.columns(foreseen.path, horizon)
         has_nonlinear_block = bool(self.host.system.parts)
         if has_nonlinear_block:
-            first_order_pricing = self._outputs.pricing(foreseen.first_order)
+            first_order_pricing = self.outputs.pricing(foreseen.first_order)
             facts["first_order_holds"] = cautions.excess_of(self.host, self.unit, first_order_pricing) is None
         else:
-            facts |= cautions.judge_size(self.host, self.unit, self._outputs.pricing(foreseen.path), size)
+            facts |= cautions.judge_size(self.host, self.unit, self.outputs.pricing(foreseen.path), size)
         if not self.is_linear:
-            for label, path in self._outputs.columns(foreseen.first_order, horizon).items():
+            for label, path in self.outputs.columns(foreseen.first_order, horizon).items():
                 columns[label + FIRST_ORDER_SUFFIX] = path
         if self.host.system.has_bounds:
             facts["periods_at_bound"] = foreseen.at_bound
@@ -294,7 +282,7 @@ class Simulator:
         return Paths(
             columns=columns,
             attrs=self.table_attrs(**facts),
-            total=lambda: self._outputs.totals(foreseen.total[: len(self.output_rows)]),
+            total=lambda: self.outputs.totals(foreseen.total[: len(self.outputs.rows)]),
             welfare_loss=welfare_loss,
             welfare_loss_trend=lambda: welfare.trend_part_of_loss(self.host, foreseen),
         )
@@ -305,9 +293,6 @@ class Simulator:
 
 def differs_from_first_order(columns: Any) -> bool:
     """Say whether any column of a table is off its first-order twin by more than rounding."""
-    pairs = [
-        (np.asarray(columns[label]), np.asarray(columns[label + FIRST_ORDER_SUFFIX]))
-        for label in columns
-        if label + FIRST_ORDER_SUFFIX in columns
-    ]
+    labels = [label for label in columns if label + FIRST_ORDER_SUFFIX in columns]
+    pairs = (np.asarray([columns[label], columns[label + FIRST_ORDER_SUFFIX]]) for label in labels)
     return any(not np.allclose(path, twin, rtol=0, atol=1e-9 * abs(twin).max()) for path, twin in pairs)

@@ -149,7 +149,7 @@ class Solution(Printable):
         A variable that never moves, as the frequency under Calvo, has an autocorrelation of 0.
         """
         variance = self._simulator.variances()  # with rounding noise set to exactly 0
-        autocovariance = self._simulator.law.autocovariance()[self._simulator.output_rows]
+        autocovariance = self._simulator.law.autocovariance()[self._simulator.outputs.rows]
         autocorrelation = np.divide(autocovariance, variance, out=np.zeros_like(variance), where=variance > 0)
         columns = {"std": np.sqrt(variance), "variance": variance, "autocorrelation": autocorrelation}
         return self._table_by_variable(columns)
@@ -163,7 +163,7 @@ class Solution(Printable):
         shares = {}
         for k, shock in enumerate(self.shocks):
             covariance = simulator.law.covariance(shocks=slice(k, k + 1))  # from this shock alone
-            variances = covariance.diagonal()[simulator.output_rows]
+            variances = covariance.diagonal()[simulator.outputs.rows]
             shares[shock] = variances.clip(min=0) / divisor  # rounding can leave one just below 0
         table = self._table_by_variable(shares)
         table.attrs["units"] = dict.fromkeys(simulator.host.outputs, "share of the variance")

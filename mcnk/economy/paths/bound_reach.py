@@ -102,9 +102,8 @@ class BoundReach:
         periods = len(innovations)
         path = self._law.propagate(innovations, periods, self._rows)
         paths = dict(zip(self._names, [*path.T, *(self._mixing @ innovations.T)], strict=True))
-        sizes = dict(
-            zip(self._names, common_size(abs(path).max(axis=0), self._law.units[self._rows]), strict=False)
-        )
+        of_variables = common_size(abs(path).max(axis=0), self._law.units[self._rows])
+        sizes = dict(zip(self._names, of_variables, strict=False))  # the shocks have none
         moves, terms = [], []
         for kink in self._kinks:  # the innermost come first
             value = _value_of(kink, equations, known=paths)

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,30 +12,32 @@ from mcnk.economy.paths.revision import relative_distance
 from mcnk.economy.paths.stack import Stack, horizon_of
 from mcnk.economy.paths.step import NoPathError, State, Stepper
 from mcnk.equations.piecewise import rows_and_kinks
-from mcnk.equations.system import Part, System
+from mcnk.equations.system import System
 
 _NODE_ERROR = 2e-5  # as a share of a path's peak
 _REFINEMENTS = 4
 _MOST_NODE_ERROR = 0.01  # beyond which the difference no longer measures the error, and the answer is refused
 
 
-class PerfectForesightPath(NamedTuple):
-    """Paths by period and variable, their sums over all time, and how they were found.
+class PerfectForesightPath:
+    """The paths of some ``columns`` of a stack by period, their sums over all time, and how they were found.
 
     After ``periods`` the first-order solution is exact enough, and ``padded_path`` is the ``stack``'s up to there. If
     it never is, the path is not settled: it holds only for the periods asked for, and its sums are NaN.
     """
 
-    path: Array
-    first_order: Array
-    total: Array
-    is_settled: bool
-    at_bound: list[int]
-    periods: int
-    parts: Sequence[Part]
-    stack: Stack
-    padded_path: Array
-    columns: list[int]  # of the variables, in the stack
+    def __init__(self, state: State, stack: Stack, columns: list[int], horizon: int) -> None:
+        self.stack, self.parts, self.columns = stack, stack.parts, columns
+        self.padded_path, self.periods = state.path, horizon_of(state.path)
+        self.is_settled, self.at_bound = state.is_settled, state.at_bound
+        self.path = stack.with_horizon(state.path, horizon)[1:-1, columns]
+        self.first_order = stack.with_horizon(state.first_order, horizon)[1:-1, columns]
+        self.total = np.full(len(columns), np.nan)
+        if state.is_settled:
+            # Take the first period after the horizon for the impact of a lone shock, whose summed response is the rest.
+            without_forecasts = stack.law.transition[: len(stack.names)]
+            tail = stack.law._replace(impact=state.path[-1][:, None], transition=without_forecasts)
+            self.total = (state.path[1:-1].sum(axis=0) + tail.total_response(shock=0))[columns]
 
     def every_variable(self, periods: int) -> dict[str, Array]:
         """Return the deviations of all of the model's variables, those at the nodes too, over some periods."""
@@ -117,7 +118,7 @@ class PathSolver:
                 state = stepper.step(state, news, needed_until - period, guess)
         except NoPathError as error:
             return error
-        return _path_of(state, stack, stepper.columns, horizon)
+        return PerfectForesightPath(state, stack, stepper.columns, horizon)
 
 
 def _on_more_nodes(coarser: PerfectForesightPath, stack: Stack) -> Array:
@@ -142,24 +143,3 @@ def _disagreement(coarse: Outcome, fine: Outcome) -> float:
     distance = abs(fine.share - coarse.share) / max(fine.share, coarse.share, 1e-300)
     # The size at which the band splits is found on a grid, and only to within a few per cent.
     return 0.0 if fine.at_tipping is None and distance < 0.05 else distance
-
-
-def _path_of(state: State, stack: Stack, columns: list[int], horizon: int) -> PerfectForesightPath:
-    total = np.full(len(stack.names), np.nan)
-    if state.is_settled:
-        # Treat the first period after the horizon as the impact of a lone shock, whose summed response is the rest.
-        without_forecasts = stack.law.transition[: len(stack.names)]
-        tail = stack.law._replace(impact=state.path[-1][:, None], transition=without_forecasts)
-        total = state.path[1:-1].sum(axis=0) + tail.total_response(shock=0)
-    return PerfectForesightPath(
-        path=stack.with_horizon(state.path, horizon)[1:-1, columns],
-        first_order=stack.with_horizon(state.first_order, horizon)[1:-1, columns],
-        total=total[columns],
-        is_settled=state.is_settled,
-        at_bound=state.at_bound,
-        periods=horizon_of(state.path),
-        parts=stack.parts,
-        stack=stack,
-        padded_path=state.path,
-        columns=columns,
-    )

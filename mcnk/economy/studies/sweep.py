@@ -120,7 +120,11 @@ def sweep(
         if report not in REPORTS:
             raise unknown_name_error("report", report, REPORTS)
     settable = question.settable_parameters()
-    question.check_sweep(swept=list(axes))
+    if policy != "rule" and "rule" in reports:
+        raise InputError(f"under {policy} there is no rule to report. Leave out one of the two.")
+    for name in axes:
+        if name.removeprefix("economy.") in question.parameters and name != "trend_inflation":
+            raise InputError(f"{name} is both set and swept. Keep one.")
     in_economy = [name for name in axes if _is_in_economy(name, settable, adjustable_names(calibration))]
 
     # Points that share a block are worked together, so that it is built once.
@@ -159,14 +163,6 @@ class _Question:
         calvo_firms = calibrate(Parameters(zeta=1, nu=None, menu_cost=None, trend_inflation=0))
         any_block = build_block(calvo_firms, kind="calvo", period=self.period)
         return Model(any_block, self.economy).with_parameters(**self.parameters).host.settable
-
-    def check_sweep(self, swept: list[str]) -> None:
-        """Refuse a report or a ``swept`` name that would fail at every point."""
-        if self.policy != "rule" and "rule" in self.reports:
-            raise InputError(f"under {self.policy} there is no rule to report. Leave out one of the two.")
-        for name in swept:
-            if name.removeprefix("economy.") in self.parameters and name != "trend_inflation":
-                raise InputError(f"{name} is both set and swept. Keep one.")
 
     def model(self, kind: str, pricing: dict[str, float]) -> Model:
         calibration = adjusted_calibration(self.calibration, _without_owner(pricing))
@@ -220,7 +216,7 @@ class _Question:
             row |= {f"std_of_{label}": std for label, std in zip(host.outputs, stds, strict=True)}
         if "cumulative" in self.reports:
             for position, shock in enumerate(host.shocks):
-                totals = simulator.law.total_response(position)[simulator.output_rows]
+                totals = simulator.law.total_response(position)[simulator.outputs.rows]
                 for label, total in zip(host.outputs, totals, strict=True):
                     row[f"cumulative_{label}_{shock}"] = total
                 if any(math.isnan(total) for total in totals):
