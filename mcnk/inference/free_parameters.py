@@ -13,9 +13,8 @@ from mcnk.calibration.adjust import adjusted_calibration
 from mcnk.calibration.hazard_fit import fit_lowest_shape
 from mcnk.calibration.result import AnyCalibration, require_one_sector
 from mcnk.economy.models.model import Model, check_settable
-from mcnk.economy.studies.rules import checked_bounds
+from mcnk.economy.studies.rules import Bounds, checked_bounds
 
-Bounds = Mapping[str, tuple[float, float]]
 MAX_FREE = 40
 _MOST_CACHED_BLOCKS = 16
 STD_BOUNDS = (1e-10, 1e6)
@@ -67,7 +66,7 @@ class ModelFamily:
             if len(self._blocks) > _MOST_CACHED_BLOCKS:
                 self._blocks.clear()
             calibration = adjusted_calibration(self._calibration, pricing)
-            options = options_with_fixed_order(first)  # so that the likelihood does not jump
+            options = options_with_fixed_order(first)  # or the likelihood jumps with the number of states
             self._blocks[key] = build_block(calibration, first.kind, first.period, **options)
         return self._blocks[key]
 
