@@ -13,7 +13,7 @@ from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.hosts.units import likely_unit
-from mcnk.economy.hosts.user import Economy
+from mcnk.economy.hosts.user import Economy, economy_from_layout
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.paths.floor import DEEPEST
 from mcnk.economy.planner.loss import Weights, read_loss
@@ -29,7 +29,7 @@ _PLAINLY_FRACTIONS = 0.02
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Rates are yearly fractions. ``unit`` is one unit of the model's inflation as a fraction a quarter."""
+    """Rates are yearly fractions."""
 
     calibration: AnyCalibration
     economy: Economy
@@ -42,8 +42,12 @@ class Assumptions:
     histories: int
     seed: int
     deepest: float = DEEPEST
-    unit: float = 1.0
     rate_unit: float = 1.0
+
+    @property
+    def unit(self) -> float:
+        """One unit of the model's inflation, as a fraction a quarter. ``rate_unit`` is that of its instrument."""
+        return self.economy.layout.ties[0].unit or 1.0
 
     def model_at(self, target: float) -> Model:
         """Return the model at a target, without its floor."""
@@ -92,22 +96,25 @@ def checked(given: Assumptions, target: float, notes: list[str]) -> Assumptions:
         warn(
             f"{given.gap} is taken for a log, though its steady state is {level:g}. If it is a level, give its log."
         )
-    unit = _inflation_unit(model, notes)
-    rate_unit = unit / _rate_per_inflation(host, given.gap, notes)
-    return replace(given, calibration=model.block.calibration, unit=unit, rate_unit=rate_unit)
+    given = replace(
+        given, calibration=model.block.calibration, economy=_with_units(given.economy, model, notes)
+    )
+    return replace(given, rate_unit=given.unit / _rate_per_inflation(host, given.gap, notes))
 
 
-def _inflation_unit(model: Model, notes: list[str]) -> float:
-    (tie,) = model.host.ties
+def _with_units(economy: Economy, model: Model, notes: list[str]) -> Economy:
+    (tie,) = economy.layout.ties
     if tie.unit:
-        return tie.unit
+        return economy
     unit, response = likely_unit(model.host.system, simulator_of(model).law, [tie.prefix])
     if unit != 1 or response > _PLAINLY_FRACTIONS:
         raise InputError(
             "the floor needs the model's units. Give --units percent, fraction, or 400 if annualised."
         )
     notes.append("The model's small shocks show it to be in fractions a quarter. --units overrules that.")
-    return unit
+    return economy_from_layout(
+        economy.layout._replace(ties=(tie._replace(unit=unit),)), "quarter", economy.name
+    )
 
 
 def _rate_per_inflation(host: Host, gap: str, notes: list[str]) -> float:

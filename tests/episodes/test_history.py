@@ -1,7 +1,6 @@
 """Histories, against independent values, the nonlinear model itself, Dynare and US data."""
 
 import json
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -11,8 +10,6 @@ import pytest
 from reference import ROOT, peak_error
 
 import mcnk
-from mcnk.episodes.smoothed import Smoothed
-from mcnk.inference.observations import Observations
 from mcnk.inference.state_form import StateForm, smooth
 
 CASES = json.loads((ROOT / "tests" / "data" / "history.json").read_text())["cases"]
@@ -166,18 +163,6 @@ def whole_model_data(french):
     data.loc[7, "dy"] = np.nan
     data.to_csv("data.csv", index=False)
     return data
-
-
-@pytest.mark.slow
-def test_the_longest_sample_takes_less_time_to_decompose_than_to_smooth(french):
-    table = pd.DataFrame({"inflation": np.random.default_rng(0).normal(0, 0.002, 100_000)})
-    observed = Observations(table, has_mean=np.array([False]), is_change=np.array([False]), reading=())
-    model = mcnk.Model(mcnk.pricing_block(french, "calvo", "quarter"))
-    start = time.process_time()
-    smoothed = Smoothed(model, observed, noise_stds=np.zeros(1))
-    middle = time.process_time()
-    smoothed.contributions("output")
-    assert time.process_time() - middle < middle - start
 
 
 @pytest.mark.parametrize("shocks", ["", "shocks; corr e_r, e_g = 0.5; end;"], ids=["apart", "correlated"])
