@@ -22,7 +22,7 @@ from mcnk.files.text import shipped_moments_file
 @option("--move", "FROM,TO", "The move whose room is measured.  [default: 2%,4%]")
 @option("--natural-rate", "X", "Yearly.  [default: 1%]")
 @option("--floor-level", "X", "The lowest interest rate, yearly.  [default: 0]")
-@options.block_option
+@one_of("--block", ["exact", "calvo"], "With calvo, only its table.  [default: exact]")
 @one_of("--period", ["quarter"], "Of your model.")
 @options.economy_options
 @options.instrument_options

@@ -34,6 +34,8 @@ def targets(result: "TargetComparison", ax: Any = None) -> list[Axes]:
     # Calvo's loss soon leaves the picture, and would else flatten the other.
     loss.set_ylim(0, 150 * (result.table["loss"].max() - result.table["loss"].min()) or None)
     style.label_panel(time, "Time at the floor", "target, per cent a year", "per cent of quarters")
-    style.label_panel(loss, "Loss above the least", "target, per cent a year", "per cent of consumption")
+    style.label_panel(
+        loss, "Loss above the least shown", "target, per cent a year", "per cent of consumption"
+    )
     style.add_legend(time)
     return panels

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from mcnk.base.errors import InputError, McnkError, NoAnswerError, unknown_name_error, warn
+from mcnk.base.errors import InputError, McnkError, NoAnswerError, errors_located_at, unknown_name_error, warn
 from mcnk.base.numbers import Percentage
 from mcnk.blocks.choose import build_block
 from mcnk.calibration.adjust import adjusted_calibration, at_chosen_inflation
@@ -23,6 +23,10 @@ from mcnk.equations.piecewise import steady_values
 from mcnk.equations.system import Equation
 
 EARLIER_STOP = "spirals are stopped at a gap of -10%"
+_OTHER_PARAMETERS = {  # of the default economy
+    "the rule does not smooth": {"smoothing": 0.0},
+    "demand has a persistence of 0.95, and a std of 0.0017": {"rho_demand": 0.95, "std_demand": 0.0017},
+}
 # Inflation's response to a shock. In per cent, one that is smaller could never take a rate to its floor.
 _PLAINLY_FRACTIONS = 0.02
 
@@ -63,15 +67,14 @@ def along_gap(host: Host, gap: str, persistence: float) -> Dynamics:
     )
     shocks = {"mcnk_peg": 1.0, **system.shocks}
     pegged = replace(system, equations=(*system.equations, peg), shocks=shocks)
-    return solve_first_order(pencil_of(pegged), pegged.parameters)
+    with errors_located_at(f"without the rule for {instrument_of(host).name}"):
+        return solve_first_order(pencil_of(pegged), pegged.parameters)
 
 
 def checked(given: Assumptions, target: float, notes: list[str]) -> Assumptions:
     """Refuse what would fail at every target, and find the units. The host then fixes the firms' discount rate."""
-    if given.block not in ("exact", "ped", "calvo"):
-        raise InputError(
-            f"targets are compared to first order, with the block exact, ped or calvo, not {given.block}."
-        )
+    if given.block not in ("exact", "calvo"):
+        raise InputError(f"the block is {given.block}; the table is first order, and needs exact or calvo.")
     if given.economy.period != "quarter":
         raise InputError(
             f"targets are compared in a quarterly model, and this one is {given.economy.period}ly."
@@ -96,9 +99,8 @@ def checked(given: Assumptions, target: float, notes: list[str]) -> Assumptions:
         warn(
             f"{given.gap} is taken for a log, though its steady state is {level:g}. If it is a level, give its log."
         )
-    given = replace(
-        given, calibration=model.block.calibration, economy=_with_units(given.economy, model, notes)
-    )
+    economy = _with_units(given.economy, model, notes)
+    given = replace(given, calibration=model.block.calibration, economy=economy)
     return replace(given, rate_unit=given.unit / _rate_per_inflation(host, given.gap, notes))
 
 
@@ -134,26 +136,16 @@ def other_assumptions(given: Assumptions, in_default_economy: bool) -> Iterator[
     """Yield ordinary changes to the assumptions, one at a time, each after its description."""
     calibration = given.calibration
     yield EARLIER_STOP, replace(given, deepest=0.1)
-    for word, change in (("lower", -0.005), ("higher", 0.005)):
-        yield (
-            f"the natural rate is half a point {word}",
-            replace(given, natural_rate=given.natural_rate + change),
-        )
+    yield "the natural rate is half a point lower", replace(given, natural_rate=given.natural_rate - 0.005)
+    yield "the natural rate is half a point higher", replace(given, natural_rate=given.natural_rate + 0.005)
+    scale = 1 - calibration.firms.settings.complementarity
     for word, factor in (("half", 0.5), ("twice", 2)):
         with suppress(McnkError):  # the complementarity is at the end of its range
-            firms = with_complementarity(
-                calibration, 1 - factor * (1 - calibration.firms.settings.complementarity)
-            )
+            firms = with_complementarity(calibration, 1 - factor * scale)
             yield f"the Phillips curve is {word} as steep", replace(given, calibration=firms)
     with suppress(McnkError):  # only a fit to two regimes assumes its free share
         firms = adjusted_calibration(calibration, {"free_share": 0.5})
         yield "half of price changes are free", replace(given, calibration=firms)
     if in_default_economy:
-        for description, changes in (
-            ("the rule does not smooth", {"smoothing": 0}),
-            (
-                "demand has a persistence of 0.95, and a std of 0.0017",
-                {"rho_demand": 0.95, "std_demand": 0.0017},
-            ),
-        ):
+        for description, changes in _OTHER_PARAMETERS.items():
             yield description, replace(given, parameters={**given.parameters, **changes})

@@ -26,7 +26,6 @@ from mcnk.targets.row import QUARTERS, row_at
 from mcnk.targets.slumps import corrected
 
 TARGETS = (0, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.06)  # over which the best one is sought
-_COARSE_TARGETS = (0, 0.01, 0.02, 0.03, 0.045, 0.06)  # and under each other assumption
 _RISES = (0.35, 0.65, 1, 1.3)  # of the natural rate, as shares of the move, among which the room lies
 _FEWEST_AT_FLOOR = 50  # quarters, from which to measure the room
 _COMPLEMENTARITY = 0.9  # which the default economy's shocks are sized for
@@ -64,7 +63,7 @@ def compare_targets(
     histories, seed
         Of 250 quarters each. All targets meet the same draws.
     block, parameters, executor, progress
-        As in ``sweep``.
+        As in ``sweep``. The block is "exact" or "calvo".
 
     Examples
     --------
@@ -77,46 +76,35 @@ def compare_targets(
         raise InputError(f"move is {move}; it must be the present target and a higher one, such as 2%,4%.")
     natural_rate = checked_in_range("natural_rate", natural_rate, -0.05, 0.08, "Write 1% or 0.01.")
     floor_level = checked_in_range("floor_level", floor_level, -0.05, 0.05, "Write -0.5% or -0.005.")
-    histories, parameters = (
-        checked_integer("histories", histories, low=10, high=10_000),
-        dict(parameters or {}),
-    )
+    histories = checked_integer("histories", histories, low=10, high=10_000)
+    parameters, seed = dict(parameters or {}), checked_seed(seed)
     own_complementarity = checked_calibration(calibration).firms.settings.complementarity
     notes = [f"The natural rate is {per_cent(natural_rate)}, and the floor is at {per_cent(floor_level)}."]
     is_default = economy is None
     if economy is None:
         economy, gap = read_economy(shipped_folder("solvers") / "floor_model.mod"), gap or "y"
         loss = loss or {"pricing_loss": 1, "y": checked_number("alpha", parameters.get("alpha", 1)) / 2}
-        complementarity = (
-            (own_complementarity or _COMPLEMENTARITY) if complementarity is None else complementarity
-        )
+        if complementarity is None:
+            complementarity = own_complementarity or _COMPLEMENTARITY
         notes.append(
             f"The economy is the example floor_model.mod, with a complementarity of {complementarity:g}. Its shocks "
             f"are chosen for {_COMPLEMENTARITY}, and not estimated. --set and --complementarity change these."
         )
     firms = calibration if complementarity is None else with_complementarity(calibration, complementarity)
-    given = Assumptions(
-        firms,
-        economy,
-        block,
-        parameters,
-        gap or "",
-        loss or {},
-        natural_rate,
-        floor_level,
-        histories,
-        checked_seed(seed),
-    )
+    if block == "exact" and math.isinf(firms.firms.half_band):  # they are Calvo's already
+        block = "calvo"
+    floor_and_draws = natural_rate, floor_level, histories, seed
+    given = Assumptions(firms, economy, block, parameters, gap or "", loss or {}, *floor_and_draws)
     given = checked(given, move[1], notes)
 
-    few = replace(given, histories=max(histories // 10, 10))
-    others = {"few": few, **dict(other_assumptions(few, is_default))}
+    fewer = min(histories, max(histories // 10, 100))  # enough for a best target to a tenth of a point
+    others = dict(other_assumptions(replace(given, histories=fewer), is_default))
     rises = [share * (move[1] - move[0]) for share in _RISES]
     plans: dict[str | float, tuple[Assumptions, Sequence[float]]] = {
         "calvo": (replace(given, block="calvo"), sorted({*targets, *TARGETS})),
         block: (given, sorted({*targets, *TARGETS, *move})),
         **{rise: (replace(given, natural_rate=natural_rate + rise), move[:1]) for rise in rises},
-        **{name: (other, _COARSE_TARGETS) for name, other in others.items()},
+        **{name: (other, TARGETS) for name, other in others.items()},
     }
     tables = _tables(plans, executor, progress)
 
@@ -167,19 +155,16 @@ def _tables(
 def _answered(table: pd.DataFrame) -> pd.DataFrame:
     """Return the table without the figures that rest on too many rescues."""
     table, refused = table.copy(), table["rescued"] > MOST_RESCUED
-    table.loc[refused, ["at_floor", "spell_length", "floor_loss", "loss", "at_floor_error", "loss_error"]] = (
-        math.nan
-    )
-    table.loc[refused, "problem"] = (
-        f"over {MOST_RESCUED:.0%} of quarters spiral at the floor, or foresee {HORIZON} more there."
-    )
+    simulated = ["at_floor", "spell_length", "floor_loss", "loss", "at_floor_error", "loss_error"]
+    problem = f"over {MOST_RESCUED:.0%} of quarters spiral at the floor, or foresee {HORIZON} more there."
+    table.loc[refused, simulated], table.loc[refused, "problem"] = math.nan, problem
     return table
 
 
 def _nonlinear_room(
     given: Assumptions, move: list[float], bought: float | None, at_floor: float, notes: list[str]
 ) -> float | None:
-    if bought is None or given.block == "calvo" or math.isinf(given.calibration.firms.half_band):
+    if bought is None or given.block == "calvo":
         return None
     try:
         result = corrected(given, move[0], move[1], bought, at_floor)
@@ -196,13 +181,11 @@ def _nonlinear_room(
 
 
 def _other_best_targets(tables: dict[str, pd.DataFrame], best: float | None) -> dict[str, float | None]:
-    """The tables rest on the same few draws. That under unchanged assumptions shows their error, which is taken out."""
-    on_few = best_target(tables.pop("few"))
-    error = 0 if best is None or on_few is None else on_few - best
-    found = {name: best_target(table) for name, table in tables.items()}
-    if EARLIER_STOP in tables:  # which is there to show what rescues do, however many
-        found[EARLIER_STOP] = best_target(tables[EARLIER_STOP], most_rescued=1)
-    others = {name: each and max(each - error, 0) for name, each in found.items()}
+    """The earlier stop is there to show what rescues do, so it may have any number."""
+    others = {
+        name: best_target(table, 1 if name == EARLIER_STOP else MOST_RESCUED)
+        for name, table in tables.items()
+    }
     stopped = others.get(EARLIER_STOP)
     if best is not None and stopped is not None and abs(stopped - best) > 0.005:
         warn(
@@ -220,6 +203,10 @@ def _judge_rows(table: pd.DataFrame, notes: list[str]) -> None:
         raise NoAnswerError(f"no target has an answer: {problems[0]}")
     for problem in problems:
         warn(f"a row is left empty: {problem}")
+    if no_slope := [per_cent(target) for target in table.index[table["slope"].isna()]]:
+        warn(
+            f"at {', '.join(no_slope)} there is no slope: the gap alone does not determine inflation, or lowers it."
+        )
     excesses = table["excess"].dropna()
     impossible = [target for target, excess in excesses.items() if excess.is_impossible]
     if impossible:
@@ -231,6 +218,6 @@ def _judge_rows(table: pd.DataFrame, notes: list[str]) -> None:
         )
     elif len(excesses):
         notes.append(
-            f"The table is first order, and at {len(excesses)} of {len(table)} targets ordinary swings exceed that "
-            "range. Booms can then pass a tipping point, which no figure here counts: see docs/targets.md."
+            f"The table is first order, and at {len(excesses)} of {len(table)} targets ordinary swings are too "
+            "large for that. Booms can then pass a tipping point, which no figure here counts: see docs/targets.md."
         )

@@ -12,34 +12,26 @@ from mcnk.economy.paths.floor import MOST_RESCUED
 
 
 def best_target(table: pd.DataFrame, most_rescued: float = MOST_RESCUED) -> float | None:
-    """Return None if the loss is least where too much is rescued, or at an end of the rows other than a target of 0."""
+    """Return None unless the loss is least at a target of 0, or above a row with few rescues and below the last."""
     table = table.dropna(subset="loss")
     if len(table) < 3:
         return None
     targets = np.linspace(table.index[0], table.index[-1], 6001)
     steady = CubicHermiteSpline(table.index, table["steady_loss"], table["steady_slope"])
     fluctuations = CubicSpline(table.index, table["fluctuation_loss"])
-    floor = _fading(table["second_order"], targets) + steady(targets, 1) * _fading(
-        table["mean_inflation"], targets
+    second_order, mean_inflation = (
+        _fading(table[name], targets) for name in ("second_order", "mean_inflation")
     )
-    best = np.argmin(steady(targets) + fluctuations(targets) + floor)
-    is_cut_off = best in (0, len(targets) - 1) and targets[best] != 0
-    return (
-        None
-        if is_cut_off or _fading(table["rescued"], targets)[best] > most_rescued
-        else float(targets[best])
-    )
+    floor = second_order + steady(targets, 1) * mean_inflation
+    best = float(targets[np.argmin(steady(targets) + fluctuations(targets) + floor)])
+    below = table["rescued"][(table.index < best - 1e-9) | (table.index == 0)]
+    return best if len(below) and below.iloc[-1] <= most_rescued and best < targets[-1] else None
 
 
 def _fading(effects: pd.Series, targets: Array) -> Array:
-    """Interpolate an effect of the floor, which dies out with the target: in logs, as long as it keeps its sign."""
-    alike = effects[(effects * effects.iloc[0] > 0).cummin()]
-    values = np.interp(targets, effects.index, effects)
-    if len(alike) > 1:
-        within = targets <= alike.index[-1]
-        in_logs = CubicSpline(alike.index, np.log(abs(alike)))
-        values[within] = np.sign(alike.iloc[0]) * np.exp(in_logs(targets[within]))
-    return values
+    """Interpolate an effect of the floor, which dies out with the target: in logs, but for a change of sign."""
+    scale = max(-(np.sign(effects.iloc[0]) * effects).min(), 1e-9)
+    return scale * np.sinh(PchipInterpolator(effects.index, np.arcsinh(effects / scale))(targets))
 
 
 def room(rises: Sequence[float], at_floor: Sequence[float], after_move: float, least: float) -> float | None:

@@ -25,7 +25,7 @@ COLUMNS = [*_SHOWN, "at_floor_error", "loss_error", "problem"]
 _UNITS = (
     "The target, and inflation's std without the floor, are in per cent a year; the frequency is a year, and a spell "
     "in quarters. Time at the floor, and rescued from a spiral, is in per cent of quarters. The loss and its three "
-    "parts are in per cent of consumption. Compare losses within a table: Calvo's omits what no target moves."
+    "parts are in per cent of consumption. Read only its differences, within one table, and not its level."
 )
 
 
@@ -70,50 +70,45 @@ class TargetComparison(Printable):
         return (min(found), max(found)) if found else None
 
     def _report(self) -> Report:
+        parts: list[Table | str] = [self._room_text(), _shown(self.table)]
+        cases = {"as above": self.best_target, **self.best_targets}
+        if not self.calvo_table.equals(self.table):
+            parts += ["Under Calvo:", _shown(self.calvo_table)]
+            cases["(prices are Calvo's, which the range leaves out)"] = self.calvo_best_target
+        rows = [(name, "not found" if best is None else f"{best:.1%}") for name, best in cases.items()]
+        parts += [_UNITS, self._range_text(), Table(("assumption", "best target"), rows), *self.notes]
+        return Report(self.title, parts)
+
+    def _room_text(self) -> str:
         present, proposed = self.move
         move = f"from {per_cent(present)} to {per_cent(proposed)}"
-        room = (
-            f"The room of a move {move} was not found: it is negative, or too few quarters reach the floor."
-        )
-        if self.room is not None:
-            points = f"{100 * self.room:.2f} points of room above the floor to first order"
-            if self.nonlinear_room is not None:
-                points = (
-                    f"about {100 * self.nonlinear_room:.1f} points of room above the floor with the nonlinear block, "
-                    f"and {100 * self.room:.2f} in the first-order table below"
-                )
-            room = (
-                f"Moving the target {move} buys {points}. Calvo says {100 * (proposed - present):.4g}. Room is the "
-                "rise in the natural rate that would cut time at the floor as much."
+        if self.room is None:
+            return (
+                f"The room of a move {move} was not found. If few quarters are at the floor, raise --histories. "
+                "Otherwise a row is empty, or the higher target is there no less often."
             )
-        calvo: list[Table | str] = (
-            [] if self.calvo_table.equals(self.table) else ["Under Calvo:", _shown(self.calvo_table)]
-        )
-        return Report(
-            self.title, [room, _shown(self.table), *calvo, _UNITS, *self._best_parts(), *self.notes]
+        points = f"{100 * self.room:.2f} points of room above the floor"
+        if self.nonlinear_room is not None:
+            points = (
+                f"about {100 * self.nonlinear_room:.1f} points of room above the floor with the nonlinear block, "
+                f"and {100 * self.room:.2f}"
+            )
+        return (
+            f"Moving the target {move} buys {points} to first order. Calvo says {100 * (proposed - present):.4g}. "
+            "Room is the rise in the natural rate that would cut time at the floor as much."
         )
 
-    def _best_parts(self) -> list[Table | str]:
-        best, others = (
-            self.best_target,
-            {name: each for name, each in self.best_targets.items() if each is not None},
-        )
-        summary = "No best target was found from 0 to 6%: the loss is least at an end, or among spirals."
-        if best is not None and others and self.best_target_range:
-            low, high = self.best_target_range
-            summary = (
-                f"The best target runs from {low:.1%} to {high:.1%}, as one assumption at a time changes. It moves "
-                f"most if {max(others, key=lambda name: abs(others[name] - best))}."
-            )
-            if len(others) < len(self.best_targets):
-                summary += " The range leaves out those not found, which lie past 6% or among spirals."
-        cases = {
-            "as above": best,
-            **self.best_targets,
-            "prices are Calvo's, whose curve is flatter": self.calvo_best_target,
-        }
-        rows = [(name, "not found" if each is None else f"{each:.1%}") for name, each in cases.items()]
-        return [summary, Table(("assumption", "best target"), rows)]
+    def _range_text(self) -> str:
+        best, found = self.best_target, {name: x for name, x in self.best_targets.items() if x is not None}
+        if best is None or not self.best_target_range:
+            return "No best target was found: the loss is least past 6%, or next to a row that is empty."
+        low, high = self.best_target_range
+        text = f"The best target runs from {low:.1%} to {high:.1%}, as one assumption at a time changes."
+        if high - low > 0.001:
+            text += f" It moves most if {max(found, key=lambda name: abs(found[name] - best))}."
+        if len(found) < len(self.best_targets):
+            text += " The true range may be wider: one that is not found lies past 6%, or next to spirals."
+        return text
 
 
 def _shown(table: pd.DataFrame) -> Table:

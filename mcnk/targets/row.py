@@ -8,7 +8,7 @@ Moments without the floor are exact. Only the floor's effect is simulated, with 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ import numpy as np
 from mcnk.base.errors import NoAnswerError, collect_warnings
 from mcnk.base.numbers import Percentage
 from mcnk.blocks.block import Block
+from mcnk.calibration.result import AnyCalibration, Calibration
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.hosts.units import gap_unit
@@ -46,37 +47,33 @@ def row_at(given: Assumptions, target: float) -> dict[str, Any]:
     return row
 
 
-def _sample_frequencies(block: Block) -> list[tuple[float, float]]:
-    calibration = block.calibration
-    return [
-        (calibration.weights[name], sector.sample_frequency) for name, sector in calibration.sectors.items()
-    ]
+def _over_sectors(calibration: AnyCalibration, figure: Callable[[Calibration], float]) -> float:
+    return sum(calibration.weights[name] * figure(sector) for name, sector in calibration.sectors.items())
 
 
 def _phillips_curve(given: Assumptions, host: Host) -> dict[str, float]:
-    calvo_frequency = sum(weight * frequency for weight, frequency in _sample_frequencies(host.block))
-    curve = {
-        "frequency": calvo_frequency if given.block == "calvo" else host.block.calibration.firms.frequency
-    }
-    with suppress(NoAnswerError):  # under a strong trend, the gap alone does not determine inflation
-        law, row = (
-            along_gap(host, given.gap, _PERSISTENCE),
-            host.system.variables.index(host.outputs["inflation"]),
-        )
-        scale = given.unit / gap_unit(given.unit)
-        curve["slope"] = (1 - _PERSISTENCE * host.firms.beta) * scale * law.impact[row, 0]
-        curve["sacrifice_ratio"] = 1 / (1 - _PERSISTENCE) / (4 * scale * law.total_response(shock=0)[row])
+    """Under a strong trend the gap alone does not determine inflation, and there is no slope."""
+    calibration, row = host.block.calibration, host.system.variables.index(host.outputs["inflation"])
+    calvo_frequency = _over_sectors(calibration, lambda sector: sector.sample_frequency)
+    curve = {"frequency": calvo_frequency if given.block == "calvo" else calibration.firms.frequency}
+    with suppress(NoAnswerError):
+        law, scale = along_gap(host, given.gap, _PERSISTENCE), given.unit / gap_unit(given.unit)
+        if law.impact[row, 0] > 0:
+            curve["slope"] = (1 - _PERSISTENCE * host.firms.beta) * scale * law.impact[row, 0]
+            curve["sacrifice_ratio"] = 1 / (1 - _PERSISTENCE) / (4 * scale * law.total_response(shock=0)[row])
     return curve
 
 
 def _steady_loss(block: Block, target: float) -> float:
     """Return l/(1 - c). Where firms leave their dispersion open, as under Calvo, it is what inflation adds."""
-    firms = block.calibration.at_inflation(Percentage(target)).firms
-    losses = list(firms.pricing_loss.values())
-    if block.kind == "calvo" or None in losses:
-        variance = sum(weight * (target / frequency) ** 2 for weight, frequency in _sample_frequencies(block))
-        losses = [firms.settings.elasticity / 2 * variance]
-    return sum(loss or 0 for loss in losses) / (1 - firms.settings.complementarity)
+
+    def of_sector(sector: Calibration) -> float:
+        settings, losses = sector.firms.settings, list(sector.firms.pricing_loss.values())
+        if block.kind == "calvo" or None in losses:
+            losses = [settings.elasticity / 2 * (settings.trend_inflation / sector.sample_frequency) ** 2]
+        return sum(loss or 0 for loss in losses) / (1 - settings.complementarity)
+
+    return _over_sectors(block.calibration.at_inflation(Percentage(target)), of_sector)
 
 
 def _losses(given: Assumptions, host: Host, target: float) -> Iterator[dict[str, Any]]:

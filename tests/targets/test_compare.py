@@ -29,7 +29,6 @@ OWN = "--gap y --loss pricing_loss=1,y=0.5"
 def rows_only(monkeypatch):
     """Leave out the range of the best target, which takes most of the time of a run with few histories."""
     monkeypatch.setattr(compare, "other_assumptions", lambda *_: [])
-    monkeypatch.setattr(compare, "_COARSE_TARGETS", [])
     monkeypatch.setattr(compare, "TARGETS", [])
 
 
@@ -76,7 +75,7 @@ def test_the_us_report_leads_with_the_room_and_gives_a_range():
     result = reference_run(0)
     text = " ".join(str(result).split())
     assert re.search(
-        r"about 1\.6 points.*1\.2[78] in the first-order.*Calvo.*runs from 0\.[456]% to 2\.[2-6]%.*most if demand",
+        r"about 1\.6 points.*1\.2[78] to first order.*Calvo.*runs from 0\.[456]% to 2\.[2-6]%.*most if demand",
         text,
     )
     # These firms change prices a little less often than the reference's Calvo firms.
@@ -175,6 +174,34 @@ def test_a_best_target_that_hangs_on_spirals_is_warned_of(monkeypatch):
         mcnk.compare_targets(US, [0.04], parameters={"rho_demand": 0.95, "std_demand": 0.0017}, histories=100)
 
 
+@pytest.mark.slow
+def test_each_sector_has_its_own_trend_and_its_own_kind_of_loss(rows_only):
+    services = mcnk.Parameters(0.8, None, None, 0.03, complementarity=0.9)
+    goods = replace(US.parameters, trend_inflation=0.01)
+    firms = mcnk.calibrate(
+        mcnk.Sectors({"goods": goods, "services": services}, {"goods": 0.5, "services": 0.5})
+    )
+    result = mcnk.compare_targets(firms, [0.02], move=[0.2, 0.21], histories=10)
+    in_services, frequency = 3 * (0.03 / 0.8) ** 2 / 0.1, mcnk.calibrate(goods).sample_frequency
+    assert result.calvo_table["steady_loss"].item() == pytest.approx(
+        (3 * (0.01 / frequency) ** 2 / 0.1 + in_services) / 2
+    )
+    in_goods = CASES[0]["exact"]["steady_loss"][2]
+    assert result.table["steady_loss"].item() == pytest.approx((in_goods + in_services) / 2, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_missing_slope_is_announced_and_calvo_firms_get_one_table(rows_only):
+    with collect_warnings() as warnings:
+        table = mcnk.compare_targets(US, [0.02, 0.1, 0.15], histories=10).table
+    assert table["slope"].isna().tolist() == [
+        False,
+        True,
+        True,
+    ] and "at 10%, 15% there is no slope" in " ".join(warnings)
+    assert "Under Calvo" not in str(mcnk.compare_targets(CALVO, [0.02], histories=10))
+
+
 def test_the_best_target_of_a_loss_in_closed_form():
     """a t^2 + b exp(-k t) is least where 2 a t = b k exp(-k t). Here that is at 1.3%."""
     targets, a, k = np.array(compare.TARGETS), 20, 150
@@ -189,7 +216,12 @@ def test_the_best_target_of_a_loss_in_closed_form():
     )
     assert best_target(table) == pytest.approx(0.013, abs=1e-5)  # the search's grid
     assert best_target(table[3:]) is None and best_target(table[:3]) is None
-    assert best_target(table.assign(rescued=0.5 * np.exp(-200 * targets))) is None  # 3.7% there
+    assert best_target(table.assign(rescued=0.03 * (targets <= 0.01))) is None
+    assert best_target(table.assign(rescued=0.03 * (targets < 0.01))) == pytest.approx(0.013, abs=1e-5)
+    # An effect that changes sign must not pin the best target to a row. The constant leaves it where it was.
+    assert best_target(table.assign(second_order=table["second_order"] - 0.003)) == pytest.approx(
+        0.013, abs=1e-3
+    )
     assert best_target(table.assign(second_order=0.0)) == 0
 
 
@@ -239,7 +271,7 @@ def test_a_users_model_with_a_match(cli, rows_only):
         ("--floor-level=-0.5", "Write -0.5%"),
         ("--move 4%,2%", "a higher one"),
         ("--histories 1e6", "10,000"),
-        ("--block nonlinear", "first order"),
+        ("--block ped", "exact"),
         ("--at-inflation 3%", "--targets"),
         ("--set phi=1", "phi_pi"),
         ("--economy floor_model.mod", "--gap"),

@@ -13,6 +13,7 @@ from mcnk.economy.hosts.roles import output_variable
 from mcnk.economy.hosts.units import gap_unit
 from mcnk.economy.paths.bound_reach import ADVICE
 from mcnk.economy.paths.floor import DEEPEST, HORIZON, MOST_RESCUED, Floor
+from mcnk.equations.piecewise import steady_values
 
 _MOST_PERIODS = 200_000
 
@@ -36,15 +37,17 @@ def under_floor(
         )
     if gap is not None and gap not in host.outputs:
         raise unknown_name_error("variable in gap", gap, host.outputs)
-    gap = gap or next(iter(output_variable(host.outputs)), "")
+    levels = steady_values(host.system)  # a deviation from any other steady state may be no fraction
+    gaps = [label for label, name in host.outputs.items() if round(levels[name], 8) in (0, 1)]
+    gap = gap or next(iter(output_variable(gaps)), "")
     floor = Floor(host.without_floor, *instrument_of(host), gap=host.outputs.get(gap))
     level = float(host.system.parameters["floor"])
     history = floor.simulate(innovations[:, None], names, level, DEEPEST / gap_unit(unit))
     is_rescued = history.is_rescued[burn_in:, 0]
     if is_rescued.any():
         problem = (
-            f"in {is_rescued.sum():,} of {len(is_rescued):,} periods the floor leaves no path, lasts over {HORIZON} "
-            f"periods, or takes {gap or 'output'} down by over {DEEPEST:.0%}"
+            f"in {is_rescued.sum():,} of {len(is_rescued):,} periods the floor leaves no path or lasts over {HORIZON} "
+            f"periods{f', or takes {gap} down by over {DEEPEST:.0%}' if gap else ''}"
         )
         if is_rescued.mean() > MOST_RESCUED:
             raise NoAnswerError(f"{problem}. Use smaller shocks, a lower floor or a flatter Phillips curve.")

@@ -176,7 +176,7 @@ class Solution(Printable):
 
         It keeps a ``floor`` under a rule, and refuses draws that reach any other bound. ``attrs`` then lists the
         ``periods_at_bound``, and the ``periods_rescued``: those in which the rate goes lower, since no path exists
-        or the output ``gap`` would fall past 25%. That is by default the variable named most like output.
+        or the output ``gap`` would fall past 25%. By default that is the deviation named most like output.
 
         Examples
         --------

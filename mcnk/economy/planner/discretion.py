@@ -19,7 +19,7 @@ from mcnk.economy.paths.linear_rows import LinearRows
 from mcnk.economy.planner.constraints import deviation_text, in_natural_units
 from mcnk.equations.piecewise import Branch
 from mcnk.equations.rows import Rows
-from mcnk.equations.syntax import Symbol, parse, symbols_in
+from mcnk.equations.syntax import Symbol, parse, substitute_symbols, symbols_in
 from mcnk.equations.system import Equation, System
 from mcnk.solvers.sparse import assemble_matrix, dense, entries_of
 
@@ -95,7 +95,8 @@ class Expectations:
             equations.append(Equation(f"{name} = {forecast}", f"Markov-perfect expectation of {lead}"))
             level = levels.get(lead.name)  # the forecast is a deviation from it
             replacements[lead] = f"({level!r} + {name})" if level else name
-        return system.substituted(replacements.get) + System(tuple(variables), tuple(equations), parameters)
+        own = system.rewritten(lambda text: substitute_symbols(text, replacements.get))
+        return own + System(tuple(variables), tuple(equations), parameters)
 
 
 def _markov_perfect_policy(feasible: Choices, states: Array, loss_slopes: Array, beta: float) -> Array:

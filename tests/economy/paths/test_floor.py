@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -134,6 +135,17 @@ def test_simulate_announces_a_few_rescues_and_refuses_many(french):
     assert below and path.attrs["periods_rescued"] == below
     with pytest.raises(mcnk.NoAnswerError, match="floor leaves no path"):
         steep_model(french, std_demand=0.01).solve().simulate(300)
+
+
+def test_output_in_levels_is_not_taken_for_a_gap(tmp_path):
+    """Its deviations are a hundred times the gap's, so a slump of 0.25% would be rescued."""
+    host = tmp_path / "host.mod"
+    text = re.sub(r"\by\b", "demand", HOST.read_text()).replace("var pinf", "var y pinf")
+    host.write_text(text.replace("  mc = ", "  y = 100 + 100*demand;\n  mc = "))
+    model = mcnk.Model(
+        mcnk.pricing_block(us_firms(), "exact", "quarter"), mcnk.read_economy(host), floor=LEVEL
+    )
+    assert peak_error(model.solve().simulate(300)["demand"], us_solution().simulate(300)["y"]) < 1e-10
 
 
 def test_simulate_refuses_what_it_cannot_keep(french):
