@@ -45,6 +45,7 @@ class Assumptions:
     floor_level: float
     histories: int
     seed: int
+    quarters: int = 250  # of each history
     deepest: float = DEEPEST
     rate_unit: float = 1.0
 

@@ -22,7 +22,7 @@ from mcnk.files.text import shipped_folder
 from mcnk.targets.assumptions import EARLIER_STOP, Assumptions, checked, other_assumptions
 from mcnk.targets.interpolation import best_target, room
 from mcnk.targets.result import COLUMNS, TargetComparison
-from mcnk.targets.row import QUARTERS, row_at
+from mcnk.targets.row import row_at
 from mcnk.targets.slumps import corrected
 
 TARGETS = (0, 0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05, 0.06)  # over which the best one is sought
@@ -97,8 +97,9 @@ def compare_targets(
     given = Assumptions(firms, economy, block, parameters, gap or "", loss or {}, *floor_and_draws)
     given = checked(given, move[1], notes)
 
-    fewer = min(histories, max(histories // 10, 100))  # enough for a best target to a tenth of a point
-    others = dict(other_assumptions(replace(given, histories=fewer), is_default))
+    # These draws give a best target to a tenth of a point. Many short histories are quicker than a few long ones.
+    shorter = replace(given, histories=max(histories // 4, min(histories, 250)), quarters=100)
+    others = dict(other_assumptions(shorter, is_default))
     rises = [share * (move[1] - move[0]) for share in _RISES]
     plans: dict[str | float, tuple[Assumptions, Sequence[float]]] = {
         "calvo": (replace(given, block="calvo"), sorted({*targets, *TARGETS})),
@@ -112,7 +113,7 @@ def compare_targets(
     _judge_rows(own.loc[targets], notes)
     at_floor = [own.loc[move[0], "at_floor"], *(_answered(tables[rise])["at_floor"].item() for rise in rises)]
     after_move = own.loc[move[1], "at_floor"]
-    bought = room([0, *rises], at_floor, after_move, _FEWEST_AT_FLOOR / (histories * QUARTERS))
+    bought = room([0, *rises], at_floor, after_move, _FEWEST_AT_FLOOR / (histories * given.quarters))
     best, calvo_best = (best_target(tables[kind].loc[list(TARGETS)]) for kind in (block, "calvo"))
     return TargetComparison(
         table=own.loc[targets, COLUMNS],

@@ -65,9 +65,9 @@ class TargetComparison(Printable):
 
     @property
     def best_target_range(self) -> tuple[float, float] | None:
-        """The lowest and the highest of the best targets, as yearly fractions."""
+        """The lowest and the highest of the best targets, as yearly fractions; None with no ``best_target``."""
         found = [best for best in (self.best_target, *self.best_targets.values()) if best is not None]
-        return (min(found), max(found)) if found else None
+        return None if self.best_target is None else (min(found), max(found))
 
     def _report(self) -> Report:
         parts: list[Table | str] = [self._room_text(), _shown(self.table)]

@@ -27,7 +27,7 @@ from mcnk.economy.planner.loss import read_loss
 from mcnk.equations.system import Equation, System
 from mcnk.targets.assumptions import Assumptions, along_gap
 
-QUARTERS, BURN_IN = 250, 60
+_BURN_IN = 60  # quarters
 _PERSISTENCE = 0.8  # of the gap, along which the slope and the sacrifice ratio are measured
 _NUDGE = 1e-4  # of the target
 _S = "mcnk_future_costs"
@@ -109,20 +109,20 @@ def _losses(given: Assumptions, host: Host, target: float) -> Iterator[dict[str,
     headroom = given.natural_rate + target - given.floor_level
     if headroom <= 1e-12:
         raise NoAnswerError("the steady rate, the natural rate plus the target, is not above the floor.")
-    shape = (BURN_IN + QUARTERS, given.histories, len(floor.law.stds))
+    shape = (_BURN_IN + given.quarters, given.histories, len(floor.law.stds))
     innovations = np.random.default_rng(given.seed).standard_normal(shape) * floor.law.stds
     level = -headroom / 4 / given.rate_unit
     histories = floor.simulate(innovations, names, level, given.deepest / own_units[gap])
 
-    bounded, free = histories.paths[BURN_IN:], histories.free_paths[BURN_IN:]
+    bounded, free = histories.paths[_BURN_IN:], histories.free_paths[_BURN_IN:]
     second_order = ((bounded @ weights) * bounded - (free @ weights) * free).sum(axis=2).mean(axis=0)
     mean_inflation = 4 * given.unit * (bounded - free)[:, :, 0].mean(axis=0)  # yearly, by history
     floor_loss = second_order + steady_slope * mean_inflation
     is_at_floor = histories.wedge > 0
-    at_floor = is_at_floor[BURN_IN:].mean(axis=0)
-    spells_begun = (is_at_floor[1:] > is_at_floor[:-1])[BURN_IN - 1 :].mean()
+    at_floor = is_at_floor[_BURN_IN:].mean(axis=0)
+    spells_begun = (is_at_floor[1:] > is_at_floor[:-1])[_BURN_IN - 1 :].mean()
     yield {
-        "rescued": histories.is_rescued[BURN_IN:].mean(),
+        "rescued": histories.is_rescued[_BURN_IN:].mean(),
         "at_floor": at_floor.mean(),
         "spell_length": at_floor.mean() / spells_begun if spells_begun else math.nan,
         "floor_loss": floor_loss.mean(),
