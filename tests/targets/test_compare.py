@@ -62,7 +62,9 @@ def test_reference(position):
     assert is_met(table["loss"], simulated["loss"], 1e-4 * table["loss"])  # the exact parts' accuracy
     assert is_met(result.best_target, case["answers"]["best_target"], 5e-5)  # its interpolation
     assert is_met(result.room, case["answers"]["room_bought"], 1e-9)
-    np.testing.assert_allclose(table["at_floor_error"][:5], simulated["at_floor"]["error"][:5], rtol=0.15)
+    np.testing.assert_allclose(
+        table["at_floor_error"].iloc[:5], simulated["at_floor"]["error"][:5], rtol=0.15
+    )
 
     # These take a tenth of the draws, and are shown to a tenth of a point.
     others, answers = list(result.best_targets.values()), case["answers"]
@@ -215,7 +217,7 @@ def test_the_best_target_of_a_loss_in_closed_form():
         columns | dict.fromkeys(("fluctuation_loss", "mean_inflation", "loss", "rescued"), 0.0), targets
     )
     assert best_target(table) == pytest.approx(0.013, abs=1e-5)  # the search's grid
-    assert best_target(table[3:]) is None and best_target(table[:3]) is None
+    assert best_target(table.iloc[3:]) is None and best_target(table.iloc[:3]) is None
     assert best_target(table.assign(rescued=0.03 * (targets <= 0.01))) is None
     assert best_target(table.assign(rescued=0.03 * (targets < 0.01))) == pytest.approx(0.013, abs=1e-5)
     # An effect that changes sign must not pin the best target to a row. The constant leaves it where it was.
