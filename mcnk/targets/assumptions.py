@@ -12,7 +12,7 @@ from mcnk.calibration.result import AnyCalibration
 from mcnk.economy.first_order.dynamics import Dynamics, solve_first_order
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of
-from mcnk.economy.hosts.units import likely_unit
+from mcnk.economy.hosts.units import likely_unit, moves_as_its_log
 from mcnk.economy.hosts.user import Economy, economy_from_layout
 from mcnk.economy.models.model import Model, simulator_of
 from mcnk.economy.paths.floor import DEEPEST
@@ -96,7 +96,7 @@ def checked(given: Assumptions, target: float, notes: list[str]) -> Assumptions:
             f"--loss pricing_loss=1,{given.gap}=0.5."
         )
     level = steady_values(system)[host.outputs[given.gap]]
-    if round(level, 8) not in (0, 1):  # at which a level and a log move alike
+    if not moves_as_its_log(level):
         warn(
             f"{given.gap} is taken for a log, though its steady state is {level:g}. If it is a level, give its log."
         )
@@ -122,12 +122,12 @@ def _with_units(economy: Economy, model: Model, notes: list[str]) -> Economy:
 
 def _rate_per_inflation(host: Host, gap: str, notes: list[str]) -> float:
     """The rate is often annualised where inflation is not. By Fisher's equation, lasting changes in them show that."""
-    rate, position = instrument_of(host).name, host.system.variables.index
+    rate, (inflation_row,) = instrument_of(host).name, host.rows_of(["inflation"])
     with suppress(NoAnswerError):
         sums = along_gap(host, gap, persistence=0.999).total_response(shock=0)
         for factor in (0.25, 4, 100, 400):
-            inflation = factor * sums[position(host.outputs["inflation"])]
-            if abs(sums[position(rate)] - inflation) < abs(inflation) / 4:
+            inflation = factor * sums[inflation_row]
+            if abs(sums[host.system.variables.index(rate)] - inflation) < abs(inflation) / 4:
                 notes.append(f"{rate} is taken to be in {factor} times the units of inflation.")
                 return factor
     return 1

@@ -39,14 +39,12 @@ def room(rises: Sequence[float], at_floor: Sequence[float], after_move: float, l
 
     It is None if no rise among ``rises`` does so, or if that time is under the ``least`` that the draws can measure.
     """
+    if not after_move >= least:  # also if it is NaN
+        return None
     rise_by_rarity = {
         -math.log(share): rise for share, rise in zip(at_floor, rises, strict=True) if share > 0
     }
-    rarities = sorted(rise_by_rarity)
-    if not (
-        after_move >= least and len(rarities) > 1 and rarities[0] <= -math.log(after_move) <= rarities[-1]
-    ):
+    rarities, rarity_after_move = sorted(rise_by_rarity), -math.log(after_move)
+    if len(rarities) < 2 or not rarities[0] <= rarity_after_move <= rarities[-1]:
         return None
-    return float(
-        PchipInterpolator(rarities, [rise_by_rarity[each] for each in rarities])(-math.log(after_move))
-    )
+    return float(PchipInterpolator(rarities, [rise_by_rarity[each] for each in rarities])(rarity_after_move))

@@ -53,7 +53,7 @@ def _over_sectors(calibration: AnyCalibration, figure: Callable[[Calibration], f
 
 def _phillips_curve(given: Assumptions, host: Host) -> dict[str, float]:
     """Under a strong trend the gap alone does not determine inflation, and there is no slope."""
-    calibration, row = host.block.calibration, host.system.variables.index(host.outputs["inflation"])
+    calibration, (row,) = host.block.calibration, host.rows_of(["inflation"])
     calvo_frequency = _over_sectors(calibration, lambda sector: sector.sample_frequency)
     curve = {"frequency": calvo_frequency if given.block == "calvo" else calibration.firms.frequency}
     with suppress(NoAnswerError):

@@ -34,6 +34,11 @@ def gap_unit(unit: float) -> float:
     return 1.0 if unit > 0.1 else 0.01
 
 
+def moves_as_its_log(steady_value: float) -> bool:
+    """Say whether a variable's deviations are relative ones, be it a log or a level."""
+    return round(steady_value, 8) in (0, 1)
+
+
 def likely_unit(system: System, law: Dynamics, prefixes: Sequence[str]) -> tuple[float, float]:
     """Guess a host's unit as a fraction, 1 or 0.01. Return also the most that one std of a shock moves inflation."""
     rows = [system.variables.index(prefix + "pinf") for prefix in prefixes]  # each block's inflation

@@ -10,7 +10,7 @@ from mcnk.base.errors import InputError, NoAnswerError, unknown_name_error, warn
 from mcnk.economy.hosts.host import Host
 from mcnk.economy.hosts.instrument import instrument_of
 from mcnk.economy.hosts.roles import output_variable
-from mcnk.economy.hosts.units import gap_unit
+from mcnk.economy.hosts.units import gap_unit, moves_as_its_log
 from mcnk.economy.paths.bound_reach import ADVICE
 from mcnk.economy.paths.floor import DEEPEST, HORIZON, MOST_RESCUED, Floor
 from mcnk.equations.piecewise import steady_values
@@ -37,8 +37,8 @@ def under_floor(
         )
     if gap is not None and gap not in host.outputs:
         raise unknown_name_error("variable in gap", gap, host.outputs)
-    levels = steady_values(host.system)  # a deviation from any other steady state may be no fraction
-    gaps = [label for label, name in host.outputs.items() if round(levels[name], 8) in (0, 1)]
+    levels = steady_values(host.system)
+    gaps = [label for label, name in host.outputs.items() if moves_as_its_log(levels[name])]
     gap = gap or next(iter(output_variable(gaps)), "")
     floor = Floor(host.without_floor, *instrument_of(host), gap=host.outputs.get(gap))
     level = float(host.system.parameters["floor"])
